@@ -21,7 +21,7 @@ import psutil
 from benchmarks.datasets import DATA, TASKS, Task
 from coresets import api
 from coresets.fits.arguments import quiet
-from coresets.pipeline.options import Options
+from coresets.options.declaration import Options
 
 CACHE = Path(os.environ.get("CORESETS_CACHE", Path(__file__).parents[1] / "build" / "benchmarks"))
 PEERS = Path(__file__).parent / "peers"

@@ -16,8 +16,8 @@ from benchmarks.generated import huggins
 from benchmarks.harness import CACHE, available, fit, print_table
 from benchmarks.reference import FullData, column
 from coresets.matrices.design import DesignMatrix
-from coresets.models import mala
-from coresets.models.posterior import Posterior
+from coresets.solvers import mala
+from coresets.solvers.posterior import Posterior
 from coresets.summaries.block import Block
 from coresets.summaries.quadratic import Quadratic
 

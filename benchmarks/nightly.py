@@ -18,8 +18,8 @@ from benchmarks.generated import logistic_part
 from benchmarks.harness import CACHE, fit, print_table
 from benchmarks.reference import FullData, column, least_squares
 from coresets.fits.arguments import quiet
-from coresets.pipeline.nightly.config import Config
-from coresets.pipeline.nightly.night import Night, Outcome
+from coresets.flows.nightly.config import Config
+from coresets.flows.nightly.night import Night, Outcome
 
 WINDOW, NIGHTS, FIRST = 30, 60, date(2013, 1, 1)
 FEATURES = ["hour", "distance", "origin", "carrier"]

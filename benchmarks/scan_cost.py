@@ -24,9 +24,9 @@ from coresets.data.reader import Reader
 from coresets.data.splits import Split
 from coresets.engine.inline import InlineEngine
 from coresets.fits.arguments import quiet
-from coresets.pipeline.catalogue import MODELS, recipe
-from coresets.pipeline.options import Options
-from coresets.pipeline.scanner import open_scanner
+from coresets.models.catalogue import MODELS, recipe
+from coresets.options.declaration import Options
+from coresets.scan.scanner import open_scanner
 from coresets.scores.adaptive import adaptive_scores
 from coresets.scores.anchored import AnchoredScores
 from coresets.summaries.gathered import Gathered

@@ -42,9 +42,9 @@ def main(rows: int, count: int, size: int, out: Path) -> None:
     from coresets.data.reader import Reader
     from coresets.data.schema import Selection
     from coresets.engine.spark import SparkEngine
-    from coresets.pipeline.catalogue import MODELS, recipe
-    from coresets.pipeline.options import Options
-    from coresets.pipeline.scanner import Scanner
+    from coresets.models.catalogue import MODELS, recipe
+    from coresets.options.declaration import Options
+    from coresets.scan.scanner import Scanner
 
     options = Options(target="y", method="countsketch", size=size)
     types = {field.name: field.type for field in Generated.columns}

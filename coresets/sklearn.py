@@ -15,10 +15,10 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from coresets import api
+from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of
 from coresets.arrays import Indices, Matrix, Vector
 from coresets.errors import InputError, UnsettledError
-from coresets.fits.vectors import FAINT_SCALE, coefficients_of, components_of
-from coresets.models.logistic import expit
+from coresets.models.glm.bernoulli import expit
 
 __all__ = ["GaussianMixture", "LinearRegression", "LogisticRegression"]
 

@@ -142,8 +142,8 @@ def nightly(
 ) -> None:
     """Summarise the days that are new, and publish a model of the window."""
     from coresets.cli.progress import track
-    from coresets.pipeline.nightly.config import Config
-    from coresets.pipeline.nightly.night import Night
+    from coresets.flows.nightly.config import Config
+    from coresets.flows.nightly.night import Night
     from coresets.report.nightly import night
     from coresets.report.page import with_report, write_history
 
@@ -165,7 +165,7 @@ def rollback(
     ] = None,
 ) -> None:
     """Make another stored version the published one."""
-    from coresets.pipeline.nightly.rollback import rollback
+    from coresets.flows.nightly.rollback import rollback
     from coresets.report.page import write_history
 
     version = rollback(store, to)
@@ -202,7 +202,7 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
 def _run(job: "Job", given: dict[str, Any], config: Path | None) -> None:
     from coresets.api import run
     from coresets.cli.progress import track
-    from coresets.pipeline.options import Options
+    from coresets.options.declaration import Options
 
     options = Options.gather(_given(given), config)
     options.destination()
@@ -212,9 +212,9 @@ def _run(job: "Job", given: dict[str, Any], config: Path | None) -> None:
 
 def _scored(job: str, path: str, given: dict[str, Any]) -> dict[str, Any]:
     from coresets.api import load
+    from coresets.api.summary import Summary
     from coresets.cli.progress import track
-    from coresets.fits.summary import Summary
-    from coresets.pipeline.options import ScoringOptions
+    from coresets.options.declaration import ScoringOptions
 
     options = ScoringOptions.gather(_given(given))
     if isinstance(fit := load(path), Summary):

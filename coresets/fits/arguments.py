@@ -12,7 +12,7 @@ from coresets.data.memory import as_table
 from coresets.data.schema import Schema
 from coresets.engine.frames import is_frame
 from coresets.errors import InputError
-from coresets.pipeline.options import Options
+from coresets.options.declaration import Options
 
 Kind = TypeVar("Kind", bound=Options)
 

@@ -8,10 +8,10 @@ from typing import Any
 from coresets.data.encoding import Encoding
 from coresets.fits.arguments import gathered, quiet
 from coresets.fits.result import Result
-from coresets.pipeline.options import ScoringOptions
-from coresets.pipeline.scoring.features import Features
-from coresets.pipeline.scoring.jobs import Scorer
-from coresets.pipeline.scoring.predictors import Predictor
+from coresets.options.declaration import ScoringOptions
+from coresets.scoring.features import Features
+from coresets.scoring.predictor import Predictor
+from coresets.scoring.scorer import Scorer
 from coresets.store.formats import Document
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 from os import PathLike, fspath
 from typing import Any
 
-from coresets.pipeline import archive
-from coresets.pipeline.options import Options
-from coresets.pipeline.summary import Summary
+from coresets.options.declaration import Options
 from coresets.report import page, terminal
+from coresets.scan import archive
+from coresets.scan.summary import Summary
 from coresets.store.folder import check_destination, publish
 from coresets.store.formats import Document, load_document
 

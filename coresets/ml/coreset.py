@@ -13,7 +13,7 @@ from pyspark.sql.types import AtomicType, DoubleType, StructField, StructType
 from coresets import api
 from coresets.data.schema import CORESET_WEIGHT
 from coresets.ml.stage import Stage
-from coresets.pipeline.archive import CORESET
+from coresets.scan.archive import CORESET
 from coresets.store.formats import load_table
 
 

@@ -14,8 +14,8 @@ from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import DataFrame
 
 from coresets import api
+from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of
 from coresets.errors import InputError, UnsettledError
-from coresets.fits.vectors import FAINT_SCALE, coefficients_of, components_of
 from coresets.ml.stage import Stage
 
 _PACKAGE = "org.apache.spark.ml"

@@ -9,10 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from coresets.errors import InputError
-from coresets.pipeline import archive
-from coresets.report import nightly, terminal
-from coresets.report.pictures import history, mixture, network, regression
+from coresets.models.mixture import pictures as mixture
+from coresets.models.network import pictures as network
+from coresets.models.regression import pictures as regression
+from coresets.report import history, nightly, terminal
 from coresets.report.text import line
+from coresets.scan import archive
 from coresets.store.folder import FORMAT_VERSION
 from coresets.store.formats import Document, load_document
 from coresets.store.nightly import Store

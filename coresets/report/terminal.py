@@ -10,7 +10,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from coresets.report import linear, logistic, mixture, network
+from coresets.models.glm import report as logistic
+from coresets.models.linear import report as linear
+from coresets.models.mixture import report as mixture
+from coresets.models.network import report as network
 from coresets.report.text import line
 from coresets.store.formats import Document
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from coresets.cli import flags
-from coresets.pipeline.options import Options, flag
+from coresets.options.declaration import Options, flag
 from tests.tables import assert_same_fit, people, write_parts
 
 TABLE = people(3000)

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.reference import column
 from coresets.data import splits
 from coresets.data.source import Source
-from coresets.pipeline import scanner
+from coresets.scan import scanner
 from tests.tables import assert_same_fit, people, write_parts
 
 TABLE = people(400)

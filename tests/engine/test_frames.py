@@ -74,7 +74,7 @@ def test_vectors_and_odd_columns_of_a_dataframe(frame, tmp_path):
 
 
 def test_every_scan_sees_the_same_rows_and_the_copy_is_dropped(session, monkeypatch):
-    from coresets.pipeline.scanner import Scanner
+    from coresets.scan.scanner import Scanner
 
     noise = "java_method('java.lang.Math', 'random')"
     rows = session.range(0, 3000, 1, 2).selectExpr(f"double({noise}) AS x", f"{noise} < '0.5' AS y")

@@ -12,7 +12,7 @@ from scipy import sparse
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.parts import Codes, Entries, Numbers
-from coresets.models.degeneracy import collinear_columns
+from coresets.solvers.collinear import collinear_columns
 from coresets.summaries.factor import Squares
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from coresets.models import logistic
-from coresets.models.corrected import CorrectedLoss, Sample, expected_distance
-from coresets.models.prior import Prior
+from coresets.models.glm import bernoulli as logistic
+from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
+from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
 from coresets.summaries.priority import compress
 from coresets.summaries.quadratic import Anchor

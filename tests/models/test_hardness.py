@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from coresets.models.corrected import CorrectedLoss, Sample
-from coresets.models.hardness import hardness
-from coresets.models.prior import Prior
+from coresets.models.glm.hardness import hardness
+from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.prior import Prior
 from tests.tables import exact_hardness, people, random_block
 
 TABLE = people(3000)

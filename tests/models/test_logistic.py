@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from coresets.models import logistic
-from coresets.models.newton import minimise
-from coresets.models.prior import Prior
+from coresets.models.glm import bernoulli as logistic
+from coresets.solvers.newton import minimise
+from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic
 from tests.tables import random_block
 

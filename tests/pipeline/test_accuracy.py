@@ -10,9 +10,9 @@ from benchmarks.datasets import TASKS
 from benchmarks.harness import has_data
 from benchmarks.reference import column
 from coresets.data import pilot
-from coresets.models.corrected import CorrectedLoss
-from coresets.pipeline.logistic import anchored
-from coresets.pipeline.logistic.methods import METHODS
+from coresets.models.glm import anchored
+from coresets.models.glm.methods import METHODS
+from coresets.solvers.corrected import CorrectedLoss
 from tests.tables import assert_matches, full_data, people, write_parts
 
 TABLE = people(40_000)

@@ -17,7 +17,7 @@ from benchmarks.generated import decisive_rows
 from benchmarks.harness import has_data
 from benchmarks.reference import column, least_squares
 from coresets import load
-from coresets.pipeline.linear.methods import METHODS
+from coresets.models.linear.methods import METHODS
 from tests.tables import assert_same_fit, homes, write_parts
 
 TABLE = homes(6000)

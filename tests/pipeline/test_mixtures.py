@@ -175,7 +175,7 @@ def test_refusals(coresets, table, flags, message):
 
 
 def test_covariances_too_large_are_refused_before_any_scan(coresets, monkeypatch):
-    monkeypatch.delattr("coresets.pipeline.scanner.Scanner.run")
+    monkeypatch.delattr("coresets.scan.scanner.Scanner.run")
     wide = pd.DataFrame(np.eye(3, 500)).add_prefix("x")
     assert "Lower --components" in coresets.refusal_of("fit", "gmm", wide, components=50)
 

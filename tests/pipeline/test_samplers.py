@@ -11,8 +11,8 @@ from coresets.data.label import Label
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped, Reader
 from coresets.data.schema import Feature, Schema
-from coresets.pipeline.logistic.methods import METHODS
-from coresets.pipeline.scans import Draw, FirstScan
+from coresets.models.glm.methods import METHODS
+from coresets.scan.scans import Draw, FirstScan
 from coresets.summaries.coreset import Coreset
 from tests.tables import assert_same_fit, people, write_parts
 

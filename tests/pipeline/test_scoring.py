@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from sklearn import metrics
 
 from benchmarks.reference import column, mixture_log_density
-from coresets.pipeline.scoring import scans
+from coresets.scoring import scans
 from tests.tables import blobs, full_data, homes, people, visits, write_parts
 
 PEOPLE, HOMES = people(2000), homes(600)

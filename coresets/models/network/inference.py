@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from coresets.arrays import Matrix, Vector
 from coresets.errors import InputError
-from coresets.models.logistic import expit
+from coresets.models.glm.bernoulli import expit
 from coresets.models.network.node import LOSSES
 
 _LEAST_SWEEPS, _MOST_SWEEPS = 100, 5000

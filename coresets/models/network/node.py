@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from coresets.arrays import Vector
-from coresets.models import logistic, poisson
-from coresets.models.glm import Loss
+from coresets.models.glm import bernoulli as logistic
+from coresets.models.glm import poisson
+from coresets.solvers.loss import Loss
 
 Family = Literal["gaussian", "poisson", "bernoulli"]
 # Gaussian nodes need no solver.

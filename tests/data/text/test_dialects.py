@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from coresets.data.schema import Feature, Schema
 from coresets.data.text import span
-from coresets.pipeline.inputs import open_input
-from coresets.pipeline.options import Options
+from coresets.options.declaration import Options
+from coresets.scan.inputs import open_input
 
 LABELS = st.text('abé5 ,;|\t"\n\r', max_size=12).map(lambda text: f"x{text}z")
 NUMBERS = st.floats(-1e9, 1e9, allow_subnormal=False) | st.none()

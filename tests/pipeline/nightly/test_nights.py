@@ -37,7 +37,7 @@ def test_a_rerun_changes_nothing_and_starts_no_engine(job, monkeypatch):
     job.fill(0, 1, 2)
     job.run(2)
     before = job.contents()
-    monkeypatch.delattr("coresets.pipeline.inputs._engine")
+    monkeypatch.delattr("coresets.scan.inputs._engine")
     job.expire(0)
     assert "nothing was changed" in job.run(2, engine="spark").out
     assert job.contents() == before

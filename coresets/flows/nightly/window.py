@@ -1,0 +1,215 @@
+"""The window's summaries: loaded where they still hold, scanned where they do not, and merged."""
+
+import time
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from coresets.errors import EmptyInputError, InputError, listing
+from coresets.flows.nightly.config import Config, digest
+from coresets.flows.nightly.listings import Listing, check_disjoint
+from coresets.models.catalogue import MODELS, Anchoring
+from coresets.scan import archive
+from coresets.scan.merge import pool
+from coresets.scan.scanner import Progress, Recipe, Scanner, open_scanner
+from coresets.scan.summary import Sampled, Sketched, Summary
+from coresets.store.formats import Document
+from coresets.store.nightly import DAYS, Day, Store
+
+# The states of a day that does not count, and why it does not.
+ABSENT = {
+    "missing": "no data",
+    "no _SUCCESS marker": "no _SUCCESS marker",
+    "empty": "no usable rows",
+    "lost": "a damaged summary, and no data to rebuild it from",
+}
+# The least size of the window's coreset, however small each day's is.
+_WINDOW_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A summary whose fit is the anchor for a scan, and a name that stands for its content."""
+
+    summary: Summary
+    name: str
+
+
+@dataclass
+class Window:
+    """``days`` starts as the ledger's. ``states`` tells what became of each day of the window."""
+
+    store: Store
+    config: Config
+    progress: Progress
+    days: dict[str, Day]
+    rebuild: bool
+    summaries: dict[str, Summary] = field(default_factory=dict)
+    listings: dict[str, Listing] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)
+    scans: list[Document] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.recipe: Recipe = self.config.recipe()
+        self.shaping = digest(self.config.shaping())
+        self.leftovers = [] if self.rebuild else self.store.folders(DAYS)
+
+    def take_stock(self, days: list[str]) -> list[str]:
+        """Load the summaries that still hold, and return the days that need a scan."""
+        for day in days:
+            found, known = Listing.of(day, self.config), self.days.get(day)
+            if isinstance(found, Listing):
+                self.listings[day] = found
+            self.states[day] = self._state(day, found, known)
+        check_disjoint(self.listings)
+        return [day for day in days if self.states[day] in ("new", "rebuilt", "changed", "damaged")]
+
+    @property
+    def used(self) -> dict[str, str]:
+        """The ``files`` of each day that was read, whether or not it had usable rows."""
+        days = (
+            day for day, state in self.states.items() if state == "empty" or state not in ABSENT
+        )
+        return {day: self.days[day].files for day in days}
+
+    def scan(self, day: str, guide: Guide | None) -> None:
+        """Summarise a day, unless a run that died has left just this summary behind."""
+        start, found = time.perf_counter(), self.listings[day]
+        guide = guide if self._anchoring else None
+        address = digest(self.config.signature(), found.files, guide and guide.name)
+        prefix = f"{DAYS}/{day}_{address}"
+        for folder in (folder for folder in self.leftovers if folder.startswith(prefix)):
+            if self._load(day, Day(folder=folder, files=found.files, recipe=self.shaping)):
+                return
+        try:
+            summary = self._summarized(day, guide)
+        except EmptyInputError:
+            self.days[day], self.states[day] = (
+                Day(folder=None, files=found.files, recipe=self.shaping),
+                "empty",
+            )
+            return
+        except InputError as error:
+            raise InputError(f"{day}: {error}") from error
+        files = archive.dump_summary(summary, for_other_tools=False)
+        self.days[day] = Day(
+            folder=self.store.add(prefix, files), files=found.files, recipe=self.shaping
+        )
+        self.summaries[day] = archive.load_summary(files)
+        seconds = round(time.perf_counter() - start, 3)
+        self.scans.append(
+            {"day": day, "passes": summary.scans, "bytes": found.size, "seconds": seconds}
+        )
+
+    def settle(self) -> Summary:
+        """Merge the days. While their corrections are too stale, rescan the worst at that fit."""
+        self._check_days()
+        rounds = 1
+        while True:
+            merged, rounds = self._merged(), rounds + 1
+            if not self.config.allows_scan(rounds) or not (stale := self._stale(merged)):
+                return merged
+            # The addresses, without the time of writing.
+            name = digest(
+                [str(self.days[day].folder).split("_")[:2] for day in sorted(self.summaries)]
+            )
+            for day in stale:
+                self.scan(day, Guide(merged, name))
+                self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
+
+    @property
+    def _anchoring(self) -> Anchoring | None:
+        return MODELS[self.recipe.model].anchoring if self.recipe.method == "anchored" else None
+
+    def _state(self, day: str, found: Listing | str, known: Day | None) -> str:
+        if known is None or known.recipe != self.shaping:
+            return found if isinstance(found, str) else "rebuilt" if known else "new"
+        if isinstance(found, Listing) and (self.rebuild or found.files != known.files):
+            return "rebuilt" if self.rebuild else "changed"
+        if not self._load(day, known):
+            return "lost" if isinstance(found, str) else "damaged"
+        return "empty" if known.folder is None else "expired" if isinstance(found, str) else "kept"
+
+    def _check_days(self) -> None:
+        """Hold every day to the columns of the newest that has data."""
+        newest = max(self.summaries, key=lambda day: (day in self.listings, day))
+        for day, summary in sorted(self.summaries.items()):
+            changed = listing(summary.schema.differences(self.summaries[newest].schema))
+            if changed and self.rebuild and day not in self.listings:
+                del self.summaries[day]
+                self.days[day] = self.days[day].model_copy(update={"recipe": "of other columns"})
+                self.states[day] = "missing"
+            elif changed:
+                raise InputError(
+                    f"The features {changed} are new, gone or of another type on {newest}, beside "
+                    f"{day}. Mend the data, or list the shared ones and run once with --rebuild."
+                )
+            elif self.config.missing == "error" and (gaps := summary.profile.dropped.missing):
+                raise InputError(
+                    f"{day} has missing values in {listing(gaps)}. Set missing to drop."
+                )
+
+    def _load(self, day: str, known: Day) -> bool:
+        if known.folder is not None:
+            if (files := self.store.read(known.folder)) is None:
+                return False
+            self.summaries[day] = archive.load_summary(files)
+        self.days[day] = known
+        return True
+
+    def _summarized(self, day: str, guide: Guide | None) -> Summary:
+        options = self.config.model_copy(update={"input": self.config.inputs(day)})
+        # The day is part of its rows' identity: two days may well have files of equal content.
+        scanner = open_scanner(
+            self.recipe, options, lambda title, *rest: self.progress(f"{day} {title}", *rest), day
+        )
+        return scanner.within_limits(partial(self._scanned, day, guide, scanner, options))
+
+    def _scanned(self, day: str, guide: Guide | None, scanner: Scanner, options: Config) -> Summary:
+        others = [summary for other, summary in self.summaries.items() if other != day]
+        if guide is not None and scanner.reader.schema.differences(guide.summary.schema):
+            guide = None
+        if others and isinstance(others[0], Sketched):
+            scanner.recipe = replace(self.recipe, size=others[0].size)
+        if self._anchoring is None:
+            return MODELS[self.recipe.model].summarize(scanner, options)
+
+        # A day's coreset only has to carry its correction over to nearby fits.
+        width = guide.summary.encoding.core_width if guide else len(scanner.reader.schema.required)
+        scanner.recipe = replace(self.recipe, size=self.recipe.size or max(2000, 30 * width))
+        if guide is not None and (
+            summary := self._anchoring.scan_at(scanner, guide.summary, options)
+        ):
+            return summary
+        return MODELS[self.recipe.model].summarize(scanner, options.model_copy(update={"scans": 1}))
+
+    def _merged(self) -> Summary:
+        parts = {
+            day: replace(s, settings=self.recipe.settings)
+            for day, s in sorted(self.summaries.items())
+        }
+        pooled = pool(parts, self.config)
+        if not isinstance(pooled, Sampled):
+            return pooled
+        pooled = replace(pooled, size=max(pooled.size, _WINDOW_ROWS))
+        return MODELS[pooled.model].recompress(pooled, list(parts.values()), self.config)
+
+    def _stale(self, merged: Summary) -> list[str]:
+        """The fewest days whose rescanning should leave the fit well within the tolerance.
+
+        The true distance is seldom over twice the estimate, so half the tolerance is the limit.
+        """
+        if self._anchoring is None:
+            return []
+        days, limit = sorted(self.summaries), (self.config.tolerance / 2) ** 2
+        squares = self._anchoring.errors([self.summaries[day] for day in days], merged, self.config)
+        can_scan = np.isin(days, list(self.listings))
+        # Days without raw data keep their error, and it is no use to get the others far below it.
+        fixed = squares[~can_scan & np.isfinite(squares)].sum()
+        order = [place for place in np.argsort(squares) if can_scan[place]]
+        passed = np.cumsum(squares[order])
+        if not order or passed[-1] <= max(limit - fixed, fixed / 4):
+            return []
+        spared = np.searchsorted(passed, max(limit - fixed, fixed / 4) / 2)
+        return sorted(days[place] for place in order[spared:])

@@ -1,0 +1,56 @@
+"""Munteanu et al. (2018) in two passes: sketch the table, then sample by root leverage."""
+
+from math import isqrt
+
+from coresets.data.encoding import Encoding
+from coresets.options.declaration import Options
+from coresets.scan.scanner import Scanner
+from coresets.scan.scans import Sampling
+from coresets.scan.sketching import SketchScan, sketched_matrix
+from coresets.scan.summary import Sampled
+from coresets.scores import LocalScores
+from coresets.scores.leverage import SketchedScores
+from coresets.summaries.hashing import stable_hash
+from coresets.summaries.sketches.countsketch import CountSketch
+
+# The embedding is proven for about width² buckets. Beyond 90 columns this is fewer, and the scores
+# of rows that collide come out too high, which wastes a few places in the coreset.
+_BUCKETS = 8192
+# How many numbers the first stage of the recursion may bring to the driver.
+_MOST_CELLS = 10_000_000
+
+
+def two_pass(scores: LocalScores, scanner: Scanner, options: Options) -> Sampled:
+    """Their theorem 15."""
+    return _sampled(scanner, is_stage=False) if options.allows_scan(2) else scanner.draw(scores)
+
+
+def recursive(scores: LocalScores, scanner: Scanner, options: Options) -> Sampled:
+    """Their theorem 19: sample the sample, taking n rows to √(n·size) each time.
+
+    In a single pass, the merge tree is the recursion.
+    """
+    if not options.allows_scan(2):
+        return scanner.draw(scores)
+    summary = _sampled(scanner, is_stage=True)
+    while (rows := len(summary.coreset)) > summary.size:
+        size = isqrt(rows * summary.size) if rows > 4 * summary.size else summary.size
+        summary = summary.compressed(scores, size)
+    return summary
+
+
+def _sampled(scanner: Scanner, is_stage: bool) -> Sampled:
+    salt, schema = stable_hash(scanner.recipe.seed, "sketch"), scanner.reader.schema
+    scan = SketchScan(scanner.reader, CountSketch(_BUCKETS, salt), with_spreads=True, power=1)
+    sketching = scanner.run("sketching", scan, _BUCKETS * len(schema.required))
+    profile = sketching.profile
+    scanner.check(profile)
+
+    size = scanner.size(profile)
+    if is_stage:
+        size = max(size, min(isqrt(profile.rows * size), _MOST_CELLS // profile.width))
+    encoding = Encoding.of(schema, profile)
+    scores = SketchedScores.of(sketched_matrix(sketching.sketch, encoding), profile.weight, salt)
+    sampling = Sampling(scores, size, scanner.recipe.seed, floor=0)
+    sample = scanner.aggregate("sampling", sampling, encoding, size)
+    return scanner.summary(profile, sample.coreset())

@@ -1,0 +1,128 @@
+"""A summary's corrected loss, and whether it has a mode at all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coresets.data.label import response
+from coresets.errors import InputError, listing
+from coresets.models.glm.absorbed import LevelSample
+from coresets.options.declaration import Options
+from coresets.scan.summary import Sampled, Summary
+from coresets.solvers.collinear import collinear_columns, separating_columns
+from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.prior import WEAK, Prior
+from coresets.store.formats import Document
+from coresets.summaries.quadratic import Quadratic
+
+
+def prior_of(options: Options, summary: Summary) -> Prior:
+    if not options.l2:
+        return Prior(options.prior, options.prior_scale)
+    stretches = 1 / np.maximum(summary.fitted.deviations(summary.profile), 1e-6)
+    return Prior("normal", (options.l2 * summary.profile.weight) ** -0.5, np.append(1, stretches))
+
+
+def described_prior(options: Options) -> Document:
+    if options.l2:
+        return {"family": "ridge", "scale": options.l2}
+    return {"family": options.prior, "scale": options.prior_scale}
+
+
+def stored_prior(described: Document, summary: Summary) -> Prior:
+    if described["family"] == "ridge":
+        return prior_of(Options(l2=described["scale"]), summary)
+    return Prior(**described)
+
+
+def loss_of(parts: Sequence[Sampled], whole: Sampled) -> CorrectedLoss:
+    """The loss of all the parts' rows, in the columns of the model of the whole."""
+    return CorrectedLoss.of([sample_of(part, whole) for part in parts])
+
+
+def sample_of(part: Sampled, whole: Sampled) -> Sample:
+    encoding, inclusion = whole.fitted, part.coreset.inclusion
+    block = whole.block if part is whole else encoding.block(part.coreset)
+    if part.anchor is None or part.is_whole_table:
+        return Sample(block, inclusion)
+    anchor, scanned_at = encoding.converted(part.anchor, part.encoding), None
+    if any(term.pools for term in encoding.categories):
+        scanned_at = part.encoding.design(part.coreset.rows) @ part.anchor.expansion.point
+    if encoding.absorbed_term is None:
+        return Sample(block, inclusion, anchor, scanned_at=scanned_at)
+    weight, positive = encoding.absorbed_term.totals(part.profile)
+    return LevelSample(
+        block, inclusion, anchor, scanned_at=scanned_at, weight=weight, positive=positive
+    )
+
+
+def exact_loss(summary: Sampled) -> Quadratic | None:
+    """The loss of all rows in the model's own columns, if a scan has summed it at such a point."""
+    if summary.anchor is None or not summary.anchor.is_exact:
+        return None
+    scanned = summary.anchor.expansion
+    if summary.fitted == summary.encoding:
+        return scanned
+    exact = summary.fitted.converted(scanned, summary.encoding)
+    move = summary.encoding.restated(exact.point, summary.fitted) - scanned.point
+    return exact if move @ scanned.hessian @ move < 1e-8 else None
+
+
+def has_both_classes(summary: Sampled) -> bool:
+    return 0 < response(summary.schema.label, summary.coreset.rows).sum() < len(summary.coreset)
+
+
+def workable(prior: Prior, summary: Sampled) -> Prior:
+    """The prior under which to look for the next anchor."""
+    if prior.family == "flat" and (_collinear(summary) or separating_columns(summary.block).size):
+        return WEAK
+    return prior
+
+
+def check_classes(summary: Sampled) -> None:
+    label, target, profile = summary.schema.label, summary.schema.target, summary.profile
+    if profile.positive_rows in (0, profile.rows):
+        values = sorted(summary.coreset.rows[target].unique().to_pylist())
+        raise InputError(
+            f"The target {target!r} has one class only: {label} holds in "
+            f"{'all' if profile.positive_rows else 'none'} of the {profile.rows:,} rows. "
+            f"Its values include {listing(values)}. Check --positive, or add the other class."
+        )
+    if not has_both_classes(summary):
+        raise InputError(
+            f"The coreset missed one class of {target!r} altogether. "
+            "Use --method anchored, or a larger --size."
+        )
+
+
+def check_identified(summary: Sampled, prior: Prior) -> list[str]:
+    """Refuse a model that has no unique mode. Return notices where only the prior gives it one."""
+    names = summary.fitted.names
+    sees_all = summary.is_whole_table or summary.anchor is not None
+    where = "" if sees_all else " in the coreset"
+    remedy = "" if sees_all else " If the full data are not, use the default --method and --scans."
+    collinear = listing(names[j] for j in _collinear(summary) if j > 0)
+    if prior.family != "flat":
+        notice = f"Collinear or empty{where}, so that only the prior tells them apart: {collinear}."
+        return [notice] if collinear else []
+    if collinear:
+        raise InputError(
+            f"Columns {collinear} are collinear{where}, so under a flat prior their coefficients "
+            f"have no single value. Drop one with --exclude, or use --prior normal.{remedy}"
+        )
+    if separating := listing(names[j] for j in separating_columns(summary.block)):
+        raise InputError(
+            f"The classes are separated{where} by {separating}, so under a flat prior the "
+            f"coefficients grow without end. Use --prior normal, or --exclude the cause.{remedy}"
+        )
+    return []
+
+
+def _collinear(summary: Sampled) -> list[int]:
+    """A relation has to hold both in the coreset and in the Hessian of all rows, where known."""
+    matrix = summary.block.x.gram(np.ones(len(summary.coreset)))
+    # Even a merge's estimate of the Hessian knows more of absorbed levels than a coreset does.
+    if summary.anchor is not None and (summary.anchor.is_exact or matrix.absorbed):
+        hessian = summary.fitted.converted(summary.anchor.expansion, summary.encoding).hessian
+        matrix += hessian * (matrix.core[0, 0] / max(hessian.core[0, 0], np.finfo(float).eps))
+    return collinear_columns(matrix).tolist()

@@ -1,0 +1,19 @@
+"""The Poisson loss: Σ wᵢ (exp(ηᵢ) − yᵢηᵢ), for log rates ηᵢ = xᵢᵀθ, without the log yᵢ! terms."""
+
+import numpy as np
+
+from coresets.arrays import Vector
+from coresets.solvers.loss import Pointwise
+
+# No rate comes near e to this power or its inverse. Above, exp goes on as a parabola, and below it
+# stays level, so that a wild step can neither overflow nor leave a Hessian of 0.
+_MOST_LOG_RATE = 60
+
+
+def pointwise(log_rate: Vector, y: Vector) -> Pointwise:
+    rate, excess = (
+        np.exp(np.clip(log_rate, -_MOST_LOG_RATE, _MOST_LOG_RATE)),
+        np.maximum(log_rate - _MOST_LOG_RATE, 0),
+    )
+    loss = rate * (1 + excess * (1 + excess / 2)) - y * log_rate
+    return Pointwise(loss, rate * (1 + excess) - y, rate)

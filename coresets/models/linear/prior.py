@@ -1,0 +1,89 @@
+"""A linear regression's prior: as options state it, as it is stored, and as rows."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, FiniteFloat, ValidationError
+
+from coresets.arrays import Matrix, Vector, is_positive_definite
+from coresets.errors import InputError, suggestion
+from coresets.options.declaration import Options, Positive
+
+
+class Gaussian(BaseModel):
+    """The content of a ``--prior-file``, in original units.
+
+    The covariance is the prior's when the noise is ``noise_sd``, and scales with its square.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    names: list[str]
+    mean: list[FiniteFloat]
+    covariance: list[list[FiniteFloat]]
+    noise_sd: Positive | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            prior = cls.model_validate_json(path.read_text(encoding="utf-8-sig"))
+        except (OSError, UnicodeDecodeError) as error:
+            raise InputError(f"Cannot read {path}: {error}. Check --prior-file.") from None
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(
+                f"{path}: {' '.join(map(str, [*fault['loc'][:1], fault['msg']]))}. "
+                "Give JSON with names, mean, covariance and, if you wish, noise_sd."
+            ) from None
+        lengths = {len(set(prior.names)), len(prior.mean), len(prior.covariance)}
+        lengths |= {len(row) for row in prior.covariance}
+        if lengths != {len(prior.names)} or not prior.names:
+            raise InputError(
+                f"{path}: give each name once, with one mean and one row of covariance."
+            )
+        covariance = np.array(prior.covariance)
+        if not np.allclose(covariance, covariance.T, atol=0) or not is_positive_definite(
+            covariance
+        ):
+            raise InputError(
+                f"{path}: the covariance is not symmetric and positive definite. Mend it."
+            )
+        return prior
+
+    def rows(self, names: list[str], units: Matrix, origin: Vector, noise_sd: float) -> Matrix:
+        """For coefficients that are ``units`` @ θ + ``origin``, and noise in the same units."""
+        for name in self.names:
+            if name not in names:
+                raise InputError(
+                    f"--prior-file: there is no coefficient {name!r}. {suggestion(name, names)}"
+                )
+        places = [names.index(name) for name in self.names]
+        stated = np.column_stack([units[places], self.mean - origin[places]])
+        return noise_sd * np.linalg.solve(np.linalg.cholesky(self.covariance), stated)
+
+
+class LinearPrior(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    family: Literal["flat", "normal", "gaussian", "ridge"]
+    scale: float | None = None
+    gaussian: Gaussian | None = None
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        if options.l2:
+            return cls(family="ridge", scale=options.l2)
+        if options.prior_file is not None:
+            if options.has("prior") or options.has("prior_scale"):
+                raise InputError(
+                    "--prior-file states the prior. Leave out --prior and --prior-scale."
+                )
+            return cls(
+                family="gaussian", gaussian=Gaussian.read(Path(options.prior_file).expanduser())
+            )
+        if options.prior == "cauchy":
+            raise InputError("A Cauchy prior has no closed form here. Give --prior normal or flat.")
+        if options.prior == "flat" or not (options.has("prior") or options.has("prior_scale")):
+            return cls(family="flat")
+        return cls(family="normal", scale=options.prior_scale)

@@ -1,0 +1,249 @@
+"""A summary's regression, solved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from coresets.arrays import Matrix, Sparse, Vector, column_scales, square_root
+from coresets.data.encoding import Encoding
+from coresets.data.terms import Scaled
+from coresets.errors import InputError, UnsettledError, listing
+from coresets.matrices.covariance import Covariance
+from coresets.matrices.symmetric import Symmetric, apart, inverse_of, together
+from coresets.models.linear.design import Design
+from coresets.models.linear.posterior import LeastSquares, LinearPosterior, dependent_columns
+from coresets.models.linear.prior import LinearPrior
+from coresets.scan.summary import Summary
+from coresets.solvers.collinear import collinear_columns
+from coresets.summaries.factor import triangular
+from coresets.summaries.quadratic import Quadratic
+
+_MOST_DRAWN = 200_000_000
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The design's last column is the target. Without an intercept, its first goes unused.
+
+    θ multiplies the design's columns and gives the target in its own units, less its centre.
+    Any absorbed levels are eliminated, so ``rows`` and ``prior_rows`` have the core's columns.
+    """
+
+    design: Design
+    total_weight: float
+    has_intercept: bool
+    prior: LinearPrior
+
+    @classmethod
+    def of(cls, summary: Summary, has_intercept: bool, prior: LinearPrior) -> "Regression":
+        design = Design.of(summary)
+        if not design.encoding.terms[-1].width:
+            raise InputError(f"The target {summary.schema.target!r} is constant. Choose another.")
+        design = design if has_intercept else design.uncentred()
+        return cls(design, summary.profile.weight, has_intercept, prior)
+
+    @cached_property
+    def features(self) -> Encoding:
+        return replace(self.design.encoding, terms=self.design.encoding.terms[:-1])
+
+    @property
+    def used(self) -> slice:
+        """The model's columns, among those of ``features``."""
+        return slice(0 if self.has_intercept else 1, None)
+
+    @property
+    def names(self) -> list[str]:
+        return self.features.names[self.used]
+
+    @cached_property
+    def units(self) -> Sparse:
+        """The coefficients in original units are ``units`` @ θ + ``origin``."""
+        return self.features.to_original_units()
+
+    @property
+    def origin(self) -> Vector:
+        return self._target.centre * (np.arange(self.features.width) == 0)
+
+    @cached_property
+    def rows(self) -> Matrix:
+        if (moments := self._levels_settled) is None:
+            return self._in_use(self.design.matrix)
+        return self._in_use(square_root(moments.eliminated(), column_scales(moments.core)))
+
+    @cached_property
+    def prior_rows(self) -> Matrix:
+        core = self.features.core[self.used]
+        if self.prior.gaussian is not None:
+            noise_sd = self.prior.gaussian.noise_sd or self._plain_noise_sd()
+            names, units = [self.features.names[j] for j in core], self.units[core][:, core]
+            return self.prior.gaussian.rows(names, units.toarray(), self.origin[core], noise_sd)
+        precisions = self._precisions[core]
+        return (np.eye(len(core), len(core) + 1) * np.sqrt(precisions)[:, None])[precisions > 0]
+
+    @property
+    def priors(self) -> int:
+        """For how many rows the prior counts."""
+        return len(self.prior_rows) + int(np.count_nonzero(self._precisions[self._levels]))
+
+    @cached_property
+    def solved(self) -> LeastSquares:
+        """The residual is scaled up to the table's: a sketch's own falls short by the fit."""
+        self._check_identified()
+        solved = LeastSquares.of(self.rows, self.prior_rows)
+        if self.design.is_sketch:
+            size = len(self.rows)
+            return replace(solved, residual=solved.residual * size / (size - len(self.names)))
+        return solved
+
+    @cached_property
+    def posterior(self) -> LinearPosterior:
+        solved, x = self.solved, self.rows[:, :-1]
+        freedom = self.total_weight - len(self.names) + self.priors
+        noise_sd = float(np.sqrt((solved.residual + solved.misfit) / freedom))
+        noise = self.design.error_rows(x, self.rows @ np.append(solved.mean, -1), solved.root)
+        error = solved.root @ triangular(noise @ solved.root).T
+        if not self.design.is_exact:
+            # The noise is judged from the summary's rows, which are fewer.
+            freedom = 1 / (1 / freedom + 1 / max(len(x) - len(self.names), 1))
+
+        moments, absorbed = self._levels_settled, self.features.absorbed
+        variances = inverse_of(moments.diagonal) if moments else np.empty(0)
+        means = moments.border * variances[:, None] if moments else self.design.matrix[:0]
+        core = self._padded(solved.mean)
+        levels = means[:, -1] * self._target.scale - means[:, :-1] @ core
+        root = self._padded(noise_sd * solved.root)
+        spread = Covariance(root, means[:, :-1], noise_sd**2 * variances, absorbed)
+        sampling = replace(spread, root=self._padded(error), variances=0 * variances)
+        return LinearPosterior(
+            together(core, levels, absorbed), spread, sampling, noise_sd, freedom
+        )
+
+    @property
+    def estimates(self) -> Vector:
+        """In original units."""
+        return (self.units @ self.posterior.mean + self.origin)[self.used]
+
+    def deviations(self, covariance: Covariance) -> Vector:
+        return covariance.deviations(self.units)[self.used]
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Matrix, Vector]:
+        """Draws of the coefficients in original units, and of the noise's standard deviation."""
+        if count * len(self.names) > _MOST_DRAWN:
+            raise InputError(
+                f"{count:,} draws of {len(self.names):,} coefficients are over {_MOST_DRAWN:,} "
+                f"numbers. Take at most {_MOST_DRAWN // len(self.names):,}."
+            )
+        thetas, noise_sds = self.posterior.sample(count, rng)
+        return (thetas @ self.units.T + self.origin)[:, self.used], noise_sds
+
+    def penalty(self) -> Quadratic:
+        """Half the prior's sum of squares, around the fit."""
+        theta, absorbed = self.posterior.mean, self.features.absorbed
+        prior, precisions = self._padded(self.prior_rows[:, :-1].T), self._precisions[self._levels]
+        core, levels = apart(theta, absorbed)
+        misfit = core @ prior - self.prior_rows[:, -1]
+        hessian = Symmetric(
+            prior @ prior.T, np.zeros((len(levels), len(core))), precisions, absorbed
+        )
+        gradient = together(prior @ misfit, precisions * levels, absorbed)
+        return Quadratic(
+            theta, float(misfit @ misfit + precisions @ levels**2) / 2, gradient, hessian
+        )
+
+    @property
+    def r_squared(self) -> float:
+        """Around the target's mean, or without an intercept around 0."""
+        ones, y = self.design.matrix[:, 0], self.design.matrix[:, -1] * self._target.scale
+        y = y - self.has_intercept * ones * (ones @ y) / (ones @ ones)
+        of_levels = self._precisions[self._levels] @ self.posterior.mean[self._levels] ** 2
+        return 1 - max(self.solved.residual - float(of_levels), 0) / float(y @ y)
+
+    def collinear(self, with_prior: bool) -> str:
+        """The names of the columns that the rows do not tell apart, with or without the prior."""
+        x, prior = self.rows[:, :-1], self.prior_rows[: None if with_prior else 0, :-1]
+        if with_prior and self.prior.scale is not None:
+            return ""
+        # However weak a prior is, it settles a direction, so give it the data's own strength.
+        prior = prior / np.linalg.norm(prior, axis=1, keepdims=True)
+        prior *= np.linalg.norm(self.design.matrix[:, self.used.start])
+        if self.design.moments is None:
+            rounding = self.design.rounding[:-1][self.used]
+            dependent = dependent_columns(np.vstack([x, prior]), rounding)
+        else:
+            moments = self.design.moments.within(slice(self.used.start, -1))
+            dependent = collinear_columns(replace(moments, core=moments.core + prior.T @ prior))
+        names = self.names
+        return listing((names[j] for j in dependent), most=20)
+
+    @property
+    def _levels(self) -> slice:
+        return slice(self.features.absorbed.start, self.features.absorbed.stop)
+
+    def _in_use(self, matrix: Matrix) -> Matrix:
+        return np.column_stack(
+            [matrix[:, self.used.start : -1], matrix[:, -1] * self._target.scale]
+        )
+
+    def _padded(self, values: Matrix) -> Matrix:
+        """With zeros for an intercept that goes unused."""
+        return np.concatenate([np.zeros((self.used.start, *values.shape[1:])), values])
+
+    @cached_property
+    def _precisions(self) -> Vector:
+        """Those of a normal prior, for each of the features' columns. The intercept has none."""
+        has_prior, scale = np.arange(self.features.width) > 0, self.prior.scale
+        if scale is None or self.prior.family != "ridge":
+            return has_prior / (scale or np.inf) ** 2
+        # glmnet and MLlib standardise the target too, which divides the penalty by its deviation.
+        matrix, total = self.design.matrix, self.total_weight
+        ones = matrix[:, 0] / np.linalg.norm(matrix[:, 0])
+        variances = np.sum((matrix - np.outer(ones, ones @ matrix)) ** 2, axis=0) / total
+        shares = self.design.moments.diagonal / total if self.design.moments else np.empty(0)
+        of_features = together(variances[:-1], shares * (1 - shares), self.features.absorbed)
+        deviation = max(variances[-1] ** 0.5 * self._target.scale, 1e-9)
+        return has_prior * np.maximum(of_features, 1e-18) * scale * total / deviation
+
+    @cached_property
+    def _levels_settled(self) -> Symmetric | None:
+        """The sums of squares, with the absorbed levels' prior."""
+        if (moments := self.design.moments) is None:
+            return None
+        return replace(moments, diagonal=moments.diagonal + self._precisions[self._levels])
+
+    @property
+    def _target(self) -> Scaled:
+        target = self.design.encoding.terms[-1]
+        assert isinstance(target, Scaled)
+        return target
+
+    def _plain_noise_sd(self) -> float:
+        """The residual deviation of least squares, which collinear columns do not affect."""
+        theta, _, rank, _ = np.linalg.lstsq(self.rows[:, :-1], self.rows[:, -1])
+        residual = np.linalg.norm(self.rows @ np.append(theta, -1))
+        rank += len(self.features.absorbed)
+        if self.total_weight <= rank or residual < 1e-12 * np.linalg.norm(self.rows[:, -1]):
+            raise InputError(
+                "The rows fit exactly, so they show no noise. Give noise_sd in --prior-file."
+            )
+        return float(residual / np.sqrt(self.total_weight - rank))
+
+    def _check_identified(self) -> None:
+        if not self.names:
+            raise InputError("Every feature is 0, so nothing is left to fit. Drop --no-intercept.")
+        free = len(self.names) - self.priors
+        if self.total_weight < free + 1:
+            remedy = "use --prior normal" if self.total_weight >= 2 and free > 1 else "add rows"
+            raise UnsettledError(
+                f"Rows of total weight {self.total_weight:g} cannot settle {free} coefficients and "
+                f"the noise. If there are weights, scale them to count copies; otherwise {remedy}."
+            )
+        if collinear := self.collinear(with_prior=True):
+            where, remedy = "", ""
+            if not self.design.is_exact:
+                where, remedy = " in the summary", " If the full data are not, use --method qr."
+            raise UnsettledError(
+                f"Columns {collinear} are collinear or empty{where}, so under a flat prior their "
+                f"coefficients have no single value. Drop one with --exclude, or use "
+                f"--prior normal.{remedy}"
+            )

@@ -1,0 +1,160 @@
+"""The anchored method: each scan sums every node's gradient at the last fit, and draws anew."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coresets.arrays import Matrix, Vector, gram
+from coresets.matrices.design import DesignMatrix
+from coresets.models.network.families import families_of
+from coresets.models.network.nodes import regressions_of
+from coresets.models.network.regressions import Regression, Regressions
+from coresets.models.network.scans import Correcting, Nodes, terms_of
+from coresets.models.network.scores import CurvatureScores, opening_scores
+from coresets.options.declaration import Options
+from coresets.scan.scanner import Scanner
+from coresets.scan.scans import OVERSAMPLING, BlockScan, ProfilingScan
+from coresets.scan.summary import Sampled
+from coresets.solvers.corrected import expected_distance
+from coresets.summaries.coreset import Coreset
+from coresets.summaries.gradients import Gradients
+from coresets.summaries.hashing import stable_hash
+from coresets.summaries.priority import compress, expected_threshold
+
+
+class Survey(NamedTuple):
+    """A node's mode, and its anchor's distance from the full-data fit."""
+
+    mode: Vector
+    distance: float
+
+
+def summarize(scanner: Scanner, options: Options) -> Sampled:
+    """Scan until the anchors are measured to be within the tolerance, or as often as was asked."""
+    summary, strides = scanner.draw(opening_scores), np.ones(1)
+    while scanner.may_scan(options) and not summary.is_whole_table:
+        regressions, old = regressions_of([summary], summary, options), summary.gradients
+        surveys = regressions.map(_survey)
+        points = np.reshape([survey.mode for survey in surveys], (-1, summary.encoding.width))
+        if old is not None:
+            squares = sum(survey.distance**2 for survey in surveys)
+            if not surveys or (
+                options.scans == "auto" and squares <= len(surveys) * options.tolerance**2
+            ):
+                break
+            points = old.points + strides[:, None] * (points - old.points)
+
+        correcting = _correcting(summary, regressions, points)
+        new, sample = scanner.aggregate("correcting", correcting, summary.encoding, summary.size)
+        # The exact loss guards each node's step. After a bad one its old anchor stays, and its next
+        # step is shorter.
+        if old is not None:
+            before, after = (_objectives(sums, regressions) for sums in (old, new))
+            is_worse = after > before + 1e-12 * np.abs(before)
+            new, strides = _reverted(new, old, is_worse), np.where(is_worse, strides / 2, 1)
+        summary = replace(summary, coreset=sample.coreset(), gradients=new, scans=scanner.scans)
+    return summary
+
+
+def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: Options) -> Sampled:
+    """Move the parts' gradients to their joint fit, and recompress around it."""
+    regressions, width = regressions_of(parts, pooled, options), pooled.encoding.width
+    table = np.reshape(regressions.map(_expansion), (-1, 2 * width + 2))
+    points, gradients, values, errors = table[:, :width], table[:, width:-2], *table[:, -2:].T
+    moments = sum(
+        part.gradients.moments if part.gradients else gram(part.x, part.summary.coreset.weight)
+        for part in regressions.parts
+    )
+    sums = Gradients(regressions.nodes, points, values, gradients, errors, np.asarray(moments))
+
+    rows, salt = pooled.coreset, stable_hash(pooled.seed)
+    x = pooled.encoding.matrix(rows.rows)
+    scores, curvatures = _scores(rows, x, regressions.nodes, points, salt)
+    coreset = compress(rows, scores(DesignMatrix.of(x), curvatures, rows.weight), pooled.size, salt)
+    return replace(pooled, coreset=coreset, gradients=sums)
+
+
+def scan_at(scanner: Scanner, guide: Sampled, options: Options) -> Sampled:
+    """One scan of new rows, anchored at the fit to others. That fails if a constant now varies."""
+    regressions, size = (
+        regressions_of([guide], guide, options),
+        scanner.size(guide.profile),
+    )
+    points = np.reshape(
+        [survey.mode for survey in regressions.map(_survey)], (-1, guide.encoding.width)
+    )
+    correcting = replace(_correcting(guide, regressions, points), size=size, floor=0)
+    scan = ProfilingScan(BlockScan(scanner.reader, guide.encoding, correcting))
+    profile, (sums, sample) = scanner.run("correcting", scan, size * guide.encoding.width)
+    scanner.check(profile)
+    summary = scanner.summary(profile, sample.coreset())
+    families_of(summary, options)
+    if guide.encoding.extended(profile) != guide.encoding:
+        return summary
+    return replace(summary, gradients=summary.encoding.converted(sums, guide.encoding))
+
+
+def errors(parts: Sequence[Sampled], merged: Sampled, options: Options) -> Vector:
+    """What each part is expected to add to the squared distance of their joint fit."""
+
+    def squares(regression: Regression) -> list[float]:
+        mode = regression.workable().mode
+        return [sample.expected_squares(mode) for sample in regression.loss.samples]
+
+    lacks_anchor = np.array([not (part.gradients or part.is_whole_table) for part in parts])
+    if lacks_anchor.any():
+        return np.where(lacks_anchor, np.inf, 0)
+    by_node = regressions_of(parts, merged, options).map(squares)
+    return np.mean(by_node, axis=0) if by_node else np.zeros(len(parts))
+
+
+def _survey(regression: Regression) -> Survey:
+    regression = regression.workable()
+    exact = regression.at_anchor()
+    return Survey(regression.padded(regression.mode.point), exact.distance() if exact else np.inf)
+
+
+def _expansion(regression: Regression) -> Vector:
+    """A node's mode, its loss's gradient and value there, and that gradient's error."""
+    mode, loss = regression.workable().mode, regression.loss
+    at_mode, error = (
+        loss.expand(mode.point),
+        expected_distance(mode, loss.noise(mode)),
+    )
+    # An error of 0 would pass for a measurement.
+    tail = [at_mode.value, max(error, 1e-12)]
+    return np.concatenate(
+        [regression.padded(mode.point), regression.padded(at_mode.gradient), tail]
+    )
+
+
+def _scores(
+    rows: Coreset, x: Matrix, nodes: Nodes, points: Matrix, salt: int
+) -> tuple[CurvatureScores, Matrix]:
+    """Scores at the points, and the curvatures there of the rows, which x encodes."""
+    curvatures = terms_of(nodes, points, rows, x).curvature
+    return CurvatureScores.calibrated(DesignMatrix.of(x), curvatures, rows.weight, salt), curvatures
+
+
+def _correcting(summary: Sampled, regressions: Regressions, points: Matrix) -> Correcting:
+    salt, rows = stable_hash(summary.seed, summary.scans, "anchored"), summary.coreset
+    [part] = regressions.parts
+    scores, curvatures = _scores(rows, part.x, regressions.nodes, points, salt)
+    own_scores = scores(DesignMatrix.of(part.x), curvatures, rows.own_weight)
+    floor = expected_threshold(rows, own_scores, OVERSAMPLING * summary.size)
+    return Correcting(regressions.nodes, points, scores, summary.size, salt, floor)
+
+
+def _objectives(sums: Gradients, regressions: Regressions) -> Vector:
+    priors = regressions.prior.pointwise(sums.points)[0].sum(axis=1)
+    return sums.values + priors + np.abs(sums.points) @ regressions.penalties
+
+
+def _reverted(new: Gradients, old: Gradients, nodes: np.ndarray) -> Gradients:
+    kept = {
+        name: np.where(nodes, getattr(old, name).T, getattr(new, name).T).T
+        for name in ("points", "values", "gradients")
+    }
+    return replace(new, **kept)

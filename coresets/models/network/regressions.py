@@ -1,0 +1,176 @@
+"""The Poisson and Bernoulli nodes, each fitted as a logistic regression is."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from coresets.arrays import Matrix, Vector
+from coresets.data.encoding import Encoding
+from coresets.data.values import as_numbers
+from coresets.engine.inline import cores
+from coresets.errors import InputError, listing
+from coresets.matrices.design import DesignMatrix
+from coresets.models.network.node import LOSSES, Node
+from coresets.models.network.scans import Nodes
+from coresets.scan.summary import Sampled
+from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
+from coresets.solvers.lasso import lasso, penalised
+from coresets.solvers.newton import minimise
+from coresets.solvers.prior import WEAK, Prior
+from coresets.summaries.block import Block
+from coresets.summaries.gradients import Gradients
+from coresets.summaries.quadratic import Anchor, Quadratic
+
+T = TypeVar("T")
+
+# From an anchor, a minimum that is worth having is a few Newton steps away.
+_MOST_STEPS = 15
+
+
+class Part(NamedTuple):
+    """One summary's rows and gradients, in the shared encoding."""
+
+    summary: Sampled
+    x: Matrix
+    gradients: Gradients | None
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One node. θ leaves out its own column, and ``others`` marks those that remain."""
+
+    column: str
+    loss: CorrectedLoss
+    others: np.ndarray
+    prior: Prior
+    penalties: Vector
+
+    def objective(self, theta: Vector) -> Quadratic:
+        return penalised(self.loss.posterior(self.prior, theta), self.penalties)
+
+    @cached_property
+    def mode(self) -> Quadratic:
+        start, blocks = self.loss.correction.point, [sample.block for sample in self.loss.samples]
+        if not start.any():
+            # The log of the mean is near the right intercept for either family.
+            mean = sum(b.weight @ b.y for b in blocks) / sum(b.weight.sum() for b in blocks)
+            start = np.append(np.log(mean or 1e-6), start[1:])
+        if not any(sample.anchor for sample in self.loss.samples):
+            return minimise(self.objective, start).expansion
+        if (found := minimise(self.objective, start, _MOST_STEPS)).converged:
+            return found.expansion
+        # A linear correction can outweigh a rare column's few rows and leave no minimum. A step
+        # that is held back by as much curvature again still leads towards the full-data one.
+        brake = Quadratic(start, 0, 0 * start, self.loss.posterior(WEAK, start).hessian)
+        braked = replace(self, loss=replace(self.loss, correction=self.loss.correction + brake))
+        return self.objective(minimise(braked.objective, start, _MOST_STEPS).expansion.point)
+
+    @property
+    def runaway(self) -> Vector:
+        """Where no maximum exists, Newton's steps stay long however little they gain."""
+        step = self.mode.newton_step()
+        moves = (np.abs(sample.block.x @ step).max() for sample in self.loss.samples)
+        return step * (self.prior.family == "flat" and max(moves) > 0.1)
+
+    def workable(self) -> "Regression":
+        """This one, unless its coreset has no maximum likelihood. A later one may."""
+        return replace(self, prior=WEAK) if self.runaway.any() else self
+
+    def padded(self, theta: Vector) -> Vector:
+        full = np.zeros(len(self.others))
+        full[self.others] = theta
+        return full
+
+    def at_anchor(self) -> Quadratic | None:
+        """The posterior with its exact value and gradient, if a scan has summed them."""
+        [sample, *more] = self.loss.samples
+        if more or sample.anchor is None or not sample.anchor.is_exact:
+            return None
+        return self.objective(sample.anchor.expansion.point)
+
+    def node(self, encoding: Encoding) -> Node:
+        if (runaway := np.abs(self.runaway)[1:]).any():
+            names = np.array(encoding.names)[self.others][1:][runaway > runaway.max() / 10]
+            raise InputError(
+                f"Under a flat prior, the coefficients of {listing(names.tolist())} in the node "
+                f"{self.column!r} grow without end. Use --prior normal, or --exclude the cause."
+            )
+        mode, units = self.mode, encoding.to_original_units().toarray()[:, self.others]
+        covariance, noise = mode.covariance, self.loss.noise(mode)
+        theta, exact = mode.point, self.at_anchor()
+        expected = expected_distance(mode, noise)
+        # No scan guards the last step. Where it promises little, the anchor is the safer answer.
+        if exact and 1 < exact.distance() < 2 * expected:
+            theta = exact.point
+        if self.penalties.any():  # One more step makes the zeros exact.
+            theta = lasso(self.loss.posterior(self.prior, theta), self.penalties)
+        is_whole = all(
+            sample.inclusion.min() == 1 and not sample.anchor for sample in self.loss.samples
+        )
+        measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
+        roots = covariance.root, covariance.sandwich(noise).root
+        sd, error = (np.linalg.norm(units @ root, axis=1) for root in roots)
+        return Node(units @ theta, sd, error, expected, measured)
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """The nodes of the rows of several summaries, in an encoding that has all their columns."""
+
+    parts: list[Part]
+    encoding: Encoding
+    nodes: Nodes
+    prior: Prior
+    penalties: Vector
+
+    @classmethod
+    def of(
+        cls,
+        summaries: Sequence[Sampled],
+        encoding: Encoding,
+        families: dict[str, str],
+        prior: Prior,
+        penalties: Vector,
+    ) -> "Regressions":
+        parts = [
+            Part(
+                s,
+                encoding.matrix(s.coreset.rows),
+                s.gradients and encoding.converted(s.gradients, s.encoding),
+            )
+            for s in summaries
+        ]
+        nodes = tuple(
+            (name, families[name]) for name in encoding.names[1:] if families[name] in LOSSES
+        )
+        return cls(parts, encoding, nodes, prior, penalties)
+
+    def map(self, use: Callable[[Regression], T]) -> list[T]:
+        """Each regression holds a copy of the rows, so only a few exist at a time."""
+        with ThreadPoolExecutor(cores()) as pool:
+            return list(pool.map(lambda node: use(self._regression(node)), self.nodes))
+
+    def _regression(self, node: tuple[str, str]) -> Regression:
+        others = np.array(self.encoding.names) != node[0]
+        loss = CorrectedLoss.of([_sample(part, node, others) for part in self.parts])
+        return Regression(node[0], loss, others, self.prior, self.penalties[others])
+
+
+def _sample(part: Part, node: tuple[str, str], others: np.ndarray) -> Sample:
+    (column, family), coreset, known = node, part.summary.coreset, part.gradients
+    block = Block(
+        DesignMatrix.of(np.asfortranarray(part.x[:, others])),
+        as_numbers(coreset.rows[column]),
+        coreset.weight,
+    )
+    sample = Sample(block, coreset.inclusion, None, LOSSES[family], is_first_order=True)
+    if known is None or node not in known.nodes:
+        return sample
+    place = known.nodes.index(node)
+    own = sample.expand(known.points[place, others])
+    expansion = replace(own, value=known.values[place], gradient=known.gradients[place, others])
+    return replace(sample, anchor=Anchor(expansion, own.hessian * known.errors[place] ** 2))

@@ -1,0 +1,1 @@
+"""What the regressions share: coefficients, priors, and their text and pictures."""

@@ -1,1 +1,0 @@
-"""Mixtures, from the first scan to ``model.json``."""

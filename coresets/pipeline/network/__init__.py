@@ -1,1 +1,0 @@
-"""Dependency networks, from the first scan to ``model.json``."""

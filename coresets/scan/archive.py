@@ -1,0 +1,227 @@
+"""A summary as stored files. docs/formats.md describes them."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from functools import cache
+from typing import Any, NamedTuple, get_type_hints
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import TypeAdapter
+
+from coresets.arrays import Matrix, Vector
+from coresets.data.label import Label, response
+from coresets.data.levels import Levels, places_of
+from coresets.data.profile import Profile
+from coresets.data.schema import CORESET_WEIGHT
+from coresets.data.values import decoded
+from coresets.matrices.symmetric import Symmetric
+from coresets.scan.sketching import sketched_matrix
+from coresets.scan.summary import Factored, Sampled, Sketched, Summary
+from coresets.store import formats
+from coresets.store.formats import Document
+from coresets.summaries.census import Census
+from coresets.summaries.coreset import Coreset
+from coresets.summaries.factor import Squares
+from coresets.summaries.gradients import Gradients
+from coresets.summaries.quadratic import Anchor, Quadratic
+from coresets.summaries.sketches.sketch import Sketch
+
+MODEL, SUMMARY, DRAWS = "model.json", "summary.json", "draws.nc"
+COEFFICIENTS, _LEVELS = "coefficients.parquet", "levels.parquet"
+CORESET, _SKETCH = "coreset.parquet", "sketch.parquet"
+_ROWS, _ARRAYS = "summary.parquet", "summary.npz"
+Arrays = dict[str, Any]
+
+
+class Export(NamedTuple):
+    """Weights for ``coreset.parquet`` in place of the coreset's own, and of what kind they are."""
+
+    weight: Vector
+    kind: str
+
+
+@cache
+def _adapters() -> dict[str, TypeAdapter[object]]:
+    types = get_type_hints(Summary)
+    return {field.name: TypeAdapter(types[field.name]) for field in fields(Summary)}
+
+
+def describe(summary: Summary, export: Export | None = None) -> Document:
+    """The facts that head both ``summary.json`` and ``model.json``."""
+    profile, schema = summary.profile, summary.schema
+    document: Document = {
+        "model": summary.model,
+        "method": summary.method,
+        "seed": summary.seed,
+        "scans": summary.scans,
+        "rows": profile.rows,
+        "rows_dropped": profile.dropped.rows,
+        "rows_of_zero_weight": profile.dropped.weightless,
+        "missing": profile.dropped.missing,
+        "total_weight": profile.weight,
+        "notices": [*summary.notices, *profile.notices(schema)],
+        "warnings": [],
+    }
+    if profile.weight < profile.rows / 2:
+        document["notices"].append(
+            f"The weights add up to {profile.weight:.4g}, and count as that many rows. If they are "
+            f"shares, scale them to add up to the {profile.rows:,} rows."
+        )
+    if "where" in summary.settings:
+        document["where"] = summary.settings["where"]
+    if schema.target is not None:
+        document["target"] = str(schema.label or schema.target)
+    if schema.label is not None:
+        document["rows_positive"] = profile.positive_rows
+    if isinstance(summary, Sampled):
+        kind = export.kind if export else "plain"
+        document |= {"coreset_rows": len(summary.coreset), "coreset_weights": kind}
+    if isinstance(summary, Sketched):
+        document["sketch_rows"] = summary.size
+    return document
+
+
+def dump_summary(
+    summary: Summary, export: Export | None = None, for_other_tools: bool = True
+) -> dict[str, bytes]:
+    document = describe(summary, export) | {
+        name: adapter.dump_python(getattr(summary, name), mode="json")
+        for name, adapter in _adapters().items()
+    }
+    # These follow from the profile, so a merge works them out afresh.
+    document["label_notices"] = list(summary.profile.notices(summary.schema))
+    match summary:
+        case Sampled(coreset=coreset, anchor=anchor):
+            arrays = {n: getattr(coreset, n) for n in ("ids", "own_weight", "weight", "depth")}
+            arrays |= _dump_anchor(anchor) if anchor else {}
+            if summary.gradients is not None:
+                arrays |= vars(summary.gradients)
+                document["anchored_nodes"] = arrays.pop("nodes")
+            weight = export.weight if export else coreset.weight
+            rows = decoded(coreset.rows)
+            tables = {_ROWS: rows, CORESET: _weighted(rows, weight)}
+        case Factored(squares=squares):
+            arrays, tables = {"factor": squares.factor}, {}
+            if not squares.is_factored:
+                arrays |= {"factor_columns": squares.columns}
+                arrays |= _dump_symmetric("moments", squares.moments)
+            if for_other_tools and not (raw := summary.fitted.unscaled()).absorbed:
+                root = summary.fitted.converted(squares, summary.encoding).root()
+                tables = {_SKETCH: _named(root @ raw.expressed_in(summary.fitted).T, raw.names)}
+        case Sketched(sketch=sketch):
+            document["sketch_columns"] = sketch.names
+            arrays = {"sketch": sketch.columns} | vars(summary.census)
+            matrix = sketched_matrix(sketch, summary.encoding)
+            matrix = matrix @ summary.fitted.expressed_in(summary.encoding).T
+            tables = {_SKETCH: _named(matrix, summary.fitted.names)}
+    if summary.profile.levels:
+        tables[_LEVELS] = _dump_levels(summary.profile)
+    files = {SUMMARY: formats.dump_document(document), _ARRAYS: formats.dump_arrays(arrays)}
+    return files | {
+        name: formats.dump_table(table)
+        for name, table in tables.items()
+        if for_other_tools or name in (_ROWS, _LEVELS)
+    }
+
+
+def load_summary(files: Mapping[str, bytes]) -> Summary:
+    document, a = formats.load_document(files[SUMMARY]), formats.load_arrays(files[_ARRAYS])
+    facts: Document = {
+        name: adapter.validate_python(document[name]) for name, adapter in _adapters().items()
+    }
+    if _LEVELS in files:
+        facts["profile"] = _load_levels(formats.load_table(files[_LEVELS]), facts["profile"])
+    absorbed = facts["encoding"].absorbed
+    if "factor_columns" in a:
+        moments = _load_symmetric("moments", a, absorbed)
+        return Factored(**facts, squares=Squares(moments, a["factor"], a["factor_columns"]))
+    if "factor" in a:
+        return Factored(**facts, squares=Squares.of_factor(a["factor"]))
+    if "sketch" in a:
+        sketch = Sketch(tuple(map(tuple, document["sketch_columns"])), a["sketch"])
+        census = Census(a["ids"], a["counts"], float(a["share"]))
+        return Sketched(**facts, sketch=sketch, census=census)
+    if "point" in a:
+        hessian = _load_symmetric("hessian", a, absorbed)
+        expansion = Quadratic(a["point"], float(a["value"]), a["gradient"], hessian)
+        noise = _load_symmetric("noise", a, absorbed) if "noise" in a else None
+        facts["anchor"] = Anchor(expansion, noise)
+    if "points" in a:
+        nodes = tuple(map(tuple, document["anchored_nodes"]))
+        facts["gradients"] = Gradients(nodes, *(a[field.name] for field in fields(Gradients)[1:]))
+    rows = formats.load_table(files[_ROWS])
+    coreset = Coreset(rows, a["ids"], a["own_weight"], a["weight"], int(a["depth"]))
+    if _LEVELS not in files and facts["schema"].label:
+        facts["profile"] = _with_positives(facts["profile"], coreset, facts["schema"].label)
+    return Sampled(**facts, coreset=coreset)
+
+
+def _dump_anchor(anchor: Anchor) -> Arrays:
+    at = anchor.expansion
+    arrays = {"point": at.point, "value": at.value, "gradient": at.gradient}
+    noise = _dump_symmetric("noise", anchor.noise) if anchor.noise else {}
+    return arrays | _dump_symmetric("hessian", at.hessian) | noise
+
+
+def _dump_symmetric(name: str, matrix: Symmetric) -> Arrays:
+    levels = {f"{name}_border": matrix.border, f"{name}_diagonal": matrix.diagonal}
+    return {name: matrix.core} | (levels if matrix.absorbed else {})
+
+
+def _load_symmetric(name: str, a: Arrays, absorbed: range) -> Symmetric:
+    if not absorbed:
+        return Symmetric.of(a[name])
+    return Symmetric(a[name], a[f"{name}_border"], a[f"{name}_diagonal"], absorbed)
+
+
+def _dump_levels(profile: Profile) -> pa.Table:
+    return pa.concat_tables(
+        pa.table(
+            {
+                "column": pa.repeat(column, len(levels)),
+                "level": levels.labels,
+                "weight": levels.weight,
+                "positive_weight": levels.positive,
+                "is_pooled": pa.repeat(by_column is profile.pooled, len(levels)),
+            }
+        )
+        for by_column in (profile.levels, profile.pooled)
+        for column, levels in by_column.items()
+    )
+
+
+def _load_levels(table: pa.Table, profile: Profile) -> Profile:
+    def found(column: str, is_pooled: bool) -> Levels:
+        is_wanted = pc.and_(
+            pc.equal(table["column"], column), pc.equal(table["is_pooled"], is_pooled)
+        )
+        rows = table.filter(is_wanted)
+        totals = rows["weight"].to_numpy(), rows["positive_weight"].to_numpy()
+        return Levels(rows["level"].combine_chunks(), *totals)
+
+    levels = {column: found(column, False) for column in profile.levels}
+    return replace(profile, levels=levels, pooled={c: found(c, True) for c in profile.pooled})
+
+
+def _with_positives(profile: Profile, coreset: Coreset, label: Label) -> Profile:
+    """Version 1 did not count each level's positives, so the coreset estimates their shares."""
+    positive, levels = np.flatnonzero(response(label, coreset.rows)), {}
+    for column, own in profile.levels.items():
+        seen = Levels.of(coreset.rows[column], coreset.weight, positive)
+        shares = np.append(seen.positive / seen.weight, profile.positive_weight / profile.weight)
+        levels[column] = replace(
+            own, positive=own.weight * shares[places_of(own.labels, seen.labels)]
+        )
+    return replace(profile, levels=levels)
+
+
+def _weighted(rows: pa.Table, weight: Vector) -> pa.Table:
+    """The new weights replace those of an earlier coreset, where that was the input."""
+    own = rows.select([name for name in rows.column_names if name != CORESET_WEIGHT])
+    return own.append_column(CORESET_WEIGHT, pa.array(weight))
+
+
+def _named(matrix: Matrix, names: list[str]) -> pa.Table:
+    return pa.table(list(matrix.T), names)

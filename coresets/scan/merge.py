@@ -1,0 +1,186 @@
+"""Checking that summaries belong together, and pooling them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+
+from coresets.data.encoding import Encoding
+from coresets.data.profile import Profile
+from coresets.data.schema import Schema, matching
+from coresets.data.spelling import spelt
+from coresets.data.types import kind_of, widest
+from coresets.data.values import decoded
+from coresets.errors import InputError, listing
+from coresets.options.declaration import LEVELS, Options, flag
+from coresets.scan.factoring import Factor, merge_factors
+from coresets.scan.sketching import Sketching
+from coresets.scan.summary import Factored, Sampled, Sketched, Summary
+from coresets.summaries.coreset import Coreset
+from coresets.summaries.sketches import PROJECTIONS
+
+# Settings that shape a summary, but that a refit is free to change.
+ADJUSTABLE = ("components", "families", *LEVELS)
+
+
+def pool(summaries: Mapping[str, Summary], options: Options) -> Summary:
+    """One summary of all the given ones, by folder. A coreset keeps every row, and no anchor."""
+    check_alike(summaries)
+    _check_disjoint(summaries)
+    parts = list(summaries.values())
+    first = parts[0]
+    declared = dict.fromkeys(name for part in parts for name in part.schema.categorical)
+    implied = all(part.schema.label and part.schema.label.implied for part in parts)
+    label = first.schema.label and replace(first.schema.label, implied=implied)
+    stated = [part.schema.missing_words for part in parts if part.schema.missing_words is not None]
+    words = tuple(dict.fromkeys(chain(*stated))) if stated else None
+    schema = replace(first.schema, label=label, categorical=tuple(declared), missing_words=words)
+    facts: dict[str, Any] = first.facts | {
+        "seed": options.seed if options.has("seed") else first.seed,
+        "size": options.size or max(part.size for part in parts),
+        "scans": max(part.scans for part in parts),
+        "files": tuple(file for part in parts for file in part.files),
+        "notices": tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        "schema": schema,
+    }
+    if sketches := [part.sketching for part in parts if isinstance(part, Sketched)]:
+        return Sketched.of(facts, Sketching.merge(sketches))
+
+    profile = Profile.merge([part.profile for part in parts])
+    profile.check(schema, pools=first.pooling.pools)
+    facts |= {"profile": profile, "encoding": Encoding.of(schema, profile)}
+    if factors := [
+        Factor(p.profile, p.encoding, p.squares) for p in parts if isinstance(p, Factored)
+    ]:
+        facts["size"] = facts["encoding"].width
+        return Factored(**facts, squares=merge_factors(factors, schema).squares)
+    coresets = {
+        name: replace(part.coreset, rows=decoded(part.coreset.rows))
+        for name, part in summaries.items()
+        if isinstance(part, Sampled)
+    }
+    names = next(iter(coresets.values())).rows.column_names
+    columns = pa.schema([(name, _common_type(name, coresets, schema)) for name in names])
+    return Sampled(
+        **facts, coreset=Coreset.union([_conformed(c, columns) for c in coresets.values()])
+    )
+
+
+def check_options(folder: str, summary: Summary, options: Options) -> None:
+    """Refuse options that ask for something other than what a stored summary holds."""
+    for name, holds in _contradictions(summary, options):
+        raise InputError(
+            f"{flag(name)} cannot change {folder}, which was summarised with {holds}. "
+            f"Leave {flag(name)} out, or start again from the data."
+        )
+
+
+def _contradictions(summary: Summary, options: Options) -> Iterator[tuple[str, str]]:
+    schema, label = summary.schema, summary.schema.label
+    fixed = {
+        "model": summary.model,
+        "method": summary.method,
+        "target": schema.target,
+        "weight": schema.weight,
+        "key": schema.key,
+        "where": None,
+        **_sketch_traits(summary),
+    }
+    for name, value in (fixed | summary.settings).items():
+        given = getattr(options, name)
+        if name in ("target", "weight", "key") and given and isinstance(value, str):
+            given = spelt(given, [value])
+        if options.has(name) and given != value and name not in ADJUSTABLE:
+            yield name, f"{name} {value!r}" if value is not None else f"no {name}"
+    if label and options.positive is not None:
+        kind = "text" if isinstance(label.value, str) else "number"
+        asked = label.parse(label.column, kind, options.positive)  # type: ignore[arg-type]
+        if asked.rule != label.rule:
+            yield "positive", f"the target {label.rule}"
+
+    names = [feature.name for feature in schema.features if feature.name != schema.response]
+    unmet = [pattern for pattern in options.features if not matching([pattern], names)]
+    unmet = [pattern for pattern in unmet if not matching(options.exclude, [pattern])]
+    if options.features and (unmet or len(matching(options.features, names)) < len(names)):
+        yield "features", f"the features {listing(names)}"
+    if found := matching(options.exclude, names):
+        yield "exclude", f"{listing(found)} among the features"
+    if found := matching(options.categorical, schema.numbers):
+        yield "categorical", f"{listing(found)} as numbers"
+    if not all(matching([pattern], [*schema.required, *schema.keep]) for pattern in options.keep):
+        yield "keep", f"only the columns {listing([*schema.required, *schema.keep])}"
+    if options.epsilon is not None and not _has_size_for(summary, options.epsilon):
+        yield "epsilon", f"size {summary.size}"
+    if options.missing == "error" and summary.profile.dropped.missing:
+        yield "missing", f"missing values in {listing(summary.profile.dropped.missing)}"
+
+
+def _has_size_for(summary: Summary, epsilon: float) -> bool:
+    kind = PROJECTIONS.get(summary.method)
+    return kind is not None and kind.size_for(summary.encoding.width, epsilon) == summary.size
+
+
+def _sketch_traits(summary: Summary) -> dict[str, int]:
+    """What fixes a sketch's projection. Coresets merge whatever their sizes and seeds."""
+    return {"seed": summary.seed, "size": summary.size} if isinstance(summary, Sketched) else {}
+
+
+def _traits(summary: Summary) -> dict[str, str]:
+    schema = summary.schema
+    roles = {f.name: f"a {f.kind}" for f in schema.features}
+    settings = {
+        flag(name): str(value)
+        for name, value in (summary.settings | _sketch_traits(summary)).items()
+    }
+    return {
+        "the model": summary.model,
+        "the method": summary.method,
+        **settings,
+        "the target": schema.label.rule if schema.label else str(schema.target),
+        "the weight column": "absent" if schema.weight is None else repr(schema.weight),
+        "the key column": "absent" if schema.key is None else repr(schema.key),
+    } | {f"column {n!r}": role for n, role in (dict.fromkeys(schema.keep, "kept") | roles).items()}
+
+
+def check_alike(summaries: Mapping[str, Summary]) -> None:
+    (here, mine), *others = ((folder, _traits(summary)) for folder, summary in summaries.items())
+    for there, theirs in others:
+        for trait in mine | theirs:
+            if mine.get(trait) != theirs.get(trait):
+                raise InputError(
+                    f"Cannot merge: {trait} is {mine.get(trait, 'absent')} in {here} but "
+                    f"{theirs.get(trait, 'absent')} in {there}. "
+                    + (
+                        f"Give {trait}."
+                        if trait in map(flag, LEVELS)
+                        else "Summarise both with the same options."
+                    )
+                )
+
+
+def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
+    seen: dict[int, str] = {}
+    for folder, summary in summaries.items():
+        for file in summary.files:
+            if seen.setdefault(file.key, folder) != folder:
+                raise InputError(
+                    f"Cannot merge: {seen[file.key]} and {folder} both hold the rows of "
+                    f"{file.path}, which would count twice. Leave one of them out."
+                )
+
+
+def _common_type(name: str, coresets: Mapping[str, Coreset], schema: Schema) -> pa.DataType:
+    types = {folder: coreset.rows[name].type for folder, coreset in coresets.items()}
+    kinds = set(map(kind_of, types.values()))
+    if name in (*schema.categories, *schema.keep) and len(kinds) > 1:
+        return pa.string()
+    if (common := widest(types.values())) is not None:
+        return common
+    found = " but ".join(f"{type_} in {folder}" for folder, type_ in types.items())
+    raise InputError(f"Cannot merge: column {name!r} is {found}. Give it one type in the data.")
+
+
+def _conformed(coreset: Coreset, columns: pa.Schema) -> Coreset:
+    return replace(coreset, rows=coreset.rows.select(columns.names).cast(columns, safe=False))

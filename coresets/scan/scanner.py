@@ -1,0 +1,272 @@
+"""A table that is ready to be scanned."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyarrow as pa
+
+from coresets.data.encoding import Encoding
+from coresets.data.levels import Levels, check_plain
+from coresets.data.pilot import Pilot
+from coresets.data.pooling import Pooling
+from coresets.data.profile import Profile
+from coresets.data.reader import Reader
+from coresets.data.schema import MOST_COEFFICIENTS, Schema, Selection
+from coresets.data.splits import Split
+from coresets.engine.frames import FrameEngine
+from coresets.engine.inline import InlineEngine
+from coresets.engine.scan import Engine, S, Scan, fan_in_for
+from coresets.engine.spark import SparkEngine
+from coresets.errors import InputError
+from coresets.options.declaration import Options
+from coresets.scan.factoring import Factor, FactorScan
+from coresets.scan.inputs import open_input
+from coresets.scan.limits import kept_levels
+from coresets.scan.scans import (
+    Aggregator,
+    BlockScan,
+    Expanding,
+    FirstScan,
+    ProfileScan,
+    Sampling,
+    SurveyScan,
+    default_size,
+)
+from coresets.scan.summary import ABSORBING, InputFile, Sampled, Settings
+from coresets.scores import LocalScores
+from coresets.summaries.coreset import Coreset
+from coresets.summaries.hashing import stable_hash
+from coresets.summaries.quadratic import Anchor
+from coresets.summaries.sketches.sketch import MOST_CELLS
+
+# (title, total, unit) → a context that yields a way to report how many units are done.
+Progress = Callable[[str, int, str], AbstractContextManager[Callable[[int], None]]]
+
+COMPACT_MODELS = ("logistic", "linear")
+# These cost as much for a zero as for any other number.
+_DENSE_METHODS = ("cluster", "rademacher", "srht")
+_WIDE_CELLS = 8_000_000
+# A pilot's pieces are seldom compressed before they meet, so few should wait in memory.
+_PILOT_FAN_IN = 4
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a summary is for, and how it is drawn. Without a ``size``, it gets the default."""
+
+    model: str
+    method: str
+    size: int | None
+    seed: int
+    settings: Settings
+
+
+@dataclass
+class Scanner:
+    engine: Engine
+    reader: Reader
+    splits: list[Split]
+    files: tuple[InputFile, ...]
+    notices: list[str]
+    recipe: Recipe
+    progress: Progress
+    is_part: bool = False
+    scans: int = field(default=0, init=False)
+    known_factor: Factor | None = field(default=None, init=False)
+    pooled: dict[str, Levels] = field(default_factory=dict, init=False)
+
+    def within_limits(self, summarize: Callable[[], S]) -> S:
+        """Summarise with every level. If they are too many, and rare ones are to be pooled
+        anyway, count them and start again with those read as (other)."""
+        try:
+            return summarize()
+        except InputError:
+            if not (self.pooling.pools and self.reader.schema.categories and self._pool_levels()):
+                raise
+        return summarize()
+
+    def draw(self, scores: LocalScores) -> Sampled:
+        """A first scan: the table's profile, and a coreset by local scores."""
+        scan = FirstScan(self.reader, scores, self.recipe.size, self.recipe.seed, self._stored)
+        draw = self.run("sampling", scan, self._first_cells)
+        self.check(draw.profile)
+        return self.summary(draw.profile, draw.coreset)
+
+    def factor(self) -> Factor:
+        """The table's profile and exact QR factor, from one scan however often it is asked for."""
+        if self.known_factor is None:
+            cells = self.splits[0].width ** 2 + self._unknown_cells
+            self.known_factor = self.run("factoring", FactorScan(self.reader), cells)
+            self.check(self.known_factor.profile)
+        return self.known_factor
+
+    def pilot(self, scores: LocalScores, is_needed: bool) -> tuple[Sampled, float] | None:
+        """A summary of a few rows of a large table, and the share of its rows that they are.
+
+        Where it ``is_needed``, a table need not be so large that a pilot saves time.
+        """
+        if (pilot := Pilot.plan(self.splits, is_needed)) is None:
+            return None
+        seed = stable_hash(self.recipe.seed, "pilot")
+        scan = FirstScan(
+            self.reader, scores, self.recipe.size, seed, self._stored, pilot.table_rows
+        )
+        engine = self.engine
+        # Only tasks can read a DataFrame. The driver reads files, on one core, as Spark starts.
+        if isinstance(engine, SparkEngine) and not isinstance(engine, FrameEngine):
+            engine = InlineEngine(cores=1)
+        with self.progress("Pilot", len(pilot.splits), "splits") as report:
+            draw = engine.run(scan, pilot.splits, _PILOT_FAN_IN, report)
+        pa.default_memory_pool().release_unused()
+        if not draw.profile.rows:
+            return None
+        size = self.size(draw.profile, pilot.table_rows)
+        summary = replace(self.summary(draw.profile, draw.coreset), size=size)
+        return summary, pilot.rows / pilot.table_rows
+
+    def survey(self, start: Sampled, expanding: Expanding, sampling: Sampling) -> Sampled:
+        """A first scan that is anchored at a fit to the rows of ``start``."""
+        scan = SurveyScan(self.reader, start.encoding, expanding, sampling)
+        survey = self.run("correcting", scan, self._cells(start.encoding, start.size))
+        self.check(survey.profile)
+        summary = self.summary(survey.profile, survey.sample.coreset())
+        expansion = summary.encoding.converted(survey.expansion, survey.encoding)
+        return replace(summary, anchor=Anchor(expansion), size=max(summary.size, start.size))
+
+    def aggregate(
+        self,
+        title: str,
+        aggregator: Aggregator[S],
+        encoding: Encoding,
+        size: int = 0,
+        cells: int = 0,
+    ) -> S:
+        """A later scan. The aggregator keeps ``size`` rows, a square matrix and ``cells`` more."""
+        scan = BlockScan(self.reader, encoding, aggregator)
+        return self.run(title, scan, self._cells(encoding, size) + cells)
+
+    def run(self, title: str, scan: Scan[Split, S], cells: int) -> S:
+        """Any scan. ``cells`` is about how many numbers its summaries hold."""
+        self.scans += 1
+        with self.progress(f"Scan {self.scans}: {title}", len(self.splits), "splits") as report:
+            return self.engine.run(scan, self.splits, fan_in_for(8 * cells), report)
+
+    @property
+    def stated_rows(self) -> int | None:
+        """The number of rows, where the input states it."""
+        counts = [piece.extent.rows for split in self.splits for piece in split.pieces]
+        return None if None in counts else sum(filter(None, counts))
+
+    @property
+    def pooling(self) -> Pooling:
+        return Pooling.of(self.recipe.settings, self.reader.schema.categories)
+
+    def check(self, profile: Profile) -> None:
+        replace(profile, pooled=self.pooled).check(
+            self.reader.schema, self.is_part, self.pooling.pools
+        )
+        if not self.reader.absorbs:
+            check_plain(profile.levels)
+
+    def may_scan(self, options: Options) -> bool:
+        return options.allows_scan(self.scans + 1)
+
+    def size(self, profile: Profile, rows: int = 0) -> int:
+        return self.recipe.size or default_size(profile, self._stored, rows)
+
+    def summary(self, profile: Profile, coreset: Coreset) -> Sampled:
+        return Sampled(**self.facts(profile, self.size(profile)), coreset=coreset)
+
+    def facts(self, profile: Profile, size: int) -> dict[str, Any]:
+        """The fields that every kind of summary has."""
+        schema, profile = self.reader.schema, replace(profile, pooled=self.pooled)
+        encoding = (Encoding.of if profile.spreads else Encoding.raw)(schema, profile)
+        described = {"schema": schema, "profile": profile, "encoding": encoding, "size": size}
+        seen = {"scans": self.scans, "files": self.files, "notices": tuple(self.notices)}
+        return vars(self.recipe) | described | seen
+
+    def _cells(self, encoding: Encoding, size: int) -> int:
+        return size * self.splits[0].width + encoding.cells
+
+    @property
+    def _stored(self) -> int:
+        """The most values that a block holds for a row."""
+        return self.splits[0].width if self.reader.is_compact else MOST_COEFFICIENTS
+
+    @property
+    def _unknown_cells(self) -> int:
+        """Room for a summary whose width a scan has yet to find."""
+        schema = self.reader.schema
+        return _WIDE_CELLS if schema.categories or schema.vectors else 0
+
+    @property
+    def _first_cells(self) -> int:
+        return (self.recipe.size or 50_000) * self.splits[0].width + self._unknown_cells
+
+    def _pool_levels(self) -> bool:
+        """Whether the limits call for pooling, and allow it. If so, the reader now does it."""
+        profile = self.run("counting", ProfileScan(self.reader), self._unknown_cells + 1)
+        profile.check(self.reader.schema, self.is_part, pools=True)
+        if (kept := kept_levels(profile, self.pooling, self.reader)) is None:
+            return False
+        self.pooled = {name: profile.levels[name].where(~stays) for name, stays in kept.items()}
+        labels = {name: profile.levels[name].labels.filter(stays) for name, stays in kept.items()}
+        self.reader, self.known_factor = replace(self.reader, kept=labels), None
+        return True
+
+
+def open_scanner(
+    recipe: Recipe,
+    options: Options,
+    progress: Progress,
+    *marks: str,
+    data: object = None,
+    schema: Schema | None = None,
+) -> Scanner:
+    """Start the engine, and meanwhile read the layout of the input or ``data`` and plan the splits.
+
+    ``marks`` say which part of a larger table it is. Without a ``schema``, the options choose one.
+    """
+    table, left_out = open_input(options, data, *marks, like=schema), list[str]()
+    if schema is None:
+        schema, left_out = _selection(recipe, options).resolve(table.types, table.name)
+        schema = replace(schema, missing_words=options.reading().missing)
+    plan = table.plan(schema)
+    plan.notices.extend(left_out)
+    _check_size(recipe.size or 0, plan.splits)
+    is_compact = recipe.model in COMPACT_MODELS and recipe.method not in _DENSE_METHODS
+    reader = Reader(
+        schema, options.missing, is_compact, ABSORBING.get(recipe.model) == recipe.method
+    )
+    Pooling.of(recipe.settings, schema.categories)
+    return Scanner(
+        plan.engine, reader, plan.splits, plan.files, plan.notices, recipe, progress, bool(marks)
+    )
+
+
+def _selection(recipe: Recipe, options: Options) -> Selection:
+    return Selection(
+        options.target,
+        options.positive,
+        options.weight,
+        options.features,
+        options.exclude,
+        options.categorical,
+        options.keep,
+        options.key,
+        is_target_numeric=recipe.model == "linear",
+        numbers_only=recipe.model == "network",
+        logged=options.log1p,
+    )
+
+
+def _check_size(size: int, splits: Sequence[Split]) -> None:
+    """A size beyond the table's own is harmless, so the table's bytes count too."""
+    cells = sum(piece.extent.size for split in splits for piece in split.pieces) // 8
+    if min(size * splits[0].width, cells) > MOST_CELLS:
+        raise InputError(
+            f"--size {size:,} would keep over {MOST_CELLS:,} values. "
+            f"Lower it to {MOST_CELLS // splits[0].width:,}, or leave it out."
+        )

@@ -1,0 +1,161 @@
+"""All that is kept of a table: enough to fit, refit and merge without reading it again."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+from coresets.data.encoding import Encoding
+from coresets.data.levels import check_plain
+from coresets.data.pooling import Pooling
+from coresets.data.profile import Profile
+from coresets.data.schema import Schema
+from coresets.errors import InputError
+from coresets.scan.sketching import Sketching
+from coresets.scores import LocalScores
+from coresets.summaries.block import Block
+from coresets.summaries.census import Census
+from coresets.summaries.coreset import Coreset
+from coresets.summaries.factor import Squares
+from coresets.summaries.gradients import Gradients
+from coresets.summaries.hashing import stable_hash
+from coresets.summaries.priority import compress
+from coresets.summaries.quadratic import Anchor
+from coresets.summaries.sketches.sketch import Sketch
+
+Settings = dict[str, bool | int | float | str | tuple[str, ...]]
+# The methods that take a category of very many levels, by model.
+ABSORBING = {"logistic": "anchored", "linear": "qr"}
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """Without a key column, the id of the file's row i is ``key`` + i, modulo 2⁶⁴."""
+
+    path: str
+    key: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What every kind has. ``settings`` are the model's own options that shaped it, by name.
+
+    Sums are kept in ``encoding``, which has every level, so that levels are pooled only as they
+    are fitted: one that is rare here may be common once other rows are merged in.
+    """
+
+    model: str
+    method: str
+    seed: int
+    size: int
+    settings: Settings
+    scans: int
+    files: tuple[InputFile, ...]
+    notices: tuple[str, ...]
+    schema: Schema
+    profile: Profile
+    encoding: Encoding
+
+    def __post_init__(self) -> None:
+        if ABSORBING.get(self.model) != self.method:
+            check_plain(self.profile.levels)
+
+    @property
+    def pooling(self) -> Pooling:
+        return Pooling.of(self.settings, self.schema.categories)
+
+    @cached_property
+    def fitted(self) -> Encoding:
+        """The model's own columns."""
+        return self.encoding.pooled(self.pooling, self.profile)
+
+    @cached_property
+    def raw(self) -> Encoding:
+        """The same with every number as it is, even a constant."""
+        return self.fitted.rescaled(lambda term: replace(term, centre=0, scale=1))
+
+    def unpooled(self) -> Self:
+        """The summary whose model has every level that the sums have."""
+        if self.fitted == self.encoding:
+            return self
+        return replace(self, settings={}, profile=replace(self.profile, pooled={}))
+
+    def level_notices(self) -> list[str]:
+        """What a fit has made of the levels. It is refused if it lacks a chosen baseline."""
+        self.pooling.check_baselines(self.fitted.categories)
+        return list(self.pooling.notices(self.fitted.categories, self.profile))
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Summary)}
+
+
+@dataclass(frozen=True)
+class Sampled(Summary):
+    """A logistic ``anchor`` and a network's ``gradients`` are in the encoding's columns."""
+
+    coreset: Coreset
+    anchor: Anchor | None = None
+    gradients: Gradients | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        width = self.encoding.core_width
+        if self.model != "gmm" and self.size < min(width, self.profile.rows):
+            raise InputError(
+                f"--size {self.size} is too small for {width} columns. Raise it, or leave it out."
+            )
+
+    @cached_property
+    def block(self) -> Block:
+        """The coreset, in the model's own columns."""
+        return self.fitted.block(self.coreset)
+
+    @property
+    def is_whole_table(self) -> bool:
+        return len(self.coreset) == self.profile.rows
+
+    def compressed(self, scores: LocalScores, size: int) -> Self:
+        """With at most ``size`` rows of the coreset."""
+        block, salt = self.encoding.block(self.coreset), stable_hash(self.seed, self.coreset.depth)
+        coreset = compress(self.coreset, scores(block.x, block.y, block.weight, salt), size, salt)
+        return replace(self, coreset=coreset)
+
+
+@dataclass(frozen=True)
+class Factored(Summary):
+    """The weighted rows' exact sums of squares, in the columns of ``encoding``."""
+
+    squares: Squares
+
+
+@dataclass(frozen=True)
+class Sketched(Summary):
+    """Its profile has counts and levels only, and its encoding leaves numbers as they are."""
+
+    sketch: Sketch
+    census: Census
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_sketch_size(self.size, self.encoding.width)
+
+    @classmethod
+    def of(cls, facts: dict[str, Any], sketching: Sketching) -> "Sketched":
+        profile = sketching.profile
+        described: dict[str, Any] = {
+            "profile": profile,
+            "encoding": Encoding.raw(facts["schema"], profile),
+        }
+        return cls(**{**facts, **described}, sketch=sketching.sketch, census=sketching.census)
+
+    @property
+    def sketching(self) -> Sketching:
+        return Sketching(self.profile, self.sketch, self.census)
+
+
+def check_sketch_size(size: int, width: int) -> None:
+    if size < 2 * width:
+        raise InputError(
+            f"A sketch of {size:,} rows is too small for {width:,} columns with the intercept. "
+            f"Give a --size of at least {2 * width:,}, or an --epsilon such as 0.1."
+        )

@@ -1,0 +1,1 @@
+"""Newton's method, corrections, priors and samplers, for any loss with two derivatives."""

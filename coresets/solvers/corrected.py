@@ -1,0 +1,212 @@
+"""The loss of a table, estimated from coresets and corrected at their anchors.
+
+A coreset's correction is the anchor's expansion of the full loss less the coreset's own expansion
+there. With it added, the coreset only has to estimate what is beyond second order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from operator import add
+from typing import Self
+
+import numpy as np
+
+from coresets.arrays import MOST_NARROW, Vector, is_positive_definite
+from coresets.matrices.symmetric import Symmetric
+from coresets.models.glm import bernoulli as logistic
+from coresets.solvers import loss as glm
+from coresets.solvers.newton import CLOSE, minimise
+from coresets.solvers.prior import Prior
+from coresets.summaries.block import Block
+from coresets.summaries.quadratic import Anchor, Quadratic
+
+# A row that alone sets a coefficient would otherwise have an infinite leave-one-out error.
+MOST_PULL = 0.9
+_MOST_STEPS = 12
+# The squared decrement at which a fit is close enough to take the drift there.
+_ROUGH = 1.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    """An encoded coreset, the probability with which each row was kept, and any anchor.
+
+    With ``is_first_order``, the anchor's Hessian is only the coreset's own. ``scanned_at`` has the
+    rows' predictors in the anchor's scan, if pooling has since moved the anchor's point.
+    """
+
+    block: Block
+    inclusion: Vector
+    anchor: Anchor | None = None
+    pointwise: glm.Loss = logistic.pointwise
+    is_first_order: bool = False
+    scanned_at: Vector | None = None
+
+    def expand(self, theta: Vector) -> Quadratic:
+        return glm.expand(self.pointwise, self.block, theta)
+
+    def correction(self) -> Quadratic:
+        if self.anchor is None:
+            return Quadratic.zero(self.block.x.width, self.block.x.absorbed)
+        point = self.anchor.expansion.point
+        return self.anchor.expansion - glm.summed(self._foreseen(point), self.block, point)
+
+    def improved(self, theta: Vector, prior: Prior) -> Vector:
+        """A point nearer to this sample's own fit, if one is cheap to find. Here, none is."""
+        return theta
+
+    def drift(self, theta: Vector) -> Quadratic | None:
+        """What ``expand`` and the correction leave out of the loss around θ. Here, nothing."""
+        return None
+
+    def noise(self, mode: Quadratic) -> Symmetric:
+        """The covariance of the corrected gradient at a fit, over draws of the coreset."""
+        x, weight = self.block.x, self.block.weight
+        _, slope, curvature = self.pointwise(x @ mode.point, self.block.y)
+        if self.anchor is None:
+            # The curvature is the square that the model expects. Taking it in too guards against a
+            # few drawn rows of a rare level that all happen to agree.
+            squares = (slope**2 + curvature) / 2
+        else:
+            foreseen = self._then if self.is_first_order else self._foreseen(mode.point)
+            squares = (slope - foreseen.slope) ** 2
+            curvature = np.abs(curvature - foreseen.curvature * (not self.is_first_order))
+        # The fit leans towards the rows that were drawn, so take each slope as if its row had been
+        # left out (the HC3 estimator).
+        pull = weight * (1 - self.inclusion) * curvature * mode.covariance.of_rows(x)
+        squares = squares / (1 - np.minimum(pull, MOST_PULL)) ** 2
+        # Horvitz and Thompson's variance; priority sampling leaves no covariance between rows.
+        return self._with_inherited(x.gram((1 - self.inclusion) * weight**2 * squares))
+
+    def curvature_error(self, mode: Quadratic) -> float:
+        """The relative sampling error of the corrected Hessian at a fit, in its worst direction.
+
+        For whitened rows z and a unit vector v, the variance has terms in (vᵀz)⁴ ≤ ‖z‖²(vᵀz)².
+        """
+        x, root = self.block.x, mode.covariance.root
+        change = self.pointwise(x @ mode.point, self.block.y).curvature
+        if self.anchor is not None:
+            change = change - self._then.curvature
+        terms = (1 - self.inclusion) * (self.block.weight * change) ** 2 * x.squared_norms(root)
+        return float(np.sqrt(np.linalg.eigvalsh(root.T @ x.gram(terms).dense() @ root)[-1]))
+
+    def expected_squares(self, mode: Quadratic) -> float:
+        """What this sample's noise adds to the squared distance of a fit."""
+        return expected_distance(mode, self.noise(mode)) ** 2
+
+    def _with_inherited(self, noise: Symmetric) -> Symmetric:
+        return noise + self.anchor.noise if self.anchor and self.anchor.noise else noise
+
+    def _foreseen(self, theta: Vector) -> glm.Pointwise:
+        """Each row's terms at θ, as the anchor's quadratic has them."""
+        (loss, slope, curvature), move = self._then, self.block.x @ theta - self._predictor
+        loss = loss + move * (slope + curvature * move / 2)
+        return glm.Pointwise(loss, slope + curvature * move, curvature)
+
+    @cached_property
+    def _predictor(self) -> Vector:
+        assert self.anchor is not None
+        if self.scanned_at is not None:
+            return self.scanned_at
+        return self.block.x @ self.anchor.expansion.point
+
+    @cached_property
+    def _then(self) -> glm.Pointwise:
+        return self.pointwise(self._predictor, self.block.y)
+
+
+@dataclass(frozen=True)
+class CorrectedLoss:
+    samples: Sequence[Sample]
+    correction: Quadratic
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> Self:
+        """The loss of the tables for which the samples stand, written around the largest one."""
+        ordered = sorted(samples, key=lambda s: (s.anchor is None, -s.block.weight.sum()))
+        return cls(samples, reduce(add, (sample.correction() for sample in ordered)))
+
+    def expand(self, theta: Vector) -> Quadratic:
+        return self._uncorrected(theta) + self.correction
+
+    def posterior(self, prior: Prior, theta: Vector) -> Quadratic:
+        """The negative log posterior, up to the log evidence."""
+        return prior.added_to(self.expand(theta))
+
+    def convex(self) -> Self:
+        """The loss without the correction's negative curvature, which far from the anchor would
+        outgrow the coreset's loss. The gradient at the anchor stays exact."""
+        metric = Prior().added_to(self._uncorrected(self.correction.point))
+        return replace(self, correction=self.correction.positive_part(metric.hessian))
+
+    def drifted(self, there: Quadratic) -> Self:
+        """With the samples' drift at the point of a posterior's expansion. Their curvature is
+        left out if it is so noisy as to take away half of that in some direction."""
+        if not (drifts := [d for sample in self.samples if (d := sample.drift(there.point))]):
+            return self
+        drift = reduce(add, drifts)
+        if not is_positive_definite(there.hessian.eliminated() + 2 * drift.hessian.core):
+            drift = replace(drift, hessian=drift.hessian * 0)
+        return replace(self, correction=self.correction + drift)
+
+    def mode(self, prior: Prior, close: float = CLOSE) -> Quadratic:
+        """The posterior's expansion at its mode, to within a squared decrement of ``close``.
+
+        The convex loss is minimised first. The whole correction is more accurate but has no
+        global minimum, so it only refines that result, and only if it finds a minimum close by.
+        """
+        start, whole = self.correction.point, partial(self.posterior, prior)
+        if self.correction.hessian.absorbed:
+            if len(self.samples) == 1:
+                start = self.samples[0].improved(start, prior)
+            rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
+            drifted = partial(self.drifted(rough).posterior, prior)
+            return minimise(drifted, rough.point, close=close).expansion
+        if not self.correction.hessian.any():
+            return minimise(whole, start, close=close).expansion
+        if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
+            return found
+        safe = minimise(partial(self.convex().posterior, prior), start, close=close).expansion
+        refined = minimise(whole, safe.point, _MOST_STEPS, close)
+        first, second = safe.point - start, refined.expansion.point - safe.point
+        if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
+            return refined.expansion
+        there = whole(safe.point)
+        return there if there.is_convex else replace(there, hessian=safe.hessian)
+
+    def noise(self, mode: Quadratic) -> Symmetric:
+        """The covariance of the error in the loss's gradient at a fit."""
+        return reduce(add, (sample.noise(mode) for sample in self.samples))
+
+    def _uncorrected(self, theta: Vector) -> Quadratic:
+        return reduce(add, (sample.expand(theta) for sample in self.samples))
+
+    def _at_anchor(self, prior: Prior) -> Quadratic:
+        """The posterior at the correction's point, which for one sample is known already."""
+        first, *others = self.samples
+        if others or first.anchor is None:
+            return self.posterior(prior, self.correction.point)
+        return prior.added_to(first.anchor.expansion)
+
+    def _nearby(self, prior: Prior, close: float) -> Quadratic | None:
+        """A wide model is spared the eigenvalues of ``convex`` if the whole correction has a
+        minimum about where a Newton step from the anchor expects one."""
+        whole = partial(self.posterior, prior)
+        here = self._at_anchor(prior)
+        found = minimise(whole, here, _MOST_STEPS, close, while_convex=True)
+        step, expected = found.expansion.point - here.point, here.newton_step()
+        surprise = (step - expected) @ here.hessian @ (step - expected)
+        is_near = surprise <= max(float(-expected @ here.gradient), close)
+        return found.expansion if found.converged and is_near else None
+
+
+def expected_distance(mode: Quadratic, noise: Symmetric) -> float:
+    """The root-mean-square error of a fit, in standard errors, from the noise in its gradient.
+
+    Any gradient that is left at the fit is error too.
+    """
+    covariance = mode.covariance
+    return covariance.root_mean(
+        covariance.expected_squares(noise) + covariance.squares(mode.gradient)
+    )

@@ -1,0 +1,74 @@
+"""A logistic posterior that is proper and cheap to evaluate: what a sampler needs."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from coresets.arrays import MOST_NARROW, Matrix, Vector
+from coresets.matrices.design import DesignMatrix
+from coresets.models.glm import bernoulli as logistic
+from coresets.scores.anchored import remainder_scores
+from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.prior import Prior
+from coresets.summaries.block import Block
+from coresets.summaries.coreset import Coreset
+from coresets.summaries.priority import compress
+from coresets.summaries.quadratic import Anchor, Quadratic
+
+# How much noise thinning may add to the log density, one standard deviation from the mode.
+_NOISE = 0.01
+
+
+@dataclass(frozen=True)
+class Posterior:
+    block: Block
+    correction: Quadratic
+    prior: Prior
+
+    @classmethod
+    def of(
+        cls, loss: CorrectedLoss, coreset: Coreset, mode: Quadratic, prior: Prior, salt: int
+    ) -> Self:
+        """The posterior of one coreset's loss. A corrected loss keeps its expansion at the mode."""
+        [block] = (sample.block for sample in loss.samples)
+        if not loss.correction.hessian.any():
+            return cls(block, loss.correction, prior)
+
+        # With the quadratic exact, rows only supply the remainder, and most have next to none.
+        width = len(mode.point)
+        scores, remainder = remainder_scores(block.x, block.weight, mode.point, mode.covariance)
+        size = int(max(1000, 50 * width, min((remainder / _NOISE) ** 2, len(coreset))))
+        thinned = compress(coreset, scores, size, salt)
+        kept = np.flatnonzero(np.isin(coreset.ids, thinned.ids))
+        x = block.x[kept]
+        if width <= MOST_NARROW:  # One product for all chains is then quicker than look-ups.
+            x = DesignMatrix.of(np.asfortranarray(x.dense()))
+        block = Block(x, block.y[kept], thinned.weight)
+
+        # The correction must be convex, or the density would not vanish in the tails. Making room
+        # for it, by lightening the rows, costs some skewness but keeps the curvature exact.
+        basis, hessian = mode.covariance.root, logistic.expand(block, mode.point).hessian.dense()
+        excess = np.linalg.eigvalsh(basis.T @ hessian @ basis)[-1]
+        own = thinned.own_weight
+        block = replace(block, weight=own + (block.weight - own) / max(excess, 1))
+        anchor = Anchor(loss.expand(mode.point))
+        convex = CorrectedLoss.of([Sample(block, thinned.inclusion, anchor)]).convex()
+        return cls(block, convex.correction, prior)
+
+    def log_density(self, thetas: Matrix) -> tuple[Vector, Matrix]:
+        """The log of likelihood times prior, and its gradient, at each row of ``thetas``."""
+        x, weight, correction = self.block.x, self.block.weight, self.correction
+        loss, slope, _ = logistic.pointwise(np.ascontiguousarray((x @ thetas.T).T), self.block.y)
+        deltas = thetas - correction.point
+        changes = deltas @ correction.hessian.dense()
+        penalty, pull, _ = self.prior.pointwise(thetas)
+        value = loss @ weight + correction.value + penalty.sum(axis=1)
+        value += np.sum((correction.gradient + changes / 2) * deltas, axis=1)
+        return -value, -((slope * weight) @ x + correction.gradient + changes + pull)
+
+
+def log_evidence(mode: Quadratic) -> float:
+    """Laplace's approximation to the log of the likelihood's integral over the prior."""
+    log_volume = mode.covariance.log_determinant() / 2
+    return float(-mode.value + log_volume + len(mode.point) / 2 * np.log(2 * np.pi))
