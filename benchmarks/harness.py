@@ -20,8 +20,6 @@ import psutil
 
 from benchmarks.datasets import DATA, TASKS, Task
 from coresets import api
-from coresets.fits.arguments import quiet
-from coresets.options.declaration import Options
 
 CACHE = Path(os.environ.get("CORESETS_CACHE", Path(__file__).parents[1] / "build" / "benchmarks"))
 PEERS = Path(__file__).parent / "peers"
@@ -32,8 +30,7 @@ T = TypeVar("T")
 
 def fit(model: str, source: Path, **options: Any) -> dict[str, Any]:
     """Fit in this process, into ``CACHE / "fit"``, and return ``model.json``."""
-    given = {"model": model, "input": str(source), "out": str(CACHE / "fit"), "engine": "inline"}
-    return api.run("fit", Options.gather(given | options), quiet).to_dict()
+    return api.fit(model, source, **{"out": CACHE / "fit", "engine": "inline"} | options).to_dict()
 
 
 def has_data(file: str) -> bool:

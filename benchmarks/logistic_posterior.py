@@ -16,6 +16,7 @@ from benchmarks.generated import huggins
 from benchmarks.harness import CACHE, available, fit, print_table
 from benchmarks.reference import FullData, column
 from coresets.matrices.design import DesignMatrix
+from coresets.models.glm.bernoulli import pointwise
 from coresets.solvers import mala
 from coresets.solvers.posterior import Posterior
 from coresets.summaries.block import Block
@@ -87,18 +88,21 @@ def _speed_row(name: str) -> list[object]:
     table = huggins(name, 10**6)
     table.to_parquet(CACHE / "sampled.parquet")
     fit("logistic", CACHE / "sampled.parquet", target="y")
-    solution = coresets.load(CACHE / "fit")._solution
+    solution = coresets.load(CACHE / "fit")._fitted.solution()
     y = table.pop("y")
     x = np.asfortranarray(np.column_stack([np.ones(len(y)), FullData.of(table, y).x]))
     block = Block(DesignMatrix.of(x), y.to_numpy(float), np.ones(len(y)))
-    posteriors = solution.posterior(), Posterior(block, Quadratic.zero(x.shape[1]), solution.prior)
+    posteriors = (
+        solution.posterior(),
+        Posterior(pointwise, block, Quadratic.zero(x.shape[1]), solution.prior),
+    )
 
-    rates = []
+    rates, root = [], solution.mode.covariance.root
     for posterior in posteriors:
         start, rng = time.perf_counter(), np.random.default_rng(0)
         with threadpool_limits(1):
             chains = mala.sample(
-                posterior.log_density, solution.mode.point, solution.covariance(), 2, 1000, rng
+                posterior.log_density, solution.mode.point, root @ root.T, 2, 1000, rng
             )
         seconds = time.perf_counter() - start
         rates.append(array_stats.ess(chains.draws, chain_axis=0, draw_axis=1).min() / seconds)

@@ -18,15 +18,15 @@ from benchmarks.generated import ROWS_PER_FILE, logistic_part, stored
 from benchmarks.harness import CACHE, print_table, seconds_in
 from coresets.arrays import gram
 from coresets.data.encoding import Encoding
-from coresets.data.pilot import Head
 from coresets.data.profile import Profile
 from coresets.data.reader import Reader
 from coresets.data.splits import Split
 from coresets.engine.inline import InlineEngine
-from coresets.fits.arguments import quiet
-from coresets.models.catalogue import MODELS, recipe
-from coresets.options.declaration import Options
-from coresets.scan.scanner import open_scanner
+from coresets.flows.steps import recipe_for
+from coresets.models.catalogue import every_option, model_for
+from coresets.options.declaration import gather
+from coresets.options.groups import InputOptions
+from coresets.scan.scanner import open_scanner, quiet
 from coresets.scores.adaptive import adaptive_scores
 from coresets.scores.anchored import AnchoredScores
 from coresets.summaries.gathered import Gathered
@@ -57,21 +57,24 @@ class Watched:
     samples: list[Callable[[], object]] = field(default_factory=list)
 
     @classmethod
-    def summarizing(cls, source: Path, **given: Any) -> "Watched":
-        options = Options(input=str(source), engine="inline", **given)
-        scanner = open_scanner(recipe(given["model"], options), options, quiet)
+    def summarizing(cls, source: Path, **flags: Any) -> "Watched":
+        given = gather(every_option(), flags | {"input": source, "engine": "inline"})
+        model = model_for(given["model"], given)
+        scanner = open_scanner(recipe_for(model, given), InputOptions(given), quiet)
         scanner.engine = watched = cls()
         with threadpool_limits(1):
-            MODELS[given["model"]].summarize(scanner, options)
+            model.summarize(scanner)
         return watched
 
     def run(self, scan: Any, splits: Sequence[Any], fan_in: int, report: Any) -> Any:
         start = time.perf_counter()
         summary = InlineEngine(2).run(scan, splits, fan_in, report)
-        if not isinstance(splits[0].pieces[0].extent, Head):  # A pilot is no scan.
-            self.seconds.append(time.perf_counter() - start)
-            self.samples.append(partial(scan.map, splits[0]))
+        self.seconds.append(time.perf_counter() - start)
+        self.samples.append(partial(scan.map, splits[0]))
         return summary
+
+    def for_pilot(self) -> InlineEngine:
+        return InlineEngine(2)
 
 
 def cost() -> None:

@@ -42,19 +42,20 @@ def main(rows: int, count: int, size: int, out: Path) -> None:
     from coresets.data.reader import Reader
     from coresets.data.schema import Selection
     from coresets.engine.spark import SparkEngine
-    from coresets.models.catalogue import MODELS, recipe
-    from coresets.options.declaration import Options
+    from coresets.fits.files import MODEL, dump
+    from coresets.flows.steps import recipe_for
+    from coresets.models.catalogue import model_for
     from coresets.scan.scanner import Scanner
 
-    options = Options(target="y", method="countsketch", size=size)
+    given = {"target": "y", "method": "countsketch", "size": size}
     types = {field.name: field.type for field in Generated.columns}
     schema, _ = Selection("y", is_target_numeric=True).resolve(types, "the stream")
     splits = [Generated(rows * n // count, rows * (n + 1) // count) for n in range(count)]
-    engine, model = SparkEngine.start("local[2]"), MODELS["linear"]
-    scanner = Scanner(engine, Reader(schema), splits, (), [], recipe("linear", options), track)
+    engine, model = SparkEngine.start("local[2]"), model_for("linear", given)
+    scanner = Scanner(engine, Reader(schema), splits, (), [], recipe_for(model, given), track)
     with threadpool_limits(1):
-        files = model.fit(model.summarize(scanner, options), scanner, options, track)
-    out.write_bytes(files["model.json"])
+        fit = model.fit(model.summarize(scanner), scanner, track)
+    out.write_bytes(dump(fit)[MODEL])
 
 
 if __name__ == "__main__":

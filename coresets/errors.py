@@ -1,11 +1,31 @@
 """The error that a user can mend, and the phrases that its messages share."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+# Text in quotes is the user's own, and stays as it is. So do the flags of spark-submit.
+_OPTION = re.compile(
+    r"""(?<![\w/.-])(?:(['"`])(?:\\.|.)*?\1"""
+    r"|(?!--py-files|--archives)(?P<flag>--[a-z][a-z0-9-]*|INPUT|MODEL)(?:=(?P<value>\w+))?"
+    r"(?![\w/-]|\.\w))"
+)
 
 
 class InputError(ValueError):
-    """Bad input or options. The message names the cause and the remedy."""
+    """Bad input or options. The message names the cause and the remedy.
+
+    It is ``written`` with ``--size`` or ``--prior=flat``, which Python shows as keywords.
+    """
+
+    def __init__(self, written: str) -> None:
+        self.written = written
+        super().__init__(_OPTION.sub(_as_keyword, written))
+
+    @property
+    def in_flags(self) -> str:
+        return _OPTION.sub(lambda m: m[0].replace("=", " ") if m["flag"] else m[0], self.written)
 
 
 class NoInputError(InputError):
@@ -24,6 +44,21 @@ class UnsettledError(InputError):
     """Under a flat prior, the rows do not settle the coefficients."""
 
 
+def flag(name: str) -> str:
+    """How an option is written on the command line."""
+    return name.upper() if name in ("model", "input") else "--" + name.replace("_", "-")
+
+
+@contextmanager
+def keywords_as(**own: str) -> Iterator[None]:
+    """For a caller that has its own names for some options."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (re.sub(r"(?<=`)\w+(?=[`=])", lambda m: own.get(m[0], m[0]), str(error)),)
+        raise
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """``'a', 'b' and 3 more``."""
     quoted = [repr(name) for name in names]
@@ -37,3 +72,11 @@ def suggestion(unknown: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(unknown.casefold(), folded, n=1):
         return f"Did you mean {folded[nearest[0]]!r}?"
     return f"Choose from {listing(folded.values(), most=30)}."
+
+
+def _as_keyword(match: re.Match[str]) -> str:
+    if match["flag"] is None:
+        return match[0]
+    name = "data" if match["flag"] == "INPUT" else match["flag"].lower().lstrip("-")
+    name, value = name.replace("-", "_"), match["value"]
+    return f"`{name}`" if value is None else f"`{name}={value if value.isdigit() else repr(value)}`"

@@ -17,11 +17,12 @@ from sklearn.utils.validation import _check_sample_weight, check_is_fitted, vali
 from coresets import api
 from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of
 from coresets.arrays import Indices, Matrix, Vector
-from coresets.errors import InputError, UnsettledError
+from coresets.errors import InputError, UnsettledError, keywords_as
 from coresets.models.glm.bernoulli import expit
 
 __all__ = ["GaussianMixture", "LinearRegression", "LogisticRegression"]
 
+_PARAMETERS = {"components": "n_components", "covariance": "covariance_type", "restarts": "n_init"}
 Seed = int | np.random.RandomState | None
 
 
@@ -47,7 +48,8 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         if sample_weight is not None:
             options["weight"] = _check_sample_weight(sample_weight, x, dtype=float)
         shared = {"method": self.method, "size": self.size, "scans": self.scans, "seed": seed}
-        return api.fit(model, x if y is None else (x, y), **shared, **options)
+        with keywords_as(**_PARAMETERS):
+            return api.fit(model, x if y is None else (x, y), **shared, **options)
 
 
 class LogisticRegression(ClassifierMixin, _Estimator):  # type: ignore[misc]
@@ -81,11 +83,7 @@ class LogisticRegression(ClassifierMixin, _Estimator):  # type: ignore[misc]
                 "Wrap this in OneVsRestClassifier."
             )
         self.classes_, codes = np.unique(y, return_inverse=True)
-        options = {
-            "prior": self.prior,
-            "prior_scale": self.prior_scale,
-            "tolerance": self.tolerance,
-        }
+        options = {name: getattr(self, name) for name in ("prior", "prior_scale", "tolerance")}
         self.fit_ = self._fitted("logistic", x, codes, sample_weight, **options)
         intercept, slopes = coefficients_of(self.fit_, x.shape[1])
         self.intercept_, self.coef_ = np.array([intercept]), slopes[None]

@@ -1,74 +1,99 @@
-"""The Python interface. docs/python.md describes it, and the commands run through it."""
+"""The Python interface. docs/python.md describes it."""
 
 from os import PathLike
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
-from coresets.api.fits import FITS
 from coresets.api.summary import Summary
 from coresets.errors import InputError
-from coresets.fits.arguments import gathered, quiet
+from coresets.fits.arguments import gathered, with_codes
+from coresets.fits.files import MODEL
+from coresets.fits.fit import Fit
+from coresets.fits.fitted import AnyFitted
 from coresets.fits.result import Result
 from coresets.flows import jobs
-from coresets.models.catalogue import recipe
-from coresets.options.declaration import Options
-from coresets.scan import archive
-from coresets.scan.scanner import Progress
-from coresets.store.formats import load_document
+from coresets.flows.steps import recipe_for
+from coresets.flows.stored import fit_in
+from coresets.models.catalogue import MODELS, every_option, model_for
+from coresets.models.glm.api import LogisticFit
+from coresets.models.linear.api import LinearFit
+from coresets.models.mixture.api import MixtureFit
+from coresets.models.network.api import NetworkFit
+from coresets.options.declaration import Given
+from coresets.scan.scanner import quiet
 from coresets.store.nightly import read_result
 
-Job = Literal["fit", "summarize", "merge"]
+__all__ = ["Fit", "LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
+__all__ += ["fit", "load", "merge", "summarize"]
 
 
-def fit(model: str, data: Any = None, **options: Any) -> Any:
+@overload
+def fit(model: Literal["logistic"], data: Any = None, **options: Any) -> LogisticFit: ...
+@overload
+def fit(model: Literal["linear"], data: Any = None, **options: Any) -> LinearFit: ...
+@overload
+def fit(model: Literal["gmm"], data: Any = None, **options: Any) -> MixtureFit: ...
+@overload
+def fit(model: Literal["network"], data: Any = None, **options: Any) -> NetworkFit: ...
+@overload
+def fit(model: str, data: Any = None, **options: Any) -> Fit: ...
+def fit(model: str, data: Any = None, **options: Any) -> Fit:
     """Fit ``"logistic"``, ``"linear"``, ``"gmm"`` or ``"network"``.
 
     ``data`` is one or more paths, a Spark DataFrame, a pandas or Arrow table, an array, a pair
-    (x, y), or one or more summaries. The ``options`` are the command's flags.
+    (x, y), or one or more summaries. docs/reference.md lists the ``options``. The main ones are:
+
+    - Columns: ``target``, ``positive``, ``features``, ``exclude``, ``categorical``, ``weight``.
+    - Rows: ``where``, a condition in SQL; ``missing``, which is "drop" or "error".
+    - Effort: ``tolerance`` in standard errors, ``scans``, ``size``, ``method``, ``seed``.
+    - Regressions: ``prior`` ("normal", "cauchy" or "flat"), ``prior_scale``, ``l2``, ``min_count``.
+    - Mixtures: ``components``, a count or a range; ``covariance``.
+    - Networks: ``family`` ("gaussian", "poisson" or "mixed"), ``l1``, ``edges``.
+    - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.
     """
-    return _called("fit", data, options | {"model": model})
+    given, rows = _arguments(data, options | {"model": model})
+    return _public(jobs.fit(given, quiet, rows))
 
 
 def summarize(model: str, data: Any = None, **options: Any) -> Summary:
-    """Scan as ``fit`` would, and stop at the summary. Without data, it is an empty one."""
+    """Scan as ``fit`` would, and stop at the summary. Without data, it starts out empty.
+
+    The main options are ``target``, ``features``, ``weight``, ``where``, ``method`` and ``size``.
+    """
+    given, rows = _arguments(data, options | {"model": model})
     if data is None and not any(map(options.get, ("table", "sql", "input", "config", "out"))):
-        given, _ = gathered(Options, None, options | {"model": model})
-        recipe(model, given)
+        recipe_for(model_for(model, given), given)
         return Summary({}, given)
-    return _called("summarize", data, options | {"model": model})
+    return Summary(jobs.summarize(given, quiet, rows), given)
 
 
 def merge(*summaries: Any, **options: Any) -> Summary:
-    """One summary of the rows of several summaries, fits or their folders."""
+    """One summary of the rows of several summaries, fits or their folders.
+
+    The main options are ``size``, ``seed`` and ``out``, and for sketches ``minus`` and ``updates``.
+    """
     is_one_list = len(summaries) == 1 and isinstance(summaries[0], list | tuple)
-    return _called("merge", list(summaries[0] if is_one_list else summaries), options)
+    given, rows = _arguments(list(summaries[0] if is_one_list else summaries), options)
+    return Summary(jobs.merge(given, quiet, rows), given)
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: str | PathLike[str]) -> LogisticFit | LinearFit | MixtureFit | NetworkFit | Summary:
     """Open a stored fit or summary, or a nightly store's published fit."""
-    return _result(read_result(path))
+    files = read_result(path)
+    return _public(fit_in(files)) if MODEL in files else Summary(files, {})
 
 
-def run(job: Job, options: Options, progress: Progress, data: object = None) -> Result:
-    """Run a job, and save its result if the options say where."""
-    result = _result(getattr(jobs, job)(options, progress, data), options)
-    if options.out is not None:
-        result.save(options.out)
-    return result
-
-
-def _called(job: Job, data: Any, keywords: dict[str, Any]) -> Any:
+def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
     items = data if isinstance(data, list | tuple) else [data]
-    if any(isinstance(item, Result) for item in items):
-        if not all(isinstance(item, Result | str | PathLike) for item in items):
-            raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
-        results = (item if isinstance(item, Result) else load(item) for item in items)
-        held = {f"summary {n}": result._stored() for n, result in enumerate(results, 1)}
-        return run(job, gathered(Options, None, keywords)[0], quiet, jobs.Held(held))
-    options, rows = gathered(Options, data, keywords)
-    return run(job, options, quiet, rows)
+    if not any(isinstance(item, Result) for item in items):
+        given, rows = gathered(every_option(), data, keywords)
+        has_categories = "model" in given and MODELS[given["model"]].model.has_categories
+        return with_codes(given, data) if has_categories else given, rows
+    if not all(isinstance(item, Result | str | PathLike) for item in items):
+        raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
+    results = (item if isinstance(item, Result) else load(item) for item in items)
+    held = {f"summary {n}": result._rows() for n, result in enumerate(results, 1)}
+    return gathered(every_option(), None, keywords)[0], jobs.Held(held)
 
 
-def _result(files: dict[str, bytes], options: Options | None = None) -> Result:
-    if archive.MODEL not in files:
-        return Summary(files, options)
-    return FITS[load_document(files[archive.MODEL])["model"]](files)
+def _public(fitted: AnyFitted) -> Any:
+    return MODELS[fitted.record.model].model.FIT(fitted)

@@ -1,33 +1,42 @@
 """A summary as a Python object, which a stream can keep up to date."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
 from coresets.errors import InputError
-from coresets.fits.arguments import gathered, quiet
+from coresets.fits.arguments import gathered, with_codes
 from coresets.fits.result import Result
 from coresets.flows import stream
-from coresets.options.declaration import Options
-from coresets.scan import archive
+from coresets.flows.stored import account_of
+from coresets.models.catalogue import MODELS, every_option
+from coresets.options.declaration import Given
+from coresets.report.terminal import Account
+from coresets.scan import summary
+from coresets.scan.archive import SUMMARY, load_summary
+from coresets.scan.scanner import quiet
+from coresets.store.formats import Files, load_document
 
 
 class Summary(Result):
     """All that is kept of some rows. ``coresets.fit`` makes a model of it."""
 
-    def __init__(self, files: Mapping[str, bytes], options: Options | None = None) -> None:
-        super().__init__(files)
-        self._options = options or Options()
+    def __init__(self, files: Files, options: Given) -> None:
+        self._files = files
+        self._options = {
+            n: v for n, v in options.items() if n not in ("input", "table", "sql", "out")
+        }
 
     def update(self, batch: Any, batch_id: int | str | None = None) -> Self:
         """Take in more rows. A batch whose id has been seen is passed over, as a replay must be."""
-        kept = self._options.model_dump(
-            exclude_unset=True, exclude={"input", "table", "sql", "out"}
-        )
-        held = archive.load_summary(self._files) if self._files else None
-        options, rows = gathered(Options, batch, kept, held.schema if held else None)
-        if (files := stream.updated(held, options, quiet, rows, batch_id)) is not None:
-            self._files = files
+        held = self._rows() if self._files else None
+        given, rows = gathered(every_option(), batch, self._options, held.schema if held else None)
+        if held is None and MODELS[given["model"]].model.has_categories:
+            given = with_codes(given, batch)
+        self._files = stream.updated(held, given, quiet, rows, batch_id) or self._files
         return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``summary.json``."""
+        return load_document(self._folder()[SUMMARY])
 
     def __repr__(self) -> str:
         return super().__repr__() if self._files else "A summary of no rows yet."
@@ -35,7 +44,19 @@ class Summary(Result):
     def _repr_html_(self) -> str:
         return super()._repr_html_() if self._files else repr(self)
 
-    def _stored(self) -> dict[str, bytes]:
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_files": self._files, "_options": self._options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Summary.__init__(self, state["_files"], state["_options"])
+
+    def _account(self) -> Account:
+        return account_of(self._folder())
+
+    def _rows(self) -> summary.Summary:
+        return load_summary(self._folder())
+
+    def _folder(self) -> Files:
         if not self._files:
             raise InputError("The summary has no rows yet. Call its update with some first.")
         return self._files

@@ -8,7 +8,7 @@ import numpy as np
 from coresets.arrays import Matrix, Stack, Vector
 from coresets.data.encoding import INTERCEPT
 from coresets.data.terms import Scaled
-from coresets.fits.result import Result
+from coresets.fits.fit import Fit
 from coresets.models.glm.api import LogisticFit
 from coresets.models.linear.api import LinearFit
 from coresets.models.mixture.api import MixtureFit
@@ -31,18 +31,15 @@ def components_of(fit: MixtureFit, width: int) -> tuple[Matrix, Stack]:
     means, covariances = np.zeros((count, width)), np.zeros((count, width, width))
     means[:, list(terms)] = [term.centre for term in terms.values()]
     varying = [place for place, term in terms.items() if term.names]
-    means[:, varying], covariances[np.ix_(range(count), varying, varying)] = (
-        fit.means,
-        fit.covariances,
-    )
+    means[:, varying] = fit.means
+    covariances[np.ix_(range(count), varying, varying)] = fit.covariances
     return means, covariances
 
 
-def _placed(fit: Result) -> dict[int, Scaled]:
-    summary = fit._summary
-    terms = (t for t in summary.encoding.terms if isinstance(t, Scaled))
-    return {
-        term.entry[1] if term.entry else place: term
-        for place, term in enumerate(terms)
-        if term.column != summary.schema.response
-    }
+def vector_length(fit: Fit) -> int | None:
+    return next(iter(fit._fitted.scorer.value.features.lengths.values()), None)
+
+
+def _placed(fit: Fit) -> dict[int, Scaled]:
+    terms = (term for term in fit._fitted.encoding.terms if isinstance(term, Scaled))
+    return {term.entry[1] if term.entry else place: term for place, term in enumerate(terms)}

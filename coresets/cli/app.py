@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from inspect import signature
 from io import TextIOWrapper
@@ -16,14 +16,18 @@ from coresets import __version__
 from coresets.cli import flags
 from coresets.engine.imports import spare_pandas
 from coresets.errors import InputError
+from coresets.models.catalogue import MODELS, every_option
+from coresets.options.declaration import Given, Option, gather
+from coresets.options.groups import EngineOptions, OutOptions, ScoringOptions
 
 if TYPE_CHECKING:
-    from rich.table import Table
-    from rich.text import Text
-
-    from coresets.api import Job
+    from coresets.report.terminal import Account
+    from coresets.report.text import Piece
 
 _HELD = 3
+_MERGING = ["out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l2"]
+_MERGING += ["min_count", "max_levels", "baseline"]
+_JOBS, _SCORING = flags.of_jobs(), ScoringOptions.declared
 
 app = typer.Typer(
     help="Fit statistical models to tables too big to iterate over.",
@@ -34,9 +38,7 @@ app = typer.Typer(
 )
 
 Command = Callable[..., None]
-Model = Annotated[
-    str | None, typer.Argument(metavar="MODEL", help="logistic, linear, gmm or network")
-]
+Model = Annotated[str | None, typer.Argument(metavar="MODEL", help=", ".join(MODELS))]
 Inputs = Annotated[
     list[str] | None,
     typer.Argument(metavar="INPUT...", help="Files, folders, globs, or summaries."),
@@ -51,14 +53,13 @@ Summaries = Annotated[
 ]
 
 
-def _command(*only: str, is_scoring: bool = False) -> Callable[[Command], Command]:
+def _command(declared: Mapping[str, Option], *but: str) -> Callable[[Command], Command]:
     """Register a command, with real flags in place of its ``**given``."""
 
     def register(command: Command) -> Command:
         *own, _ = signature(command).parameters.values()
-        whole = signature(command).replace(
-            parameters=[*own, *flags.parameters(*only, is_scoring=is_scoring)]
-        )
+        added = [flag for flag in flags.parameters(declared) if flag.name not in but]
+        whole = signature(command).replace(parameters=[*own, *added])
         command.__signature__ = whole  # type: ignore[attr-defined]
         return app.command()(command)
 
@@ -81,7 +82,7 @@ def _root(
         spare_pandas()
 
 
-@_command()
+@_command(_JOBS)
 def fit(
     model: Model = None, input: Inputs = None, config: flags.Config = None, **given: Any
 ) -> None:
@@ -89,7 +90,7 @@ def fit(
     _run("fit", {"model": model, "input": input, **given}, config)
 
 
-@_command()
+@_command(_JOBS, "no_rows")
 def summarize(
     model: Model = None, input: Inputs = None, config: flags.Config = None, **given: Any
 ) -> None:
@@ -97,13 +98,13 @@ def summarize(
     _run("summarize", {"model": model, "input": input, **given}, config)
 
 
-@_command("out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l2", *flags.LEVELS)
+@_command({name: _JOBS[name] for name in _MERGING})
 def merge(input: Summaries = None, config: flags.Config = None, **given: Any) -> None:
     """Merge the summaries of different rows into one."""
     _run("merge", {"input": input, **given}, config)
 
 
-@_command("out", "keep", "missing", "unseen", *flags.INPUT, is_scoring=True)
+@_command(_SCORING, "weight")
 def predict(fit: Fit, input: Rows = None, **given: Any) -> None:
     """Score rows with a fit, into a folder of Parquet files."""
     from coresets.report.scoring import predictions
@@ -112,7 +113,7 @@ def predict(fit: Fit, input: Rows = None, **given: Any) -> None:
     print(f"Wrote {given['out']}", file=sys.stderr)
 
 
-@_command("weight", "missing", "unseen", *flags.INPUT, is_scoring=True)
+@_command(_SCORING, "out", "keep")
 def evaluate(
     fit: Fit,
     input: Rows = None,
@@ -129,7 +130,7 @@ def evaluate(
         _print(*evaluation(record))
 
 
-@_command("engine", "master")
+@_command(EngineOptions.declared)
 def nightly(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="TOML: see docs/nightly.md.")],
     date: Annotated[
@@ -143,14 +144,14 @@ def nightly(
     """Summarise the days that are new, and publish a model of the window."""
     from coresets.cli.progress import track
     from coresets.flows.nightly.config import Config
+    from coresets.flows.nightly.history import write_history
     from coresets.flows.nightly.night import Night
     from coresets.report.nightly import night
-    from coresets.report.page import with_report, write_history
 
-    options = Config.gather(_given(given), config)
-    record, model = Night(options, date.date(), track, rebuild, force, with_report).run()
-    write_history(str(options.store))
-    _show(model | {"warnings": model.get("warnings", []) + record["warnings"]}, *night(record))
+    job = Config.gather(_given(given), config)
+    record, fitted = Night(job, date.date(), track, rebuild, force).run()
+    write_history(job.storing.store)
+    _show(fitted.account(), *night(record), warnings=record["warnings"])
     raise typer.Exit(_HELD if record["outcome"] == "held" else 0)
 
 
@@ -165,8 +166,8 @@ def rollback(
     ] = None,
 ) -> None:
     """Make another stored version the published one."""
+    from coresets.flows.nightly.history import write_history
     from coresets.flows.nightly.rollback import rollback
-    from coresets.report.page import write_history
 
     version = rollback(store, to)
     write_history(store)
@@ -183,59 +184,59 @@ def inspect(
     ] = False,
 ) -> None:
     """Check a stored summary or fit, and show it."""
-    from coresets.api import load
+    from coresets.fits.files import document_in
+    from coresets.flows.stored import account_of
     from coresets.report.nightly import history
-    from coresets.store.nightly import Store
+    from coresets.store.nightly import Store, read_result
 
-    document = load(path).to_dict()
+    files = read_result(path)
     if as_json:
-        print(json.dumps(document, indent=2))
+        print(json.dumps(document_in(files), indent=2))
     else:
         ledger = Store.at(path).ledger()
-        _show(document, *([history(ledger)] if ledger else []))
+        _show(account_of(files), *([history(ledger)] if ledger else []))
 
 
-def _given(flags: dict[str, Any]) -> dict[str, Any]:
+def _given(flags: Given) -> Given:
     return {name: value for name, value in flags.items() if value not in (None, [])}
 
 
-def _run(job: "Job", given: dict[str, Any], config: Path | None) -> None:
-    from coresets.api import run
+def _run(job: str, flags: Given, config: Path | None) -> None:
     from coresets.cli.progress import track
-    from coresets.options.declaration import Options
+    from coresets.flows import jobs, stored
 
-    options = Options.gather(_given(given), config)
-    options.destination()
-    _show(run(job, options, track).to_dict())
-    print(f"Wrote {options.out}", file=sys.stderr)
+    given = gather(every_option(), _given(flags), config)
+    out = OutOptions(given).destination()
+    result = getattr(jobs, job)(given, track)
+    _show(result.account() if job == "fit" else stored.account_of(result))
+    print(f"Wrote {out}", file=sys.stderr)
 
 
-def _scored(job: str, path: str, given: dict[str, Any]) -> dict[str, Any]:
-    from coresets.api import load
-    from coresets.api.summary import Summary
+def _scored(job: str, path: str, flags: Given) -> dict[str, Any]:
     from coresets.cli.progress import track
-    from coresets.options.declaration import ScoringOptions
+    from coresets.fits.files import MODEL
+    from coresets.flows.stored import fit_in
+    from coresets.store.nightly import read_result
 
-    options = ScoringOptions.gather(_given(given))
-    if isinstance(fit := load(path), Summary):
+    options = ScoringOptions(gather(_SCORING, _given(flags)))
+    if MODEL not in (files := read_result(path)):
         raise InputError(f"{path} is a summary. Make a fit from it with coresets fit.")
-    return getattr(fit._scorer, job)(options, track, None)
+    return getattr(fit_in(files).scorer.value, job)(options, track, None)
 
 
-def _print(*parts: "Text | Table") -> None:
+def _print(*parts: "Piece") -> None:
     from coresets.report.terminal import show
 
     # Output that is piped or logged has no width to wrap at.
     show(parts, Console() if Console().is_terminal else Console(width=1000))
 
 
-def _show(document: dict[str, Any], *more: "Text | Table") -> None:
-    from coresets.report.terminal import parts
+def _show(account: "Account", *more: "Piece", warnings: Sequence[str] = ()) -> None:
     from coresets.report.text import printable
 
-    _print(*parts(document), *more)
+    _print(*account.pieces(), *more)
     sys.stdout.flush()
-    for warning in document.get("warnings", []):
+    for warning in [*account.facts.warnings, *warnings]:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
@@ -248,6 +249,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except (InputError, OSError) as error:
         from coresets.report.text import printable
 
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        message, status = (error.in_flags, 2) if isinstance(error, InputError) else (str(error), 1)
+        print(f"Error: {printable(message)}", file=sys.stderr)
+        sys.exit(status)
     sys.exit(0)

@@ -46,7 +46,7 @@ def layout_of(file: File, reading: Reading, is_named: bool) -> Layout | None:
         if stated in (None, *SPARKS) and not is_named:
             return None
         if magic.startswith(b"ORC") and stated is None:
-            raise InputError(f"{file.path} looks like ORC. Give --format orc, or csv if it is not.")
+            raise InputError(f"{file.path} looks like ORC. Give --format=orc, or csv if it is not.")
         if magic in _FOREIGN:
             raise InputError(f"{file.path} is {_FOREIGN[magic]}. Save the table as CSV or Parquet.")
         head = Head.read(file, reading.encoding)
@@ -54,7 +54,7 @@ def layout_of(file: File, reading: Reading, is_named: bool) -> Layout | None:
             return LibsvmLayout.read(file, head)
         if stated != "csv" and re.match(r'\s*\[?\s*\{\s*"', head.text):
             raise InputError(
-                f"{file.path} looks like JSON. Give --format json, or csv if it is not."
+                f"{file.path} looks like JSON. Give --format=json, or csv if it is not."
             )
         return CsvLayout.read(file, head, reading)
     except (OSError, UnicodeError, pa.ArrowException) as error:

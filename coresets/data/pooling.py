@@ -16,6 +16,9 @@ from coresets.data.terms import Indicators
 from coresets.data.values import OTHER
 from coresets.errors import InputError, listing, suggestion
 
+# The settings that a summary passes on to its fits, and that each may change.
+POOLING = ("min_count", "max_levels", "baseline")
+
 
 @dataclass(frozen=True)
 class Pooling:

@@ -94,7 +94,7 @@ class Reader:
             if self.missing == "error":
                 raise InputError(
                     f"{batch.path}: column {name!r} has missing values. Fill them in, --exclude "
-                    "the column, or leave such rows out with --missing drop."
+                    "the column, or leave such rows out with --missing=drop."
                 )
             missing[name] = int(gaps.sum())
             usable &= ~gaps

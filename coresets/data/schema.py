@@ -153,7 +153,7 @@ class Selection:
         if CORESET_WEIGHT in (*names, *keep, self.target):
             raise InputError(
                 f"Column {CORESET_WEIGHT!r} holds the weights of a coreset. "
-                f"Pass --weight {CORESET_WEIGHT}, or --exclude it."
+                f"Pass --weight={CORESET_WEIGHT}, or --exclude it."
             )
         categorical = tuple(n for n in declared if n in names or n in self.categorical)
         schema = Schema(

@@ -6,6 +6,8 @@ from typing import Literal
 import pyarrow as pa
 from pyarrow import types
 
+from coresets.errors import InputError
+
 Kind = Literal["number", "boolean", "text", "date", "vector", "empty", "other"]
 # As Spark stores its vectors. A sparse one has type 0, and a dense one has only values.
 SPARK_VECTOR = pa.struct(
@@ -17,6 +19,18 @@ SPARK_VECTOR = pa.struct(
     }
 )
 _LIST = pa.list_(pa.float64())
+# What a column may hold, by the use that a model has for it.
+_SUITABLE = {
+    "number": ("number", "boolean", "empty"),
+    "category": ("number", "boolean", "text", "date"),
+    "vector": ("vector",),
+}
+
+
+def check_suitable(type_: pa.DataType, use: str, column: str) -> None:
+    """A model may have been made for other rows. ``column`` says which one, and where."""
+    if kind_of(type_) not in _SUITABLE[use]:
+        raise InputError(f"{column} holds {type_}, where the model has a {use}. Convert it.")
 
 
 def plain(type_: pa.DataType) -> pa.DataType:

@@ -154,6 +154,9 @@ class FrameEngine(SparkEngine):
     places: Sequence[int] = ()
     feed: Callable[[Any, Iterable[bytes]], Any] = lambda split, messages: split
 
+    def for_pilot(self) -> Self:
+        return self  # Only tasks can read a DataFrame.
+
     def _leaves(self, context: "SparkContext", splits: Sequence[Any]) -> "RDD[tuple[int, Any]]":
         # Other partitions get no task. To Scala, a set is also the test for being in it.
         spark: Any = context._jvm

@@ -9,7 +9,7 @@ from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
-from coresets.engine.scan import S, Scan, T, level_sizes
+from coresets.engine.scan import Engine, S, Scan, T, level_sizes
 
 
 def cores() -> int:
@@ -29,6 +29,9 @@ class InlineEngine:
                 level = _merged(scan, level, fan_in)
             [root] = level
         return root
+
+    def for_pilot(self) -> Engine:
+        return self
 
     def _mapped(
         self, scan: Scan[T, S], splits: Sequence[T], report: Callable[[int], None]

@@ -111,5 +111,5 @@ def _check_java() -> None:
         found = f"{java} is version {version[1]}" if version else f"{java} does not run"
     raise InputError(
         f"Spark needs Java {_LEAST_JAVA} or later, but {found}. Install it and set JAVA_HOME, "
-        "or run without Spark by passing --engine inline."
+        "or run without Spark by passing --engine=inline."
     )

@@ -40,6 +40,9 @@ class Engine(Protocol):
         ``report`` is told how many splits are done.
         """
 
+    def for_pilot(self) -> "Engine":
+        """The engine that reads a few rows from all over the table soonest."""
+
 
 def fan_in_for(summary_bytes: int) -> int:
     """How many summaries of this size one task should merge."""

@@ -10,9 +10,10 @@ from threading import Event
 from typing import TYPE_CHECKING, Any, Self
 
 from coresets.engine import tasks
+from coresets.engine.inline import InlineEngine
 from coresets.engine.launch import start_context
 from coresets.engine.probe import check_failure, check_workers, on_every_core
-from coresets.engine.scan import S, Scan, Stored, T, level_sizes
+from coresets.engine.scan import Engine, S, Scan, Stored, T, level_sizes
 
 if TYPE_CHECKING:
     from pyspark import RDD, SparkContext
@@ -71,6 +72,10 @@ class SparkEngine:
                 finished.set()
         report(len(splits))
         return root
+
+    def for_pilot(self) -> Engine:
+        """The driver reads the files, on one core, while Spark starts."""
+        return InlineEngine(cores=1)
 
     def check(self, split: object) -> None:
         """Once, find out whether a cluster's workers can run a task, and read such a split."""

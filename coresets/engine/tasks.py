@@ -89,4 +89,4 @@ def _task() -> Iterator[None]:
             yield
         _freeze_imports()
     except InputError as error:
-        raise RuntimeError(f"input refused <{str(error).encode().hex()}>") from error
+        raise RuntimeError(f"input refused <{error.written.encode().hex()}>") from error

@@ -1,10 +1,9 @@
 """A Python caller's data and keywords, as a job's rows and options."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +11,12 @@ from coresets.data.memory import as_table
 from coresets.data.schema import Schema
 from coresets.engine.frames import is_frame
 from coresets.errors import InputError
-from coresets.options.declaration import Options
-
-Kind = TypeVar("Kind", bound=Options)
-
-
-def quiet(title: str, total: int, unit: str) -> AbstractContextManager[Callable[[int], None]]:
-    return nullcontext(lambda done: None)
+from coresets.options.declaration import Given, Option, gather
 
 
 def gathered(
-    kind: type[Kind], data: Any, keywords: Mapping[str, Any], fitted: Schema | None = None
-) -> tuple[Kind, object]:
+    declared: Mapping[str, Option], data: Any, keywords: Given, fitted: Schema | None = None
+) -> tuple[Given, object]:
     """Paths become the options' input. Any other data is returned beside the options.
 
     ``fitted`` is the schema that the rows have to suit, if there is one already.
@@ -31,18 +24,26 @@ def gathered(
     given = {name: value for name, value in keywords.items() if value is not None}
     config = given.pop("config", None)
     if "features" in given and not len(given["features"]):
-        raise InputError("The features are empty. Name some, or leave the option out.")
+        raise InputError("The --features are empty. Name some, or leave the option out.")
     items = data if isinstance(data, list | tuple) else [data]
     if items and all(isinstance(item, str | PathLike) for item in items):
         given["input"], data = list(map(fspath, items)), None
     elif data is not None:
         if "table" in given or "sql" in given:
-            raise InputError("Give only one of data, table and sql.")
+            raise InputError("Give only one of INPUT, --table and --sql.")
         data = _rows(data, given, fitted)
-    options = kind.gather(given, config and Path(config))
-    if fitted is None and options.model != "network" and (codes := _codes(items[:1], options)):
-        options = options.model_copy(update={"categorical": (*options.categorical, *codes)})
-    return options, data
+    return gather(declared, given, config and Path(config)), data
+
+
+def with_codes(given: Given, data: Any) -> Given:
+    """A pandas category of numbers is declared one, since Arrow would hand on plain numbers."""
+    table = data[0] if isinstance(data, list | tuple) and data else data
+    types = table.select_dtypes("category").dtypes if hasattr(table, "select_dtypes") else {}
+    taken = given.get("target"), given.get("weight")
+    codes = [
+        str(n) for n, t in types.items() if t.categories.dtype.kind in "iuf" and n not in taken
+    ]
+    return {**given, "categorical": (*given.get("categorical", ()), *codes)} if codes else given
 
 
 def _rows(data: Any, given: dict[str, Any], fitted: Schema | None) -> object:
@@ -56,17 +57,6 @@ def _rows(data: Any, given: dict[str, Any], fitted: Schema | None) -> object:
     if np.ndim(given.get("weight", "")):
         rows, given["weight"] = _with_column(rows, "(weight)", given["weight"]), "(weight)"
     return rows
-
-
-def _codes(tables: Sequence[Any], options: Options) -> list[str]:
-    """The pandas categories of numbers, which Arrow would hand on as plain numbers."""
-    return [
-        str(name)
-        for table in tables
-        if hasattr(table, "select_dtypes")
-        for name, type_ in table.select_dtypes("category").dtypes.items()
-        if type_.categories.dtype.kind in "iuf" and name not in (options.target, options.weight)
-    ]
 
 
 def _check_width(rows: Any, fitted: Schema) -> None:

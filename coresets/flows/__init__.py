@@ -1,1 +1,1 @@
-"""Which scans a fit makes, and what becomes of their results."""
+"""What a command does: fit, summarize, merge, stream and run a night. It names no model."""

@@ -1,114 +1,82 @@
-"""The jobs that make a summary or a fit. Each returns the files of its folder."""
+"""The jobs that make a summary or a fit, and save it if the options say where."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
-from glob import glob
 from pathlib import Path
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from coresets.errors import InputError
-from coresets.models.catalogue import MODELS, check_applicable, recipe
-from coresets.options.declaration import Options
-from coresets.scan import archive
-from coresets.scan.merge import check_options, pool
+from coresets.fits.files import with_report
+from coresets.fits.fitted import AnyFitted
+from coresets.flows import stored
+from coresets.flows.steps import merged, model_of, recipe_for
+from coresets.models.catalogue import MODELS, model_for
+from coresets.options.declaration import Given
+from coresets.options.groups import FitOptions, InputOptions, ScanOptions, SketchOptions
+from coresets.scan.archive import dump_summary
 from coresets.scan.scanner import Progress, Scanner, open_scanner
 from coresets.scan.summary import Sampled, Summary
 from coresets.scan.turnstile import amended
-from coresets.store.folder import check_destination, is_ours, read_folder
-
-Files = dict[str, bytes]
+from coresets.store.folder import destination, publish
+from coresets.store.formats import Files
 
 
 class Held(NamedTuple):
     """Summaries that are in memory, as data for a job."""
 
-    by_name: Mapping[str, Files]
+    by_name: Mapping[str, Summary]
 
 
-def fit(options: Options, progress: Progress, data: object = None) -> Files:
+def fit(given: Given, progress: Progress, data: object = None) -> AnyFitted:
+    out = _destination(given)
     # The driver's matrices are small, and its sums must not depend on the number of cores.
     with threadpool_limits(1):
-        summary, scanner = _summarized(options, progress, data)
-        options = options.with_defaults(summary.settings | {"seed": summary.seed})
-        return MODELS[summary.model].fit(summary, scanner, options, progress)
+        summary, scanner = _summarized(given, progress, data)
+        fitted = model_of(summary, given).fit(summary, scanner, progress)
+        fitted = fitted.without_rows() if FitOptions(given).no_rows else fitted
+        if out is not None:
+            publish(out, with_report(fitted))
+    return fitted
 
 
-def summarize(options: Options, progress: Progress, data: object = None) -> Files:
+def summarize(given: Given, progress: Progress, data: object = None) -> Files:
+    if FitOptions(given).no_rows:
+        raise InputError("--no-rows is for fits, since a summary is its rows. Leave it out.")
+    out = _destination(given)
     with threadpool_limits(1):
-        summary, _ = _summarized(options, progress, data)
-        return archive.dump_summary(summary, MODELS[summary.model].export(summary, options))
+        summary, _ = _summarized(given, progress, data)
+        files = dump_summary(summary, model_of(summary, given).export(summary))
+    if out is not None:
+        publish(out, files)
+    return files
 
 
-def merge(options: Options, progress: Progress, data: object = None) -> Files:
-    if not isinstance(data, Held) and not _summary_folders(options.input):
-        raise InputError("Name each SUMMARY to merge.")
-    return summarize(options, progress, data)
+def merge(given: Given, progress: Progress, data: object = None) -> Files:
+    if not isinstance(data, Held) and not stored.summaries_at(InputOptions(given).input):
+        raise InputError("Name the summaries to merge.")
+    return summarize(given, progress, data)
 
 
-def _summarized(
-    options: Options, progress: Progress, data: object
-) -> tuple[Summary, Scanner | None]:
+def _destination(given: Given) -> Path | None:
+    return destination(InputOptions(given).destination()) if "out" in given else None
+
+
+def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary, Scanner | None]:
     """The input's summary, and the scanner that made it unless it was stored."""
-    if options.out is not None:
-        check_destination(options.destination())
-    minus = _loaded(_read(_summary_folders(options.minus)), options)
-    if stored := data.by_name if isinstance(data, Held) else _read(_stored_folders(options.input)):
-        summary, scanner = _merged(_loaded(stored, options), options), None
-    elif options.model is None:
+    source, changes, _ = InputOptions(given), SketchOptions(given), ScanOptions(given)
+    minus = stored.checked(stored.read(stored.summaries_at(changes.minus)), given)
+    held = data.by_name if isinstance(data, Held) else stored.read(stored.folders(source.input))
+    if held:
+        first, *others = (parts := stored.checked(held, given)).values()
+        is_large = isinstance(first, Sampled) and len(first.coreset) > given.get("size", first.size)
+        summary, scanner = merged(parts, given) if others or is_large else first, None
+    elif "model" not in given:
         raise InputError(f"Name the MODEL before the input: {', '.join(MODELS)}.")
     else:
-        scanner = open_scanner(recipe(options.model, options), options, progress, data=data)
-        summary = scanner.within_limits(partial(MODELS[options.model].summarize, scanner, options))
-    return amended(summary, minus, options, progress), scanner
-
-
-def _summary_folders(inputs: Sequence[str]) -> list[str]:
-    if inputs and not (folders := _stored_folders(inputs)):
-        raise InputError(f"{inputs[0]} is not a summary. Make one with coresets summarize first.")
-    return folders if inputs else []
-
-
-def _stored_folders(inputs: Sequence[str]) -> list[str]:
-    """The summaries that the inputs name, or none if they name data."""
-    paths = [
-        path
-        for given in (str(Path(given).expanduser()) for given in inputs)
-        for path in ([] if Path(given).exists() else sorted(glob(given))) or [given]  # noqa: PTH207
-    ]
-    stored = [path for path in paths if is_ours(Path(path))]
-    if stored and (others := [path for path in paths if path not in stored]):
-        raise InputError(
-            f"{stored[0]} is a summary but {others[0]} is not. Check that path; if it is data, "
-            "summarise it first."
-        )
-    if twice := [path for path in stored if stored.count(path) > 1]:
-        raise InputError(f"{twice[0]} is given twice, so its rows would count twice. Give it once.")
-    return stored
-
-
-def _read(folders: Sequence[str]) -> dict[str, Files]:
-    return {folder: read_folder(Path(folder)) for folder in folders}
-
-
-def _loaded(stored: Mapping[str, Files], options: Options) -> dict[str, Summary]:
-    """By folder, in an order that does not depend on how the folders were named or listed."""
-    summaries = {folder: archive.load_summary(files) for folder, files in stored.items()}
-    for folder, summary in summaries.items():
-        check_options(folder, summary, options)
-        check_applicable(summary.model, options)
-        summaries[folder] = replace(summary, settings=summary.settings | options.levels())
-    return dict(sorted(summaries.items(), key=lambda item: [file.key for file in item[1].files]))
-
-
-def _merged(summaries: dict[str, Summary], options: Options) -> Summary:
-    first, *others = summaries.values()
-    is_too_large = isinstance(first, Sampled) and len(first.coreset) > (options.size or first.size)
-    if not others and not is_too_large:
-        return first
-    pooled = pool(summaries, options)
-    if isinstance(pooled, Sampled):
-        return MODELS[first.model].recompress(pooled, [first, *others], options)
-    return pooled
+        model = model_for(given["model"], given)
+        scanner = open_scanner(recipe_for(model, given), source, progress, data=data)
+        summary = scanner.within_limits(partial(model.summarize, scanner))
+    updates = {"input": changes.updates, "engine": source.engine, "master": source.master}
+    return amended(summary, minus, InputOptions(updates), progress), scanner

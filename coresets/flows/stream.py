@@ -2,27 +2,24 @@
 
 import warnings
 from dataclasses import replace
-from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from coresets.errors import EmptyInputError, UnusableInputError
-from coresets.models.catalogue import MODELS, recipe
-from coresets.options.declaration import Options
-from coresets.scan import archive
-from coresets.scan.merge import pool
-from coresets.scan.scanner import Progress, Recipe, Scanner, open_scanner
-from coresets.scan.summary import Factored, InputFile, Sampled, Summary
+from coresets.flows.steps import merged, model_of, recipe_for
+from coresets.models.catalogue import model_for
+from coresets.options.declaration import Given
+from coresets.options.groups import InputOptions
+from coresets.scan.archive import dump_summary
+from coresets.scan.scanner import Progress, open_scanner
+from coresets.scan.summary import InputFile, Sampled, Summary
+from coresets.store.formats import Files
 from coresets.summaries.hashing import stable_hash
 
 
 def updated(
-    held: Summary | None,
-    options: Options,
-    progress: Progress,
-    data: object,
-    batch_id: int | str | None,
-) -> dict[str, bytes] | None:
+    held: Summary | None, given: Given, progress: Progress, data: object, batch_id: int | str | None
+) -> Files | None:
     """The files of the summary with the batch in it, unless it has no rows or is in already."""
     files = held.files if held else ()
     name = f"unnamed batch {len(files)}" if batch_id is None else f"batch {batch_id}"
@@ -31,10 +28,10 @@ def updated(
         return None
     # Files are known by their content. Other rows may well equal those of an earlier batch.
     marks = [] if data is None and batch_id is None else [name]
-    options = options.with_defaults(held.settings if held else {})
+    given = {**held.settings, **given} if held else given
     with threadpool_limits(1):
         try:
-            new = _summarized(held, options, progress, data, marks)
+            new = _summarized(held, given, progress, data, marks)
         except UnusableInputError as error:
             warnings.warn(f"Passed over {name}. {error}", stacklevel=3)
             return None
@@ -42,30 +39,19 @@ def updated(
             return None
         if marks:  # One entry for a batch, however many parts it came in.
             new = replace(new, files=(InputFile(name, stable_hash(*(f.key for f in new.files))),))
-        model, merged = MODELS[new.model], new
-        if held is not None:
-            merged = pool({"the summary": held, name: new}, options)
-            if isinstance(merged, Sampled):
-                merged = model.recompress(merged, [held, new], options)
-        return archive.dump_summary(merged, model.export(merged, options))
+        whole = merged({"the summary": held, name: new}, given) if held else new
+        return dump_summary(whole, model_of(whole, given).export(whole))
 
 
 def _summarized(
-    held: Summary | None, options: Options, progress: Progress, data: object, marks: list[str]
+    held: Summary | None, given: Given, progress: Progress, data: object, marks: list[str]
 ) -> Summary:
-    if held is None:
-        scanner = open_scanner(
-            recipe(str(options.model), options), options, progress, *marks, data=data
-        )
-    else:
-        size = None if isinstance(held, Factored) else held.size
-        same = Recipe(held.model, held.method, size, held.seed, held.settings)
-        scanner = open_scanner(same, options, progress, *marks, data=data, schema=held.schema)
-    return scanner.within_limits(partial(_scanned, held, scanner, options))
+    model = model_for(held.model if held else given["model"], given)
+    recipe = recipe_for(model, given, like=held)
+    scanner = open_scanner(recipe, InputOptions(given), progress, *marks, data=data)
 
+    def scanned() -> Summary:
+        guide = held if isinstance(held, Sampled) and held.method == "anchored" else None
+        return (guide and model.scan_at(scanner, guide)) or model.summarize(scanner)
 
-def _scanned(held: Summary | None, scanner: Scanner, options: Options) -> Summary:
-    model = MODELS[scanner.recipe.model]
-    is_anchored = held is not None and held.method == "anchored"
-    found = model.anchoring and is_anchored and model.anchoring.scan_at(scanner, held, options)
-    return found or model.summarize(scanner, options)
+    return scanner.within_limits(scanned)

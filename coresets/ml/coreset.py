@@ -46,7 +46,7 @@ class _Sampler(Stage, HasFeaturesCol, HasLabelCol, HasWeightCol, HasOutputCol, H
                 "target": self.getLabelCol(),
                 "method": "leverage" if model == "linear" else None,
             }
-        table = load_table(api.summarize(model, dataset, **options)._stored()[CORESET])
+        table = load_table(api.summarize(model, dataset, **options)._folder()[CORESET])
 
         def values(field: StructField) -> list[Any]:
             cells, type_ = table[field.name].to_pylist(), field.dataType
@@ -85,7 +85,8 @@ class CoresetModel(_Sampler, Model):
 
 
 def _is_for_fitting() -> bool:
-    """A pipeline does not tell a stage why it wants its output, so see who is asking."""
+    """See who is asking. A pipeline that is being fitted calls ``fit(rows).transform(rows)``, just
+    as a user does who wants every row scored, so neither the calls nor the rows tell them apart."""
     callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
     stages = (c for c in callers if isinstance(c, Params) and not isinstance(c, CoresetModel))
     return isinstance(next((s for s in stages if not isinstance(s, PipelineModel)), None), Pipeline)

@@ -14,13 +14,14 @@ from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import DataFrame
 
 from coresets import api
-from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of
-from coresets.errors import InputError, UnsettledError
+from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of, vector_length
+from coresets.errors import InputError, UnsettledError, keywords_as
 from coresets.ml.stage import Stage
 
 _PACKAGE = "org.apache.spark.ml"
 # MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.
 _WEAK_SCALE = 100.0
+_PARAMETERS = {"components": "k", "max_scans": "maxIter", "l2": "regParam", "weight": "weightCol"}
 
 
 class _Fitter(Stage, Estimator[Any]):
@@ -30,9 +31,9 @@ class _Fitter(Stage, Estimator[Any]):
 
     def _fitted(self, model: str, dataset: DataFrame, **options: Any) -> Any:
         self._check()
-        return api.fit(
-            model, dataset, max_scans=self._value("maxIter"), **self._columns(), **options
-        )
+        options |= self._columns()
+        with keywords_as(**_PARAMETERS):
+            return api.fit(model, dataset, max_scans=self._value("maxIter"), **options)
 
     def _check(self) -> None:
         honoured = {*self._HONOURED, "maxIter", "tol"}
@@ -139,6 +140,6 @@ class GaussianMixture(_Fitter, _GaussianMixtureParams):
 
 
 def _width(fit: Any) -> int:
-    if not (lengths := list(fit._features.lengths.values())):
+    if (length := vector_length(fit)) is None:
         raise InputError("The featuresCol is not a vector. Make one with VectorAssembler.")
-    return lengths[0]
+    return length

@@ -18,10 +18,9 @@ class Stage(Params, DefaultParamsReadable[Any], DefaultParamsWritable):
 
     def setParams(self, **parameters: Any) -> Self:
         known = [parameter.name for parameter in self.params]
-        for name in (name for name in parameters if name not in known):
-            raise InputError(
-                f"{type(self).__name__} has no parameter {name!r}. {suggestion(name, known)}"
-            )
+        if unknown := [name for name in parameters if name not in known]:
+            hint = suggestion(unknown[0], known)
+            raise InputError(f"{type(self).__name__} has no parameter {unknown[0]!r}. {hint}")
         return self._set(**{name: v for name, v in parameters.items() if v is not None})
 
     def __getattr__(self, name: str) -> Callable[[Any], Self]:

@@ -1,1 +1,1 @@
-"""Losses, priors and their solvers."""
+"""A folder for each model, and the one table of them in ``catalogue``."""

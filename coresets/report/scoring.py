@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from rich.table import Table
 from rich.text import Text
 
-from coresets.report.text import line, table
+from coresets.report.text import Piece, line, table
 from coresets.store.formats import Document
 
 
@@ -15,16 +14,11 @@ def predictions(record: Document) -> Iterator[Text]:
     yield from _counts(record, "with null predictions" if is_kept else "left out")
 
 
-def evaluation(record: Document) -> Iterator[Text | Table]:
+def evaluation(record: Document) -> Iterator[Piece]:
     rows = []
     for name, value in record["metrics"].items():
-        parts = (
-            value
-            if isinstance(value, dict)
-            else dict(enumerate(value))
-            if isinstance(value, list)
-            else {"": value}
-        )
+        by_part = dict(enumerate(value)) if isinstance(value, list) else value
+        parts = by_part if isinstance(by_part, dict) else {"": value}
         rows += [
             [f"{name} {part}".strip(), "none" if number is None else f"{number:.6g}"]
             for part, number in parts.items()

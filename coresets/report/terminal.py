@@ -1,80 +1,72 @@
-"""A summary or a fit as text. Each model's module gives its ``title`` and a fit's ``body``.
+"""A summary or a fit as text."""
 
-A body's last line is the verdict on the fit's accuracy.
-"""
-
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from io import StringIO
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
-from coresets.models.glm import report as logistic
-from coresets.models.linear import report as linear
-from coresets.models.mixture import report as mixture
-from coresets.models.network import report as network
-from coresets.report.text import line
-from coresets.store.formats import Document
-
-MODELS = {"logistic": logistic, "linear": linear, "gmm": mixture, "network": network}
+from coresets.report.text import Piece, line
+from coresets.scan.facts import Facts
 
 
-def show(parts: Iterable[Text | Table], console: Console) -> None:
-    for part in parts:
-        console.print(part, soft_wrap=isinstance(part, Text))
+def show(pieces: Iterable[Piece], console: Console) -> None:
+    for piece in pieces:
+        console.print(piece, soft_wrap=isinstance(piece, Text))
 
 
-def as_text(document: Document) -> str:
-    text = StringIO()
-    console = Console(file=text, width=1000, force_jupyter=False, color_system=None)
-    show([*parts(document), *warnings(document)], console)
-    return "\n".join(row.rstrip() for row in text.getvalue().splitlines())
+@dataclass(frozen=True)
+class Account:
+    """The ``body`` is the model's own text. A summary has none."""
 
+    title: str
+    facts: Facts
+    body: Sequence[Piece] = ()
 
-def warnings(document: Document) -> list[Text]:
-    return [line(f"Warning: {text}", "red") for text in document.get("warnings", [])]
+    def pieces(self) -> list[Piece]:
+        """All but the warnings."""
+        title = line(self.title + ("" if self.body else ": a summary, not yet fitted"), "bold")
+        return [title, *map(line, self.reading()), *self.body, *self.baselines(), *self.notes()]
 
+    def as_text(self) -> str:
+        text = StringIO()
+        console = Console(file=text, width=1000, force_jupyter=False, color_system=None)
+        show([*self.pieces(), *self.warnings()], console)
+        return "\n".join(row.rstrip() for row in text.getvalue().splitlines())
 
-def parts(document: Document) -> Iterator[Text | Table]:
-    model, is_fit = MODELS[document["model"]], "accuracy" in document
-    yield line(model.title(document) + ("" if is_fit else ": a summary, not yet fitted"), "bold")
-    yield from map(line, facts(document))
-    if is_fit:
-        yield from model.body(document)
-    yield from baselines(document)
-    yield from notes(document)
+    def warnings(self) -> list[Text]:
+        return [line(f"Warning: {text}", "red") for text in self.facts.warnings]
 
+    def baselines(self) -> Iterator[Text]:
+        if pairs := [f"{name}={level}" for name, level in self.facts.baselines.items()]:
+            yield line(f"Baselines: {', '.join(pairs)}")
 
-def baselines(document: Document) -> Iterator[Text]:
-    if levels := document.get("baselines"):
-        yield line("Baselines: " + ", ".join(f"{name}={level}" for name, level in levels.items()))
+    def notes(self) -> Iterator[Text]:
+        for notice in self.facts.notices + self.facts.label_notices:
+            yield line(f"Note: {notice}", "yellow")
+        if (kind := self.facts.coreset_weights) not in ("plain", "tilted"):
+            yield line(f"Note: The weights in coreset.parquet are {kind}.", "yellow")
 
-
-def notes(document: Document) -> Iterator[Text]:
-    for notice in document["notices"] + document.get("label_notices", []):
-        yield line(f"Note: {notice}", "yellow")
-    if (kind := document.get("coreset_weights", "plain")) not in ("plain", "tilted"):
-        yield line(f"Note: The weights in coreset.parquet are {kind}.", "yellow")
-
-
-def facts(document: Document) -> Iterator[str]:
-    rows = f"{document['rows']:,} used"
-    if "rows_positive" in document:
-        rows += f", {document['rows_positive']:,} of them positive"
-    if document["total_weight"] != document["rows"]:
-        rows += f", of total weight {document['total_weight']:,.10g}"
-    yield f"Rows:    {rows}" + (f", where {document['where']}" if "where" in document else "")
-    if document["rows_dropped"]:
-        causes = [f"{count:,} lack {name}" for name, count in document["missing"].items()]
-        if weightless := document["rows_of_zero_weight"]:
-            causes.append(f"{weightless:,} of weight 0")
-        yield f"Dropped: {document['rows_dropped']:,} ({', '.join(causes)})"
-    scans = "1 scan" if document["scans"] == 1 else f"{document['scans']} scans"
-    how = f"{document['method']}, {scans}, seed {document['seed']}"
-    if "coreset_rows" in document:
-        yield f"Coreset: {document['coreset_rows']:,} rows, {how}"
-    elif "sketch_rows" in document:
-        yield f"Sketch:  {document['sketch_rows']:,} rows, {how}"
-    else:
-        yield f"Summary: an exact QR factor, {scans}"
+    def reading(self) -> Iterator[str]:
+        """What was read, and what was kept of it."""
+        facts = self.facts
+        rows = f"{facts.rows:,} used"
+        if facts.rows_positive is not None:
+            rows += f", {facts.rows_positive:,} of them positive"
+        if facts.total_weight != facts.rows:
+            rows += f", of total weight {facts.total_weight:,.10g}"
+        yield f"Rows:    {rows}" + (f", where {facts.where}" if facts.where else "")
+        if facts.rows_dropped:
+            causes = [f"{count:,} lack {name}" for name, count in facts.missing.items()]
+            if facts.rows_of_zero_weight:
+                causes.append(f"{facts.rows_of_zero_weight:,} of weight 0")
+            yield f"Dropped: {facts.rows_dropped:,} ({', '.join(causes)})"
+        scans = "1 scan" if facts.scans == 1 else f"{facts.scans} scans"
+        how = f"{facts.method}, {scans}, seed {facts.seed}"
+        if facts.coreset_rows is not None:
+            yield f"Coreset: {facts.coreset_rows:,} rows, {how}"
+        elif facts.sketch_rows is not None:
+            yield f"Sketch:  {facts.sketch_rows:,} rows, {how}"
+        else:
+            yield f"Summary: an exact QR factor, {scans}"

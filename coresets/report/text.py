@@ -6,6 +6,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+Piece = Text | Table
+
 
 def printable(text: str) -> str:
     """Text from the data, with any control characters spelt out, so that it cannot steer."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import cache
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, get_type_hints
 
 import numpy as np
 import pyarrow as pa
@@ -17,10 +17,11 @@ from coresets.data.profile import Profile
 from coresets.data.schema import CORESET_WEIGHT
 from coresets.data.values import decoded
 from coresets.matrices.symmetric import Symmetric
+from coresets.scan.facts import Export, facts_of
 from coresets.scan.sketching import sketched_matrix
 from coresets.scan.summary import Factored, Sampled, Sketched, Summary
 from coresets.store import formats
-from coresets.store.formats import Document
+from coresets.store.formats import Document, Files
 from coresets.summaries.census import Census
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.factor import Squares
@@ -28,18 +29,11 @@ from coresets.summaries.gradients import Gradients
 from coresets.summaries.quadratic import Anchor, Quadratic
 from coresets.summaries.sketches.sketch import Sketch
 
-MODEL, SUMMARY, DRAWS = "model.json", "summary.json", "draws.nc"
-COEFFICIENTS, _LEVELS = "coefficients.parquet", "levels.parquet"
-CORESET, _SKETCH = "coreset.parquet", "sketch.parquet"
+SUMMARY, CORESET = "summary.json", "coreset.parquet"
 _ROWS, _ARRAYS = "summary.parquet", "summary.npz"
+_LEVELS, _SKETCH = "levels.parquet", "sketch.parquet"
+SUMMARY_FILES = (SUMMARY, CORESET, _ROWS, _ARRAYS, _LEVELS, _SKETCH)
 Arrays = dict[str, Any]
-
-
-class Export(NamedTuple):
-    """Weights for ``coreset.parquet`` in place of the coreset's own, and of what kind they are."""
-
-    weight: Vector
-    kind: str
 
 
 @cache
@@ -48,45 +42,10 @@ def _adapters() -> dict[str, TypeAdapter[object]]:
     return {field.name: TypeAdapter(types[field.name]) for field in fields(Summary)}
 
 
-def describe(summary: Summary, export: Export | None = None) -> Document:
-    """The facts that head both ``summary.json`` and ``model.json``."""
-    profile, schema = summary.profile, summary.schema
-    document: Document = {
-        "model": summary.model,
-        "method": summary.method,
-        "seed": summary.seed,
-        "scans": summary.scans,
-        "rows": profile.rows,
-        "rows_dropped": profile.dropped.rows,
-        "rows_of_zero_weight": profile.dropped.weightless,
-        "missing": profile.dropped.missing,
-        "total_weight": profile.weight,
-        "notices": [*summary.notices, *profile.notices(schema)],
-        "warnings": [],
-    }
-    if profile.weight < profile.rows / 2:
-        document["notices"].append(
-            f"The weights add up to {profile.weight:.4g}, and count as that many rows. If they are "
-            f"shares, scale them to add up to the {profile.rows:,} rows."
-        )
-    if "where" in summary.settings:
-        document["where"] = summary.settings["where"]
-    if schema.target is not None:
-        document["target"] = str(schema.label or schema.target)
-    if schema.label is not None:
-        document["rows_positive"] = profile.positive_rows
-    if isinstance(summary, Sampled):
-        kind = export.kind if export else "plain"
-        document |= {"coreset_rows": len(summary.coreset), "coreset_weights": kind}
-    if isinstance(summary, Sketched):
-        document["sketch_rows"] = summary.size
-    return document
-
-
 def dump_summary(
     summary: Summary, export: Export | None = None, for_other_tools: bool = True
-) -> dict[str, bytes]:
-    document = describe(summary, export) | {
+) -> Files:
+    document = facts_of(summary, export) | {
         name: adapter.dump_python(getattr(summary, name), mode="json")
         for name, adapter in _adapters().items()
     }

@@ -17,19 +17,20 @@ from coresets.data.schema import Schema
 from coresets.data.source import Source
 from coresets.data.spelling import spelt
 from coresets.data.splits import Split
-from coresets.data.types import kind_of, plain
+from coresets.data.types import check_suitable, kind_of, plain
 from coresets.engine.frames import Frame, is_frame
 from coresets.engine.inline import InlineEngine
 from coresets.engine.launch import under_spark_submit
 from coresets.engine.scan import Engine
 from coresets.engine.spark import SparkEngine
-from coresets.errors import EmptyInputError, InputError, listing, suggestion
-from coresets.options.declaration import READING, Options, flag
+from coresets.errors import EmptyInputError, InputError, flag, listing, suggestion
+from coresets.options.groups import EngineOptions, InputOptions, TextOptions
 from coresets.scan.summary import InputFile
 from coresets.store.folder import is_ours
 
 # Below this, the JVM takes longer to start than the scans take to run.
 _INLINE_BYTES = 256 << 20
+_READING = tuple(TextOptions.declared)
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,21 @@ class Input(Protocol):
 
 
 def open_input(
-    options: Options, data: object = None, *marks: str, like: Schema | None = None
+    options: InputOptions, data: object = None, *marks: str, like: Schema | None = None
 ) -> Input:
     """The ``data``, or else what the options name. ``marks`` say which part of a table it is.
 
     Unless the options say otherwise, text has the same missing values as rows ``like`` it had.
     """
     if data is not None and not is_frame(data):
-        _refuse_for(NAME, options, *READING, "master")
+        _refuse_for(NAME, options, *_READING, "master")
         if options.engine == "spark":
-            raise InputError("The table is in this process. Leave out engine, or give a DataFrame.")
+            raise InputError(
+                "The table is in this process. Leave out --engine, or give a DataFrame."
+            )
         return _Read(NAME, memory_source(as_table(data), *marks), InlineEngine(), options.where)
     if data is not None or options.table or options.sql:
-        _refuse_for("a table, query or DataFrame", options, *READING)
+        _refuse_for("a table, query or DataFrame", options, *_READING)
         _check_engine("A table, query or DataFrame", options)
         if data is not None:
             return _Framed.of(Frame.of(data), options, marks)  # type: ignore[arg-type]
@@ -82,10 +85,15 @@ def open_input(
         is_json = framed[1] == "json"
         return replace(_Framed.of(framed[0], options, marks), notices=notices, is_json=is_json)
     engine = _engine(options, files, notices.append)
-    if like is not None and like.missing_words is not None:
-        options = options.with_defaults({"na": like.missing_words})
-    source = Source.open(files, options.reading(), named_files(options.input), *marks)
+    if like is not None and like.missing_words is not None and not options.has("na"):
+        options = options.but(na=like.missing_words)
+    source = Source.open(files, reading_of(options), named_files(options.input), *marks)
     return _Read(", ".join(options.input[:3]), source, engine, options.where, notices)
+
+
+def reading_of(text: TextOptions) -> Reading:
+    header, words = 0 if text.header == "none" else text.header, text.na if text.has("na") else None
+    return Reading(text.format, text.encoding, text.delimiter, text.decimal, header, words)
 
 
 @dataclass(frozen=True)
@@ -104,12 +112,16 @@ class _Read:
 
     def plan(self, schema: Schema, target: int | None = None) -> Plan:
         source = self.source.spelt_as(list(schema.uses))
-        for name in (name for name in schema.uses if name not in source.types):
-            raise _absent(self.name, name, self.types)
+        if absent := [name for name in schema.uses if name not in source.types]:
+            raise _absent(self.name, absent[0], self.types)
         where = Condition.parse(self.where, source.types) if self.where else None
         spellings = source.spellings(schema, where)
         splits = source.splits(schema, where, spellings, target)
-        _check_kinds(self.name, schema, splits[0].columns)
+        for name in schema.required:
+            use = "vector" if name in schema.vectors else schema.uses[name]
+            check_suitable(
+                splits[0].columns.field(name).type, use, f"Column {name!r} of {self.name}"
+            )
         self.notices.extend([*source.notices, *source.detections()])
         for name, found in spellings.items():
             pairs = ", ".join(f"{old!r} as {new!r}" for old, new in list(found.items())[:5])
@@ -128,7 +140,7 @@ class _Framed:
     is_json: bool = False
 
     @classmethod
-    def of(cls, rows: Frame, options: Options, marks: Sequence[str]) -> "_Framed":
+    def of(cls, rows: Frame, options: InputOptions, marks: Sequence[str]) -> "_Framed":
         return cls(rows.where(options.where) if options.where else rows, marks)
 
     @property
@@ -142,8 +154,8 @@ class _Framed:
     def plan(self, schema: Schema) -> Plan:
         types = self.types
         used = {name if name in types else spelt(name, types) for name in schema.uses}
-        for name in used - set(types):
-            raise _absent(self.name, name, types)
+        if absent := used - set(types):
+            raise _absent(self.name, min(absent), types)
         if direct := self._direct(schema):
             return direct
         if self.is_json:
@@ -177,37 +189,27 @@ def _absent(where: str, name: str, types: dict[str, pa.DataType]) -> InputError:
     return InputError(f"{where} has no column {name!r}, which is needed. {suggestion(name, types)}")
 
 
-def _check_kinds(where: str, schema: Schema, columns: pa.Schema) -> None:
-    """A schema may have been made for other rows."""
-    for name in schema.required:
-        kind, wanted = kind_of(columns.field(name).type), ("number", "boolean")
-        if name in schema.vectors or schema.uses[name] == "category":
-            wanted = ("vector",) if name in schema.vectors else ("text", "date", *wanted)  # type: ignore[assignment]
-        if kind not in wanted:
-            raise InputError(
-                f"Column {name!r} of {where} holds {columns.field(name).type}, where the model has "
-                f"{wanted[0]}s. Convert it."
-            )
+def _refuse_for(what: str, options: InputOptions, *names: str) -> None:
+    if given := list(filter(options.has, names)):
+        raise InputError(f"{flag(given[0])} has no meaning for {what}. Leave it out.")
 
 
-def _refuse_for(what: str, options: Options, *names: str) -> None:
-    for name in filter(options.has, names):
-        raise InputError(f"{flag(name)} has no meaning for {what}. Leave it out.")
-
-
-def _check_engine(what: str, options: Options) -> None:
+def _check_engine(what: str, options: EngineOptions) -> None:
     if options.engine == "inline":
-        raise InputError(f"{what} is read by Spark. Leave out --engine inline.")
+        raise InputError(f"{what} is read by Spark. Leave out --engine=inline.")
 
 
 def _for_spark(
-    files: Sequence[File], options: Options, notices: list[str]
+    files: Sequence[File], options: InputOptions, notices: list[str]
 ) -> tuple[Frame, str] | None:
     """The files as Spark reads them, and their format, if they need that.
 
     Among tables of other formats, a JSON file that nobody asked for is taken to describe them.
     """
-    formats, named = [named_format(f, options.reading()) for f in files], named_files(options.input)
+    formats, named = (
+        [named_format(f, reading_of(options)) for f in files],
+        named_files(options.input),
+    )
     kinds = set(filter(None, formats))
     if not any(k == "json" and f.path in named for f, k in zip(files, formats, strict=True)):
         kinds = kinds - {"json"} or kinds
@@ -218,7 +220,7 @@ def _for_spark(
             f"The input mixes {' and '.join(sorted(kinds))} files. Summarise each kind, and merge."
         )
     [kind] = kinds
-    _refuse_for(f"{kind} files", options, *(name for name in READING if name != "format"))
+    _refuse_for(f"{kind} files", options, *(name for name in _READING if name != "format"))
     _check_engine(kind.upper(), options)
     chosen = [f for f, found in zip(files, formats, strict=True) if found == kind and f.size]
     if not chosen:
@@ -230,7 +232,7 @@ def _for_spark(
     return Frame.files(kind, addresses, base, options.master), kind
 
 
-def _data_files(options: Options) -> tuple[list[File], list[str]]:
+def _data_files(options: InputOptions) -> tuple[list[File], list[str]]:
     """The input's files, but for our own results that a folder or glob happens to take in."""
     files = list_files(options.input)
     named = {Path(given).expanduser().resolve() for given in options.input}
@@ -248,7 +250,7 @@ def _data_files(options: Options) -> tuple[list[File], list[str]]:
     return files, [f"Passed over the results in {passed}."] if strays else []
 
 
-def _engine(options: Options, files: Sequence[File], notify: Callable[[str], None]) -> Engine:
+def _engine(options: EngineOptions, files: Sequence[File], notify: Callable[[str], None]) -> Engine:
     is_small = all(f.is_local for f in files) and sum(f.size for f in files) <= _INLINE_BYTES
     wants_spark = not is_small or options.master is not None or under_spark_submit()
     if options.engine == "spark" or (options.engine == "auto" and wants_spark):

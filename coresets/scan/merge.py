@@ -1,6 +1,6 @@
 """Checking that summaries belong together, and pooling them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -8,24 +8,19 @@ from typing import Any
 import pyarrow as pa
 
 from coresets.data.encoding import Encoding
+from coresets.data.pooling import POOLING
 from coresets.data.profile import Profile
-from coresets.data.schema import Schema, matching
-from coresets.data.spelling import spelt
+from coresets.data.schema import Schema
 from coresets.data.types import kind_of, widest
 from coresets.data.values import decoded
-from coresets.errors import InputError, listing
-from coresets.options.declaration import LEVELS, Options, flag
+from coresets.errors import InputError, flag
 from coresets.scan.factoring import Factor, merge_factors
 from coresets.scan.sketching import Sketching
 from coresets.scan.summary import Factored, Sampled, Sketched, Summary
 from coresets.summaries.coreset import Coreset
-from coresets.summaries.sketches import PROJECTIONS
-
-# Settings that shape a summary, but that a refit is free to change.
-ADJUSTABLE = ("components", "families", *LEVELS)
 
 
-def pool(summaries: Mapping[str, Summary], options: Options) -> Summary:
+def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summary:
     """One summary of all the given ones, by folder. A coreset keeps every row, and no anchor."""
     check_alike(summaries)
     _check_disjoint(summaries)
@@ -38,8 +33,8 @@ def pool(summaries: Mapping[str, Summary], options: Options) -> Summary:
     words = tuple(dict.fromkeys(chain(*stated))) if stated else None
     schema = replace(first.schema, label=label, categorical=tuple(declared), missing_words=words)
     facts: dict[str, Any] = first.facts | {
-        "seed": options.seed if options.has("seed") else first.seed,
-        "size": options.size or max(part.size for part in parts),
+        "seed": seed,
+        "size": size or max(part.size for part in parts),
         "scans": max(part.scans for part in parts),
         "files": tuple(file for part in parts for file in part.files),
         "notices": tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
@@ -68,61 +63,7 @@ def pool(summaries: Mapping[str, Summary], options: Options) -> Summary:
     )
 
 
-def check_options(folder: str, summary: Summary, options: Options) -> None:
-    """Refuse options that ask for something other than what a stored summary holds."""
-    for name, holds in _contradictions(summary, options):
-        raise InputError(
-            f"{flag(name)} cannot change {folder}, which was summarised with {holds}. "
-            f"Leave {flag(name)} out, or start again from the data."
-        )
-
-
-def _contradictions(summary: Summary, options: Options) -> Iterator[tuple[str, str]]:
-    schema, label = summary.schema, summary.schema.label
-    fixed = {
-        "model": summary.model,
-        "method": summary.method,
-        "target": schema.target,
-        "weight": schema.weight,
-        "key": schema.key,
-        "where": None,
-        **_sketch_traits(summary),
-    }
-    for name, value in (fixed | summary.settings).items():
-        given = getattr(options, name)
-        if name in ("target", "weight", "key") and given and isinstance(value, str):
-            given = spelt(given, [value])
-        if options.has(name) and given != value and name not in ADJUSTABLE:
-            yield name, f"{name} {value!r}" if value is not None else f"no {name}"
-    if label and options.positive is not None:
-        kind = "text" if isinstance(label.value, str) else "number"
-        asked = label.parse(label.column, kind, options.positive)  # type: ignore[arg-type]
-        if asked.rule != label.rule:
-            yield "positive", f"the target {label.rule}"
-
-    names = [feature.name for feature in schema.features if feature.name != schema.response]
-    unmet = [pattern for pattern in options.features if not matching([pattern], names)]
-    unmet = [pattern for pattern in unmet if not matching(options.exclude, [pattern])]
-    if options.features and (unmet or len(matching(options.features, names)) < len(names)):
-        yield "features", f"the features {listing(names)}"
-    if found := matching(options.exclude, names):
-        yield "exclude", f"{listing(found)} among the features"
-    if found := matching(options.categorical, schema.numbers):
-        yield "categorical", f"{listing(found)} as numbers"
-    if not all(matching([pattern], [*schema.required, *schema.keep]) for pattern in options.keep):
-        yield "keep", f"only the columns {listing([*schema.required, *schema.keep])}"
-    if options.epsilon is not None and not _has_size_for(summary, options.epsilon):
-        yield "epsilon", f"size {summary.size}"
-    if options.missing == "error" and summary.profile.dropped.missing:
-        yield "missing", f"missing values in {listing(summary.profile.dropped.missing)}"
-
-
-def _has_size_for(summary: Summary, epsilon: float) -> bool:
-    kind = PROJECTIONS.get(summary.method)
-    return kind is not None and kind.size_for(summary.encoding.width, epsilon) == summary.size
-
-
-def _sketch_traits(summary: Summary) -> dict[str, int]:
+def sketch_traits(summary: Summary) -> dict[str, int]:
     """What fixes a sketch's projection. Coresets merge whatever their sizes and seeds."""
     return {"seed": summary.seed, "size": summary.size} if isinstance(summary, Sketched) else {}
 
@@ -132,7 +73,7 @@ def _traits(summary: Summary) -> dict[str, str]:
     roles = {f.name: f"a {f.kind}" for f in schema.features}
     settings = {
         flag(name): str(value)
-        for name, value in (summary.settings | _sketch_traits(summary)).items()
+        for name, value in (summary.settings | sketch_traits(summary)).items()
     }
     return {
         "the model": summary.model,
@@ -147,17 +88,13 @@ def _traits(summary: Summary) -> dict[str, str]:
 def check_alike(summaries: Mapping[str, Summary]) -> None:
     (here, mine), *others = ((folder, _traits(summary)) for folder, summary in summaries.items())
     for there, theirs in others:
-        for trait in mine | theirs:
-            if mine.get(trait) != theirs.get(trait):
-                raise InputError(
-                    f"Cannot merge: {trait} is {mine.get(trait, 'absent')} in {here} but "
-                    f"{theirs.get(trait, 'absent')} in {there}. "
-                    + (
-                        f"Give {trait}."
-                        if trait in map(flag, LEVELS)
-                        else "Summarise both with the same options."
-                    )
-                )
+        if unlike := [trait for trait in mine | theirs if mine.get(trait) != theirs.get(trait)]:
+            trait, remedy = unlike[0], "Summarise both with the same options."
+            raise InputError(
+                f"Cannot merge: {trait} is {mine.get(trait, 'absent')} in {here} but "
+                f"{theirs.get(trait, 'absent')} in {there}. "
+                + (f"Give {trait}." if trait in map(flag, POOLING) else remedy)
+            )
 
 
 def _check_disjoint(summaries: Mapping[str, Summary]) -> None:

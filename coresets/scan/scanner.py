@@ -1,9 +1,9 @@
 """A table that is ready to be scanned."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import pyarrow as pa
 
@@ -15,14 +15,11 @@ from coresets.data.profile import Profile
 from coresets.data.reader import Reader
 from coresets.data.schema import MOST_COEFFICIENTS, Schema, Selection
 from coresets.data.splits import Split
-from coresets.engine.frames import FrameEngine
-from coresets.engine.inline import InlineEngine
 from coresets.engine.scan import Engine, S, Scan, fan_in_for
-from coresets.engine.spark import SparkEngine
 from coresets.errors import InputError
-from coresets.options.declaration import Options
+from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan.factoring import Factor, FactorScan
-from coresets.scan.inputs import open_input
+from coresets.scan.inputs import open_input, reading_of
 from coresets.scan.limits import kept_levels
 from coresets.scan.scans import (
     Aggregator,
@@ -44,7 +41,6 @@ from coresets.summaries.sketches.sketch import MOST_CELLS
 # (title, total, unit) → a context that yields a way to report how many units are done.
 Progress = Callable[[str, int, str], AbstractContextManager[Callable[[int], None]]]
 
-COMPACT_MODELS = ("logistic", "linear")
 # These cost as much for a zero as for any other number.
 _DENSE_METHODS = ("cluster", "rademacher", "srht")
 _WIDE_CELLS = 8_000_000
@@ -54,13 +50,21 @@ _PILOT_FAN_IN = 4
 
 @dataclass(frozen=True)
 class Recipe:
-    """What a summary is for, and how it is drawn. Without a ``size``, it gets the default."""
+    """What a summary is for, and how it is drawn. Without a ``size``, it gets the default.
+
+    ``is_compact`` says that the model takes codes and sparse rows as they are.
+    """
 
     model: str
     method: str
     size: int | None
     seed: int
     settings: Settings
+    columns: Selection | Schema
+    missing: Literal["drop", "error"] = "drop"
+    budget: ScanOptions = field(default_factory=lambda: ScanOptions({}))
+    is_compact: bool = False
+    needs_full_rank: bool = False
 
 
 @dataclass
@@ -102,23 +106,19 @@ class Scanner:
             self.check(self.known_factor.profile)
         return self.known_factor
 
-    def pilot(self, scores: LocalScores, is_needed: bool) -> tuple[Sampled, float] | None:
+    def pilot(self, scores: LocalScores) -> tuple[Sampled, float] | None:
         """A summary of a few rows of a large table, and the share of its rows that they are.
 
-        Where it ``is_needed``, a table need not be so large that a pilot saves time.
+        For a single pass, a table need not be so large that a pilot saves time.
         """
-        if (pilot := Pilot.plan(self.splits, is_needed)) is None:
+        if (pilot := Pilot.plan(self.splits, self.is_single_pass)) is None:
             return None
         seed = stable_hash(self.recipe.seed, "pilot")
         scan = FirstScan(
             self.reader, scores, self.recipe.size, seed, self._stored, pilot.table_rows
         )
-        engine = self.engine
-        # Only tasks can read a DataFrame. The driver reads files, on one core, as Spark starts.
-        if isinstance(engine, SparkEngine) and not isinstance(engine, FrameEngine):
-            engine = InlineEngine(cores=1)
         with self.progress("Pilot", len(pilot.splits), "splits") as report:
-            draw = engine.run(scan, pilot.splits, _PILOT_FAN_IN, report)
+            draw = self.engine.for_pilot().run(scan, pilot.splits, _PILOT_FAN_IN, report)
         pa.default_memory_pool().release_unused()
         if not draw.profile.rows:
             return None
@@ -170,14 +170,26 @@ class Scanner:
         if not self.reader.absorbs:
             check_plain(profile.levels)
 
-    def may_scan(self, options: Options) -> bool:
-        return options.allows_scan(self.scans + 1)
+    @property
+    def may_scan(self) -> bool:
+        return self.recipe.budget.allows(self.scans + 1)
+
+    @property
+    def is_single_pass(self) -> bool:
+        return not self.recipe.budget.allows(2)
+
+    @property
+    def stops_when_close(self) -> bool:
+        return self.recipe.budget.scans == "auto"
 
     def size(self, profile: Profile, rows: int = 0) -> int:
         return self.recipe.size or default_size(profile, self._stored, rows)
 
     def summary(self, profile: Profile, coreset: Coreset) -> Sampled:
-        return Sampled(**self.facts(profile, self.size(profile)), coreset=coreset)
+        summary = Sampled(**self.facts(profile, self.size(profile)), coreset=coreset)
+        if self.recipe.needs_full_rank:
+            summary.check_rank()
+        return summary
 
     def facts(self, profile: Profile, size: int) -> dict[str, Any]:
         """The fields that every kind of summary has."""
@@ -185,7 +197,8 @@ class Scanner:
         encoding = (Encoding.of if profile.spreads else Encoding.raw)(schema, profile)
         described = {"schema": schema, "profile": profile, "encoding": encoding, "size": size}
         seen = {"scans": self.scans, "files": self.files, "notices": tuple(self.notices)}
-        return vars(self.recipe) | described | seen
+        asked = {n: getattr(self.recipe, n) for n in ("model", "method", "seed", "settings")}
+        return asked | described | seen
 
     def _cells(self, encoding: Encoding, size: int) -> int:
         return size * self.splits[0].width + encoding.cells
@@ -217,48 +230,30 @@ class Scanner:
         return True
 
 
+def quiet(title: str, total: int, unit: str) -> AbstractContextManager[Callable[[int], None]]:
+    return nullcontext(lambda done: None)
+
+
 def open_scanner(
-    recipe: Recipe,
-    options: Options,
-    progress: Progress,
-    *marks: str,
-    data: object = None,
-    schema: Schema | None = None,
+    recipe: Recipe, options: InputOptions, progress: Progress, *marks: str, data: object = None
 ) -> Scanner:
     """Start the engine, and meanwhile read the layout of the input or ``data`` and plan the splits.
 
-    ``marks`` say which part of a larger table it is. Without a ``schema``, the options choose one.
+    ``marks`` say which part of a larger table it is.
     """
-    table, left_out = open_input(options, data, *marks, like=schema), list[str]()
-    if schema is None:
-        schema, left_out = _selection(recipe, options).resolve(table.types, table.name)
-        schema = replace(schema, missing_words=options.reading().missing)
+    schema, left_out = recipe.columns, list[str]()
+    table = open_input(options, data, *marks, like=schema if isinstance(schema, Schema) else None)
+    if isinstance(schema, Selection):
+        schema, left_out = schema.resolve(table.types, table.name)
+        schema = replace(schema, missing_words=reading_of(options).missing)
     plan = table.plan(schema)
     plan.notices.extend(left_out)
     _check_size(recipe.size or 0, plan.splits)
-    is_compact = recipe.model in COMPACT_MODELS and recipe.method not in _DENSE_METHODS
-    reader = Reader(
-        schema, options.missing, is_compact, ABSORBING.get(recipe.model) == recipe.method
-    )
+    is_compact = recipe.is_compact and recipe.method not in _DENSE_METHODS
+    reader = Reader(schema, recipe.missing, is_compact, recipe.method in ABSORBING)
     Pooling.of(recipe.settings, schema.categories)
     return Scanner(
         plan.engine, reader, plan.splits, plan.files, plan.notices, recipe, progress, bool(marks)
-    )
-
-
-def _selection(recipe: Recipe, options: Options) -> Selection:
-    return Selection(
-        options.target,
-        options.positive,
-        options.weight,
-        options.features,
-        options.exclude,
-        options.categorical,
-        options.keep,
-        options.key,
-        is_target_numeric=recipe.model == "linear",
-        numbers_only=recipe.model == "network",
-        logged=options.log1p,
     )
 
 

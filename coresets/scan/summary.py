@@ -1,9 +1,13 @@
 """All that is kept of a table: enough to fit, refit and merge without reading it again."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
+from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
 from coresets.data.levels import check_plain
 from coresets.data.pooling import Pooling
@@ -23,8 +27,8 @@ from coresets.summaries.quadratic import Anchor
 from coresets.summaries.sketches.sketch import Sketch
 
 Settings = dict[str, bool | int | float | str | tuple[str, ...]]
-# The methods that take a category of very many levels, by model.
-ABSORBING = {"logistic": "anchored", "linear": "qr"}
+# The methods that take a category of very many levels.
+ABSORBING = ("anchored", "qr")
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Summary:
     encoding: Encoding
 
     def __post_init__(self) -> None:
-        if ABSORBING.get(self.model) != self.method:
+        if self.method not in ABSORBING:
             check_plain(self.profile.levels)
 
     @property
@@ -84,6 +88,11 @@ class Summary:
         self.pooling.check_baselines(self.fitted.categories)
         return list(self.pooling.notices(self.fitted.categories, self.profile))
 
+    def restated(self, estimates: Mapping[str, float], encoding: Encoding) -> Vector:
+        """The linear predictor of a model of this summary, in another encoding's columns."""
+        theta = np.array([estimates.get(name, 0) for name in self.raw.names], float)
+        return encoding.restated(theta, self.raw)
+
     @property
     def facts(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(Summary)}
@@ -91,18 +100,18 @@ class Summary:
 
 @dataclass(frozen=True)
 class Sampled(Summary):
-    """A logistic ``anchor`` and a network's ``gradients`` are in the encoding's columns."""
+    """One loss's ``anchor``, or the ``gradients`` of many, are in the encoding's columns."""
 
     coreset: Coreset
     anchor: Anchor | None = None
     gradients: Gradients | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check_rank(self) -> None:
+        """Refuse a size at which the coreset could not tell its columns apart."""
         width = self.encoding.core_width
-        if self.model != "gmm" and self.size < min(width, self.profile.rows):
+        if self.size < min(width, self.profile.rows):
             raise InputError(
-                f"--size {self.size} is too small for {width} columns. Raise it, or leave it out."
+                f"--size={self.size} is too small for {width} columns. Raise it, or leave it out."
             )
 
     @cached_property

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from coresets.arrays import Ids
+from coresets.data.schema import Selection
 from coresets.errors import EmptyInputError, InputError, listing
-from coresets.options.declaration import Options
+from coresets.options.groups import InputOptions
 from coresets.scan.merge import check_alike
 from coresets.scan.scanner import Progress, Recipe, open_scanner
 from coresets.scan.sketching import AMOUNT, COLUMN, EntryScan, Sketching
@@ -15,18 +16,18 @@ from coresets.summaries.sketches import projection_for
 
 
 def amended(
-    summary: Summary, minus: Mapping[str, Summary], options: Options, progress: Progress
+    summary: Summary, minus: Mapping[str, Summary], updates: InputOptions, progress: Progress
 ) -> Summary:
-    """With the options' updates added, and then the ``minus`` sketches, by folder, subtracted."""
-    if not minus and not options.updates:
+    """With any ``updates`` added, and then the ``minus`` sketches, by folder, subtracted."""
+    if not minus and not updates.input:
         return summary
     if not isinstance(summary, Sketched):
         raise InputError(
             f"--minus and --updates need a sketch, and the method is {summary.method}. "
-            "Summarise with --method countsketch and a --key."
+            "Summarise with --method=countsketch and a --key."
         )
     check_alike({"the input": summary, **minus})
-    sketch = _updated(summary, options, progress) if options.updates else summary
+    sketch = _updated(summary, updates, progress) if updates.input else summary
     for folder, other in minus.items():
         assert isinstance(other, Sketched)
         sketch = _subtracted(sketch, folder, other)
@@ -59,25 +60,23 @@ def _subtracted(summary: Sketched, folder: str, other: Sketched) -> Sketched:
     return Sketched.of(summary.facts | {"files": files}, summary.sketching - other.sketching)
 
 
-def _updated(summary: Sketched, options: Options, progress: Progress) -> Sketched:
+def _updated(summary: Sketched, updates: InputOptions, progress: Progress) -> Sketched:
     schema = summary.schema
     if schema.key is None or schema.weight is not None or schema.logged:
         raise InputError(
             "--updates needs a sketch that was made with a --key, and no --weight or --log1p. "
             "Summarise again so, or replace whole rows with --minus."
         )
-    reading = {"key": schema.key, "features": (COLUMN, AMOUNT), "categorical": (COLUMN,)}
-    reading |= {"input": options.updates}
-    given = Options(engine=options.engine, master=options.master).model_copy(update=reading)
+    columns = Selection(features=(COLUMN, AMOUNT), categorical=(COLUMN,), key=schema.key)
     try:
-        scanner = open_scanner(Recipe("", "", None, 0, {}), given, progress)
+        scanner = open_scanner(Recipe("", "", None, 0, {}, columns), updates, progress)
         if scanner.reader.schema.numbers != [AMOUNT]:
             raise InputError(f"Column {AMOUNT!r} is not a number.")
     except EmptyInputError:
         return summary
     except InputError as error:
-        columns = f"{schema.key!r}, {COLUMN!r} and {AMOUNT!r}"
-        raise InputError(f"--updates needs a table of {columns}. {error}") from None
+        names = f"{schema.key!r}, {COLUMN!r} and {AMOUNT!r}"
+        raise InputError(f"--updates needs a table of {names}. {error.written}") from None
     projection = projection_for(summary.method, summary.size, summary.seed)
     scan = EntryScan(scanner.reader, projection, schema)
     change, named = scanner.run("updating", scan, summary.sketch.columns.size)

@@ -14,6 +14,7 @@ from coresets.data.levels import places_of
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.spelling import folded_label
+from coresets.data.terms import Indicators
 from coresets.data.values import OTHER, coded, relabelled
 from coresets.data.vectors import Vectors
 from coresets.errors import InputError, listing
@@ -31,18 +32,17 @@ class Features:
     schema: Schema
     encoding: Encoding
     lengths: dict[str, int]
-    seen: dict[str, pa.Array] = field(default_factory=dict)
+    seen: dict[str, Indicators] = field(default_factory=dict)
 
     @classmethod
     def of(cls, schema: Schema, encoding: Encoding, profile: Profile) -> Self:
         varying = {term.column for term in encoding.terms if term.width}
         features = tuple(f for f in schema.features if f.name in varying or f.role != "number")
-        features = (
-            features or schema.features[:1]
-        )  # Some column has to tell how many rows there are.
         lengths = {n: found.lengths[0] for n, found in profile.vectors.items() if found.lengths}
-        seen = {t.column: profile.unpooled(t.column).labels for t in encoding.categories if t.pools}
-        needed = Schema(features, logged=schema.logged)
+        pooled = (term.column for term in encoding.categories if term.pools)
+        seen = {n: Indicators(n, tuple(profile.unpooled(n).labels.to_pylist())) for n in pooled}
+        # Some column has to tell how many rows there are.
+        needed = Schema(features or schema.features[:1], logged=schema.logged)
         return cls(needed, replace(encoding, label=None), lengths, seen)
 
     def known(
@@ -63,7 +63,7 @@ class Features:
         for term in self.encoding.categories:
             name, (labels, codes) = term.column, coded(rows[term.column])
             occurs = np.bincount(codes, minlength=len(labels)) > 0
-            is_new = occurs & (places_of(labels, self.seen.get(name, term.labels)) < 0)
+            is_new = occurs & (places_of(labels, self.seen.get(name, term).labels) < 0)
             if not is_new.any():
                 continue
             new = labels.filter(is_new).to_pylist()
@@ -90,7 +90,7 @@ class Features:
         if name not in self._folded:
             [term] = (term for term in self.encoding.categories if term.column == name)
             found: dict[str, str | None] = {}
-            for level in self.seen.get(name, term.labels).to_pylist():
+            for level in self.seen.get(name, term).levels:
                 fold = folded_label(level)
                 found[fold] = None if fold in found else level
             self._folded[name] = found

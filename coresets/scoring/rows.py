@@ -11,17 +11,11 @@ from coresets.data.memory import as_table
 from coresets.data.reader import gaps_in
 from coresets.data.schema import Feature
 from coresets.data.spelling import spelt
-from coresets.data.types import kind_of, plain
+from coresets.data.types import check_suitable, plain
 from coresets.engine.frames import is_frame
 from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
 from coresets.scoring.features import Features
-
-_KINDS = {
-    "number": ("number", "boolean", "empty"),
-    "category": ("text", "number", "boolean", "date"),
-    "vector": ("vector",),
-}
 
 
 def encoded(rows: Any, features: Features, optional: Collection[str] = ()) -> DesignMatrix:
@@ -90,8 +84,7 @@ def _column(table: pa.Table, feature: Feature, is_optional: bool) -> pa.ChunkedA
             return pa.nulls(len(table), pa.float64())
         raise InputError(f"The rows have no column {name!r}. Add it.")
     values = table[name].cast(plain(table[name].type))
-    if kind_of(values.type) not in _KINDS[feature.kind]:
-        raise InputError(f"Column {name!r} holds {values.type}. Make it a {feature.kind}.")
+    check_suitable(values.type, feature.kind, f"Column {name!r}")
     if gaps_in(values, f"Column {name!r}") is not None and not is_optional:
         raise _spoilt(repr(name))
     return values

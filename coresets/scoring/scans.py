@@ -70,9 +70,8 @@ class Scoring:
 @dataclass(frozen=True)
 class EvaluateScan(Scoring):
     def map(self, split: Split) -> Scored:
-        batches = self.reader.read(
-            split, self.features.encoding.width, self.features.encoding.cells
-        )
+        encoding = self.features.encoding
+        batches = self.reader.read(split, encoding.width, encoding.cells)
         return sum((self._of(*batch) for batch in batches), Scored())
 
     def _of(self, batch: Coreset, dropped: Dropped) -> Scored:

@@ -14,8 +14,7 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector, is_positive_definite
 from coresets.matrices.symmetric import Symmetric
-from coresets.models.glm import bernoulli as logistic
-from coresets.solvers import loss as glm
+from coresets.solvers.loss import Loss, Pointwise, expand, summed
 from coresets.solvers.newton import CLOSE, minimise
 from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
@@ -36,21 +35,21 @@ class Sample:
     rows' predictors in the anchor's scan, if pooling has since moved the anchor's point.
     """
 
+    pointwise: Loss
     block: Block
     inclusion: Vector
     anchor: Anchor | None = None
-    pointwise: glm.Loss = logistic.pointwise
     is_first_order: bool = False
     scanned_at: Vector | None = None
 
     def expand(self, theta: Vector) -> Quadratic:
-        return glm.expand(self.pointwise, self.block, theta)
+        return expand(self.pointwise, self.block, theta)
 
     def correction(self) -> Quadratic:
         if self.anchor is None:
             return Quadratic.zero(self.block.x.width, self.block.x.absorbed)
         point = self.anchor.expansion.point
-        return self.anchor.expansion - glm.summed(self._foreseen(point), self.block, point)
+        return self.anchor.expansion - summed(self._foreseen(point), self.block, point)
 
     def improved(self, theta: Vector, prior: Prior) -> Vector:
         """A point nearer to this sample's own fit, if one is cheap to find. Here, none is."""
@@ -98,11 +97,11 @@ class Sample:
     def _with_inherited(self, noise: Symmetric) -> Symmetric:
         return noise + self.anchor.noise if self.anchor and self.anchor.noise else noise
 
-    def _foreseen(self, theta: Vector) -> glm.Pointwise:
+    def _foreseen(self, theta: Vector) -> Pointwise:
         """Each row's terms at θ, as the anchor's quadratic has them."""
         (loss, slope, curvature), move = self._then, self.block.x @ theta - self._predictor
         loss = loss + move * (slope + curvature * move / 2)
-        return glm.Pointwise(loss, slope + curvature * move, curvature)
+        return Pointwise(loss, slope + curvature * move, curvature)
 
     @cached_property
     def _predictor(self) -> Vector:
@@ -112,7 +111,7 @@ class Sample:
         return self.block.x @ self.anchor.expansion.point
 
     @cached_property
-    def _then(self) -> glm.Pointwise:
+    def _then(self) -> Pointwise:
         return self.pointwise(self._predictor, self.block.y)
 
 

@@ -1,4 +1,4 @@
-"""A logistic posterior that is proper and cheap to evaluate: what a sampler needs."""
+"""A posterior that is proper and cheap to evaluate: what a sampler needs."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,9 +7,9 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Matrix, Vector
 from coresets.matrices.design import DesignMatrix
-from coresets.models.glm import bernoulli as logistic
 from coresets.scores.anchored import remainder_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.loss import Loss, expand
 from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
 from coresets.summaries.coreset import Coreset
@@ -22,6 +22,7 @@ _NOISE = 0.01
 
 @dataclass(frozen=True)
 class Posterior:
+    pointwise: Loss
     block: Block
     correction: Quadratic
     prior: Prior
@@ -31,9 +32,10 @@ class Posterior:
         cls, loss: CorrectedLoss, coreset: Coreset, mode: Quadratic, prior: Prior, salt: int
     ) -> Self:
         """The posterior of one coreset's loss. A corrected loss keeps its expansion at the mode."""
-        [block] = (sample.block for sample in loss.samples)
+        [sample] = loss.samples
+        pointwise, block = sample.pointwise, sample.block
         if not loss.correction.hessian.any():
-            return cls(block, loss.correction, prior)
+            return cls(pointwise, block, loss.correction, prior)
 
         # With the quadratic exact, rows only supply the remainder, and most have next to none.
         width = len(mode.point)
@@ -48,18 +50,18 @@ class Posterior:
 
         # The correction must be convex, or the density would not vanish in the tails. Making room
         # for it, by lightening the rows, costs some skewness but keeps the curvature exact.
-        basis, hessian = mode.covariance.root, logistic.expand(block, mode.point).hessian.dense()
+        basis, hessian = mode.covariance.root, expand(pointwise, block, mode.point).hessian.dense()
         excess = np.linalg.eigvalsh(basis.T @ hessian @ basis)[-1]
         own = thinned.own_weight
         block = replace(block, weight=own + (block.weight - own) / max(excess, 1))
         anchor = Anchor(loss.expand(mode.point))
-        convex = CorrectedLoss.of([Sample(block, thinned.inclusion, anchor)]).convex()
-        return cls(block, convex.correction, prior)
+        convex = CorrectedLoss.of([Sample(pointwise, block, thinned.inclusion, anchor)]).convex()
+        return cls(pointwise, block, convex.correction, prior)
 
     def log_density(self, thetas: Matrix) -> tuple[Vector, Matrix]:
         """The log of likelihood times prior, and its gradient, at each row of ``thetas``."""
         x, weight, correction = self.block.x, self.block.weight, self.correction
-        loss, slope, _ = logistic.pointwise(np.ascontiguousarray((x @ thetas.T).T), self.block.y)
+        loss, slope, _ = self.pointwise(np.ascontiguousarray((x @ thetas.T).T), self.block.y)
         deltas = thetas - correction.point
         changes = deltas @ correction.hessian.dense()
         penalty, pull, _ = self.prior.pointwise(thetas)

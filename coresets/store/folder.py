@@ -16,7 +16,7 @@ from typing import Any
 from coresets.errors import InputError, listing
 from coresets.store.place import Place, write_durably
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MANIFEST = "manifest.json"
 MAKER = "spark-coresets"
 
@@ -43,6 +43,14 @@ def check_destination(folder: Path, manifest_name: str = _MANIFEST) -> None:
             f"{folder} holds files that this command did not write: {listing(foreign, most=3)}. "
             "Move them, or give --out a new or empty folder."
         )
+
+
+def destination(address: str) -> Path:
+    """A local folder that a result can be written to."""
+    if "://" in address:
+        raise InputError(f"--out cannot be {address}. Give a folder on this machine.")
+    check_destination(folder := Path(address).expanduser())
+    return folder
 
 
 def publish(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,11 +14,17 @@ from numpy.typing import NDArray
 from coresets.store.folder import FORMAT_VERSION
 
 Document = dict[str, Any]
+Files = dict[str, bytes]
 
 
 def dump_document(document: Document) -> bytes:
     versioned = {"format_version": FORMAT_VERSION} | document
     return (json.dumps(versioned, indent=2, allow_nan=False) + "\n").encode()
+
+
+def finite(value: float) -> float | None:
+    """JSON has no infinity, which an odds ratio or a flat prior's scale can be."""
+    return float(value) if math.isfinite(value) else None
 
 
 def load_document(content: bytes) -> Document:

@@ -232,7 +232,7 @@ def test_a_refit_draws_with_the_summarys_seed(tmp_path):
 
 
 def test_draws_without_a_sampler_are_refused():
-    with pytest.raises(ValueError, match="--posterior mcmc"):
+    with pytest.raises(ValueError, match="`posterior='mcmc'`"):
         api.fit("logistic", TABLE, target="y", draws=100)
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from coresets.cli import flags
-from coresets.options.declaration import Options, flag
+from coresets.errors import flag
+from coresets.models.catalogue import every_option
+from coresets.options.groups import ScoringOptions
 from tests.tables import assert_same_fit, people, write_parts
 
 TABLE = people(3000)
@@ -115,9 +117,9 @@ def test_bad_options_are_refused_before_spark_starts(coresets, monkeypatch, opti
 
 
 def test_every_option_is_a_flag_and_is_in_the_reference():
-    names = {parameter.name for parameter in flags.parameters()}
-    assert names | {"model", "input"} == set(Options.model_fields)
-    names |= {parameter.name for parameter in flags.parameters(is_scoring=True)}
+    names = {parameter.name for parameter in flags.parameters(flags.of_jobs())}
+    assert names | {"model", "input"} == set(every_option())
+    names |= {parameter.name for parameter in flags.parameters(ScoringOptions.declared)}
     reference = (ROOT / "docs" / "reference.md").read_text()
     assert [name for name in names if f"`{flag(name)}" not in reference] == []
 

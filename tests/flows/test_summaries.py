@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.reference import column
-from coresets.models.glm.methods import METHODS
+from coresets.models.glm.model import METHODS
 from tests.tables import assert_matches, full_data, people
 
 TABLE = people(30_000)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from coresets.models.glm import bernoulli as logistic
+from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
@@ -11,7 +11,7 @@ from coresets.summaries.quadratic import Anchor
 from tests.tables import numbered, random_block
 
 FULL = random_block(20_000, 5)
-WHOLE = CorrectedLoss.of([Sample(FULL, np.ones(20_000))])
+WHOLE = CorrectedLoss.of([Sample(BERNOULLI.pointwise, FULL, np.ones(20_000))])
 MODE = WHOLE.mode(Prior())
 
 
@@ -19,13 +19,13 @@ def sampled_loss(size, seed, anchor=None):
     scores = FULL.weight * np.linalg.norm(FULL.x.dense(), axis=1)
     coreset = compress(numbered(FULL.weight), scores, size, seed)
     block = Block(FULL.x[coreset.ids], FULL.y[coreset.ids], coreset.weight)
-    exact = None if anchor is None else Anchor(logistic.expand(FULL, anchor))
-    return CorrectedLoss.of([Sample(block, coreset.inclusion, exact)])
+    exact = None if anchor is None else Anchor(BERNOULLI.expand(FULL, anchor))
+    return CorrectedLoss.of([Sample(BERNOULLI.pointwise, block, coreset.inclusion, exact)])
 
 
 def test_the_corrected_loss_is_exact_to_second_order_at_its_anchor():
     anchor = MODE.point + 0.1
-    corrected, exact = sampled_loss(100, 0, anchor).expand(anchor), logistic.expand(FULL, anchor)
+    corrected, exact = sampled_loss(100, 0, anchor).expand(anchor), BERNOULLI.expand(FULL, anchor)
     assert corrected.value == pytest.approx(exact.value)
     assert_allclose(corrected.gradient, exact.gradient)
     assert_allclose(corrected.hessian.dense(), exact.hessian.dense())

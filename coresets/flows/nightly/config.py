@@ -1,16 +1,21 @@
 """A nightly job's options: those of a fit, and those of its window, store and gate."""
 
 import re
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Annotated, Any
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from coresets.errors import InputError
-from coresets.models import catalogue
-from coresets.models.linear.prior import LinearPrior
-from coresets.options.declaration import READING, Count, Options, Positive
-from coresets.scan.merge import ADJUSTABLE
+from coresets.fits.model import AnyModel
+from coresets.flows.steps import recipe_for
+from coresets.models.catalogue import every_option, model_for
+from coresets.options.declaration import Given, Options, declared_by, gather, option
+from coresets.options.groups import TextOptions
+from coresets.options.values import Count, Positive
 from coresets.scan.scanner import Recipe
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.sketches import PROJECTIONS
@@ -23,63 +28,76 @@ _COLUMNS = ("target", "positive", "weight", "key", "features", "exclude", "categ
 _INCIDENTAL = {"input", "store", "engine", "master", "keep_versions", "keep_days"}
 
 
-class Config(Options):
-    """docs/nightly.md says what each option means."""
+class StoreOptions(Options):
+    store: str = option("", is_path=True)
+    window_days: Days = option(0)
+    require_success: bool = option(False)
+    keep_versions: Count = option(14)
+    keep_days: Days | None = option(None)
 
-    store: str | None = None
-    window_days: Days | None = None
-    require_success: bool = False
-    keep_versions: Count = 14
-    keep_days: Days | None = None
-
-    max_loss_increase: Positive | None = None
-    max_coefficient_shift: Positive | None = None
-    max_row_change: Positive | None = None
-    max_missing_days: Annotated[int, Field(ge=0)] | None = None
-
-    def recipe(self) -> Recipe:
-        """How to summarise a day, if the options make a nightly job."""
-        for name in ("model", "input", "store", "window_days"):
-            if not getattr(self, name):
-                raise InputError(f"A nightly config needs the key {name!r}. Add it.")
-        for name in ("out", "minus", "updates", "table", "sql"):
-            if self.has(name):
-                raise InputError(f"A nightly config has no use for the key {name!r}. Remove it.")
-        for pattern in self.input:
-            if not _DATE.search(pattern):
-                raise InputError(
-                    f"The input {pattern!r} is the same every day. Put {{date}} in it."
-                )
-        if self.keep_days is not None and self.keep_days < (self.window_days or 0):
+    def _check(self) -> None:
+        if self.keep_days is not None and self.keep_days < self.window_days:
             raise InputError("keep_days would delete days of the window. Raise it to window_days.")
-        return catalogue.recipe(str(self.model), self)
+
+
+class GateOptions(Options):
+    max_loss_increase: Positive = option(inf)
+    max_coefficient_shift: Positive = option(inf)
+    max_row_change: Positive = option(inf)
+    max_missing_days: Annotated[int, Field(ge=0)] = option(inf)
+
+
+@dataclass(frozen=True)
+class Config:
+    """docs/nightly.md says what each option means. ``recipe`` is how to summarise a day."""
+
+    given: Given
+    storing: StoreOptions
+    model: AnyModel
+    recipe: Recipe
+
+    @classmethod
+    def gather(cls, flags: Given, path: Path | None = None) -> Self:
+        given = gather(every_option() | declared_by(StoreOptions, GateOptions), flags, path)
+        if absent := [n for n in ("model", "input", "store", "window_days") if not given.get(n)]:
+            raise InputError(f"A nightly config needs the key {absent[0]!r}. Add it.")
+        if idle := [
+            n for n in ("out", "no_rows", "minus", "updates", "table", "sql") if n in given
+        ]:
+            raise InputError(f"A nightly config has no use for the key {idle[0]!r}. Remove it.")
+        if fixed := [pattern for pattern in given["input"] if not _DATE.search(pattern)]:
+            raise InputError(f"The input {fixed[0]!r} is the same every day. Put {{date}} in it.")
+        model = model_for(given["model"], given)
+        return cls(given, StoreOptions(given), model, recipe_for(model, given))
 
     def window(self, last: date) -> list[str]:
-        return [
-            (last - timedelta(back)).isoformat() for back in reversed(range(self.window_days or 0))
-        ]
+        return [str(last - timedelta(back)) for back in reversed(range(self.storing.window_days))]
 
     def inputs(self, day: str) -> tuple[str, ...]:
-        moment = date.fromisoformat(day)
-        return tuple(
-            _DATE.sub(lambda m: format(moment, m[1] or ""), pattern) for pattern in self.input
-        )
+        moment, patterns = date.fromisoformat(day), self.given["input"]
+        return tuple(_DATE.sub(lambda m: format(moment, m[1] or ""), p) for p in patterns)
 
     def shaping(self) -> dict[str, Any]:
         """The options under which stored summaries must have been made, as JSON has them."""
-        recipe = self.recipe()
-        names = {"model", *_COLUMNS, *filter(self.has, READING), *recipe.settings} - {*ADJUSTABLE}
+        recipe, declared = self.recipe, every_option()
+        values = {name: self.given.get(name, declared[name].default) for name in _COLUMNS}
+        values |= {name: self.given[name] for name in TextOptions.declared if name in self.given}
+        values |= {"model": recipe.model, "method": recipe.method, **recipe.settings}
         if recipe.method in PROJECTIONS:
-            names |= {"seed", "size", "epsilon"}
-        values = self.model_dump(mode="json", include=names) | {"method": recipe.method}
-        return {name: sorted(v) if isinstance(v, list) else v for name, v in sorted(values.items())}
+            values |= {
+                "seed": recipe.seed,
+                "size": recipe.size,
+                "epsilon": self.given.get("epsilon"),
+            }
+        names = sorted(values.keys() - self.model.options.adjustable())
+        return {n: sorted(values[n]) if isinstance(values[n], tuple) else values[n] for n in names}
 
     def signature(self, *more: object) -> str:
         """Equal for two nights only if they give the same model. Defaults differ by model, so an
         option that was given is not the same as one that was left out."""
-        given = self.model_dump(mode="json", exclude=_INCIDENTAL, exclude_unset=True)
-        prior = self.prior_file and LinearPrior.of(self).model_dump_json()
-        return digest(sorted(given.items()), prior, *more)
+        given = {n: list(v) if isinstance(v, tuple) else v for n, v in self.given.items()}
+        stated = [(name, given[name]) for name in sorted(given.keys() - _INCIDENTAL)]
+        return digest(stated, self.model.stated_in_files(), *more)
 
 
 def digest(*values: object) -> str:

@@ -25,7 +25,7 @@ class Listing:
             files = list_files(config.inputs(day))
         except NoInputError:
             return "missing"
-        if config.require_success and not all(map(has_marker, config.inputs(day))):
+        if config.storing.require_success and not all(map(has_marker, config.inputs(day))):
             return "no _SUCCESS marker"
         root = posixpath.commonpath([posixpath.dirname(file.path) for file in files])
         seen = [(f.path.removeprefix(root), f.partition, f.size, f.modified) for f in files]

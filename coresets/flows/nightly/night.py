@@ -1,24 +1,23 @@
 """One night: bring the window up to date, fit it, and publish the fit unless the gate objects."""
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from coresets.errors import InputError
+from coresets.fits.files import with_report
+from coresets.fits.fitted import AnyFitted
 from coresets.flows.nightly import gate
-from coresets.flows.nightly.config import Config
+from coresets.flows.nightly.config import Config, GateOptions
 from coresets.flows.nightly.drift import Drift
-from coresets.flows.nightly.losses import Fitted
 from coresets.flows.nightly.window import Guide, Window
-from coresets.models.catalogue import MODELS
-from coresets.scan import archive
+from coresets.flows.stored import fit_in
 from coresets.scan.scanner import Progress
-from coresets.store.formats import Document, dump_document, load_document
+from coresets.store.formats import Document
 from coresets.store.nightly import VERSIONS, Ledger, OvertakenError, Store, Version, now
 
 _ATTEMPTS = 5
@@ -26,7 +25,7 @@ _ATTEMPTS = 5
 
 class Outcome(NamedTuple):
     record: Document
-    model: Document
+    fit: AnyFitted
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,9 @@ class Night:
     progress: Progress
     rebuild: bool = False
     force: bool = False
-    with_report: Callable[[dict[str, bytes]], dict[str, bytes]] = dict
 
     def run(self) -> Outcome:
-        self.config.recipe()
-        store, started = Store.at(str(self.config.store)), now().isoformat(timespec="seconds")
+        store, started = Store.at(self.config.storing.store), now().isoformat(timespec="seconds")
         with store.writing(), threadpool_limits(1):
             try:
                 for _ in range(_ATTEMPTS - 1):
@@ -51,8 +48,9 @@ class Night:
                 return self._attempt(store, started)
             except Exception as error:
                 record = {"date": str(self.date), "started": started, "outcome": "failed"}
+                reason = error.in_flags if isinstance(error, InputError) else str(error)
                 with suppress(OSError):
-                    store.record(str(self.date), record | {"reasons": [str(error)]})
+                    store.record(str(self.date), record | {"reasons": [reason]})
                 raise
 
     def _attempt(self, store: Store, started: str) -> Outcome:
@@ -60,23 +58,19 @@ class Night:
         self._check_shaping(ledger)
         window = Window(store, self.config, self.progress, dict(ledger.days), self.rebuild)
         wanted = window.take_stock(self.config.window(self.date))
-        record: Document = {
-            "date": str(self.date),
-            "started": started,
-            "days": window.states,
-            "scans": window.scans,
-        }
+        record: Document = {"date": str(self.date), "started": started}
+        record |= {"days": window.states, "scans": window.scans}
         if not wanted and (repeat := self._repeat(store, ledger, window)):
-            version, model = repeat
+            version, fit = repeat
             is_held = version.outcome == "held" and version.folder != ledger.current
             facts = {"outcome": "held" if is_held else "unchanged", "version": version.folder}
             record |= facts | {"reasons": version.reasons if is_held else []}
             store.sweep(ledger, ledger)  # A run may have died before it had tidied up.
-            return Outcome(record | {"warnings": gate.warnings(window.states, model)}, model)
+            return Outcome(record | {"warnings": gate.warnings(window.states, fit.record)}, fit)
 
         old = _published(store, ledger, window)
         for day in wanted:
-            window.scan(day, old and Guide(old.summary, str(ledger.current)))
+            window.scan(day, Guide(old.rows, str(ledger.current)) if old else None)
         if not window.summaries:
             first = self.config.inputs(str(self.date))[0]
             raise InputError(
@@ -85,23 +79,23 @@ class Night:
         summary = window.settle()
         clock.append(time.perf_counter())
 
-        files = MODELS[summary.model].fit(summary, None, self.config, self.progress)
-        model = load_document(files[archive.MODEL])
-        model |= {"date": str(self.date), "days": len(window.summaries)}
-        files[archive.MODEL] = dump_document(model)
+        fit = self.config.model.fit(summary, None, self.progress)
+        dated = {"date": str(self.date), "days": len(window.summaries)}
+        fit = replace(fit, record=fit.record.model_copy(update=dated))
         seen = ledger.published.days if ledger.published else {}
-        drift = Drift.of(old, Fitted.of(files, summary), window, seen)
-        outcome, reasons = gate.verdict(self.config, str(self.date), ledger, window.states, drift)
+        drift = Drift.of(old, fit, window, seen)
+        gates = GateOptions(self.config.given)
+        outcome, reasons = gate.verdict(gates, str(self.date), ledger, window.states, drift)
         if self.force:
             outcome, reasons = "published", []
-        warnings = gate.warnings(window.states, model)
+        warnings = gate.warnings(window.states, fit.record)
         if ledger.published and drift.usual_loss is None:
             warnings.append(
                 "The published model is damaged or of other columns, so the gate could not "
                 "compare losses or coefficients."
             )
         version = Version(
-            folder=store.add(f"{VERSIONS}/{self.date}", self.with_report(files)),
+            folder=store.add(f"{VERSIONS}/{self.date}", with_report(fit)),
             date=str(self.date),
             outcome=outcome,
             reasons=reasons,
@@ -118,9 +112,9 @@ class Night:
             "version": version.folder,
             "reasons": reasons,
             "warnings": warnings,
-            "rows": model["rows"],
+            "rows": fit.record.rows,
             "rows_by_day": {day: s.profile.rows for day, s in sorted(window.summaries.items())},
-            "accuracy": model["accuracy"],
+            "accuracy": asdict(fit.record.accuracy),
             "drift": asdict(drift),
             "seconds": {
                 "summaries": round(clock[1] - clock[0], 3),
@@ -129,7 +123,7 @@ class Night:
         }
         store.record(str(self.date), record)
         store.sweep(ledger, new)
-        return Outcome(record, model)
+        return Outcome(record, fit)
 
     def _check_shaping(self, ledger: Ledger) -> None:
         shaping = self.config.shaping()
@@ -149,7 +143,7 @@ class Night:
 
     def _repeat(
         self, store: Store, ledger: Ledger, window: Window
-    ) -> tuple[Version, Document] | None:
+    ) -> tuple[Version, AnyFitted] | None:
         """This date's last version, if a run would only make it again."""
         last = next((v for v in reversed(ledger.versions) if v.date == str(self.date)), None)
         if last is None or last.signature != self._signature(window):
@@ -157,23 +151,22 @@ class Night:
         is_overruled = self.force and last.folder != ledger.current
         is_due = last.outcome == "backfilled" and (ledger.published or last).date < last.date
         files = None if is_overruled or is_due else store.read(last.folder)
-        return (last, load_document(files[archive.MODEL])) if files else None
+        return (last, fit_in(files)) if files else None
 
     def _next(self, ledger: Ledger, window: Window, version: Version) -> Ledger:
         """Retention counts published versions and the others apart, so that a spell of held ones
         leaves something to roll back to."""
         current = version.folder if version.outcome == "published" else ledger.current
-        versions, keep = [*ledger.versions, version], self.config.keep_versions
+        versions, keep = [*ledger.versions, version], self.config.storing.keep_versions
         kept = {current}
         for is_published in (True, False):
-            kept |= set(
-                [v.folder for v in versions if (v.outcome == "published") == is_published][-keep:]
-            )
+            alike = [v.folder for v in versions if (v.outcome == "published") == is_published]
+            kept |= set(alike[-keep:])
         # Days are counted back from the published model's, so a held night takes none from it.
         newest = next((v.date for v in versions if v.folder == current), None)
         oldest = ""
-        if newest and self.config.keep_days:
-            oldest = str(date.fromisoformat(newest) - timedelta(self.config.keep_days - 1))
+        if newest and (days := self.config.storing.keep_days):
+            oldest = str(date.fromisoformat(newest) - timedelta(days - 1))
         return Ledger(
             current=current,
             recipe=self.config.shaping(),
@@ -182,13 +175,8 @@ class Night:
         )
 
 
-def _published(store: Store, ledger: Ledger, window: Window) -> Fitted | None:
+def _published(store: Store, ledger: Ledger, window: Window) -> AnyFitted | None:
     """The published fit, unless it is damaged or of other columns."""
     version = ledger.published
-    if (
-        version is None
-        or version.recipe != window.shaping
-        or not (files := store.read(version.folder))
-    ):
-        return None
-    return Fitted.of(files, archive.load_summary(files))
+    files = version and version.recipe == window.shaping and store.read(version.folder)
+    return fit_in(files) if files else None

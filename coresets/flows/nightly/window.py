@@ -9,10 +9,10 @@ import numpy as np
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.flows.nightly.config import Config, digest
 from coresets.flows.nightly.listings import Listing, check_disjoint
-from coresets.models.catalogue import MODELS, Anchoring
+from coresets.flows.steps import merged
+from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import archive
-from coresets.scan.merge import pool
-from coresets.scan.scanner import Progress, Recipe, Scanner, open_scanner
+from coresets.scan.scanner import Progress, Scanner, open_scanner
 from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
 from coresets.store.nightly import DAYS, Day, Store
@@ -51,7 +51,8 @@ class Window:
     scans: list[Document] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.recipe: Recipe = self.config.recipe()
+        self.recipe, self.model = self.config.recipe, self.config.model
+        self.is_anchored = self.recipe.method == "anchored"
         self.shaping = digest(self.config.shaping())
         self.leftovers = [] if self.rebuild else self.store.folders(DAYS)
 
@@ -76,26 +77,22 @@ class Window:
     def scan(self, day: str, guide: Guide | None) -> None:
         """Summarise a day, unless a run that died has left just this summary behind."""
         start, found = time.perf_counter(), self.listings[day]
-        guide = guide if self._anchoring else None
+        guide = guide if self.is_anchored else None
         address = digest(self.config.signature(), found.files, guide and guide.name)
         prefix = f"{DAYS}/{day}_{address}"
+        entry = partial(Day, files=found.files, recipe=self.shaping)
         for folder in (folder for folder in self.leftovers if folder.startswith(prefix)):
-            if self._load(day, Day(folder=folder, files=found.files, recipe=self.shaping)):
+            if self._load(day, entry(folder=folder)):
                 return
         try:
             summary = self._summarized(day, guide)
         except EmptyInputError:
-            self.days[day], self.states[day] = (
-                Day(folder=None, files=found.files, recipe=self.shaping),
-                "empty",
-            )
+            self.days[day], self.states[day] = entry(folder=None), "empty"
             return
         except InputError as error:
-            raise InputError(f"{day}: {error}") from error
+            raise InputError(f"{day}: {error.written}") from error
         files = archive.dump_summary(summary, for_other_tools=False)
-        self.days[day] = Day(
-            folder=self.store.add(prefix, files), files=found.files, recipe=self.shaping
-        )
+        self.days[day] = entry(folder=self.store.add(prefix, files))
         self.summaries[day] = archive.load_summary(files)
         seconds = round(time.perf_counter() - start, 3)
         self.scans.append(
@@ -107,20 +104,20 @@ class Window:
         self._check_days()
         rounds = 1
         while True:
-            merged, rounds = self._merged(), rounds + 1
-            if not self.config.allows_scan(rounds) or not (stale := self._stale(merged)):
-                return merged
+            settings, rounds = self.recipe.settings, rounds + 1
+            parts = {
+                day: replace(s, settings=settings) for day, s in sorted(self.summaries.items())
+            }
+            whole = merged(parts, self.config.given, least_size=_WINDOW_ROWS)
+            if not self.recipe.budget.allows(rounds) or not (stale := self._stale(whole)):
+                return whole
             # The addresses, without the time of writing.
             name = digest(
                 [str(self.days[day].folder).split("_")[:2] for day in sorted(self.summaries)]
             )
             for day in stale:
-                self.scan(day, Guide(merged, name))
+                self.scan(day, Guide(whole, name))
                 self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
-
-    @property
-    def _anchoring(self) -> Anchoring | None:
-        return MODELS[self.recipe.model].anchoring if self.recipe.method == "anchored" else None
 
     def _state(self, day: str, found: Listing | str, known: Day | None) -> str:
         if known is None or known.recipe != self.shaping:
@@ -145,7 +142,7 @@ class Window:
                     f"The features {changed} are new, gone or of another type on {newest}, beside "
                     f"{day}. Mend the data, or list the shared ones and run once with --rebuild."
                 )
-            elif self.config.missing == "error" and (gaps := summary.profile.dropped.missing):
+            elif self.recipe.missing == "error" and (gaps := summary.profile.dropped.missing):
                 raise InputError(
                     f"{day} has missing values in {listing(gaps)}. Set missing to drop."
                 )
@@ -159,51 +156,38 @@ class Window:
         return True
 
     def _summarized(self, day: str, guide: Guide | None) -> Summary:
-        options = self.config.model_copy(update={"input": self.config.inputs(day)})
+        options = InputOptions(self.config.given).but(input=self.config.inputs(day))
         # The day is part of its rows' identity: two days may well have files of equal content.
         scanner = open_scanner(
             self.recipe, options, lambda title, *rest: self.progress(f"{day} {title}", *rest), day
         )
-        return scanner.within_limits(partial(self._scanned, day, guide, scanner, options))
+        return scanner.within_limits(partial(self._scanned, day, guide, scanner))
 
-    def _scanned(self, day: str, guide: Guide | None, scanner: Scanner, options: Config) -> Summary:
+    def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]
         if guide is not None and scanner.reader.schema.differences(guide.summary.schema):
             guide = None
         if others and isinstance(others[0], Sketched):
             scanner.recipe = replace(self.recipe, size=others[0].size)
-        if self._anchoring is None:
-            return MODELS[self.recipe.model].summarize(scanner, options)
+        if not self.is_anchored:
+            return self.model.summarize(scanner)
 
         # A day's coreset only has to carry its correction over to nearby fits.
         width = guide.summary.encoding.core_width if guide else len(scanner.reader.schema.required)
-        scanner.recipe = replace(self.recipe, size=self.recipe.size or max(2000, 30 * width))
-        if guide is not None and (
-            summary := self._anchoring.scan_at(scanner, guide.summary, options)
-        ):
-            return summary
-        return MODELS[self.recipe.model].summarize(scanner, options.model_copy(update={"scans": 1}))
+        size, budget = self.recipe.size or max(2000, 30 * width), ScanOptions({"scans": 1})
+        scanner.recipe = replace(self.recipe, size=size, budget=budget)
+        start = guide.summary if guide and isinstance(guide.summary, Sampled) else None
+        return (start and self.model.scan_at(scanner, start)) or self.model.summarize(scanner)
 
-    def _merged(self) -> Summary:
-        parts = {
-            day: replace(s, settings=self.recipe.settings)
-            for day, s in sorted(self.summaries.items())
-        }
-        pooled = pool(parts, self.config)
-        if not isinstance(pooled, Sampled):
-            return pooled
-        pooled = replace(pooled, size=max(pooled.size, _WINDOW_ROWS))
-        return MODELS[pooled.model].recompress(pooled, list(parts.values()), self.config)
-
-    def _stale(self, merged: Summary) -> list[str]:
+    def _stale(self, whole: Summary) -> list[str]:
         """The fewest days whose rescanning should leave the fit well within the tolerance.
 
         The true distance is seldom over twice the estimate, so half the tolerance is the limit.
         """
-        if self._anchoring is None:
+        if not self.is_anchored:
             return []
-        days, limit = sorted(self.summaries), (self.config.tolerance / 2) ** 2
-        squares = self._anchoring.errors([self.summaries[day] for day in days], merged, self.config)
+        days, limit = sorted(self.summaries), (self.model.options.tolerance / 2) ** 2
+        squares = self.model.errors([self.summaries[day] for day in days], whole)
         can_scan = np.isin(days, list(self.listings))
         # Days without raw data keep their error, and it is no use to get the others far below it.
         fixed = squares[~can_scan & np.isfinite(squares)].sum()

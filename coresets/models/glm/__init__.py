@@ -1,1 +1,1 @@
-"""Logistic regression, from the first scan to ``model.json``."""
+"""Regression by any loss with two derivatives, of which the logistic one is offered."""

@@ -15,9 +15,9 @@ from coresets.arrays import Indices, Matrix, Vector
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.parts import Codes, Numbers
 from coresets.matrices.symmetric import Symmetric, apart, inverse_of
-from coresets.models.glm import bernoulli as logistic
-from coresets.solvers import loss as glm
+from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.solvers.corrected import Sample
+from coresets.solvers.loss import Pointwise, expand
 from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
 from coresets.summaries.quadratic import Quadratic
@@ -39,10 +39,10 @@ class _Curves:
     offset: Vector
     sharpness: Vector
 
-    def __call__(self, predictor: Vector, y: Vector) -> glm.Pointwise:
+    def __call__(self, predictor: Vector, y: Vector) -> Pointwise:
         logit = self.offset + self.sharpness * predictor
-        loss, share, curvature = logistic.pointwise(logit, np.zeros_like(y))
-        return glm.Pointwise(
+        loss, share, curvature = BERNOULLI.pointwise(logit, np.zeros_like(y))
+        return Pointwise(
             loss / self.sharpness - y * predictor, share - y, self.sharpness * curvature
         )
 
@@ -55,7 +55,7 @@ class LevelSample(Sample):
     positive: Vector
 
     def expand(self, theta: Vector) -> Quadratic:
-        return glm.expand(self._curves, self._curves.block, theta)
+        return expand(self._curves, self._curves.block, theta)
 
     def correction(self) -> Quadratic:
         """It is what varies within the levels, and so is convex."""

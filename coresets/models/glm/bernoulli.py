@@ -3,10 +3,8 @@
 import numpy as np
 
 from coresets.arrays import Vector
-from coresets.solvers import loss as glm
+from coresets.models.glm.family import Family
 from coresets.solvers.loss import Pointwise
-from coresets.summaries.block import Block
-from coresets.summaries.quadratic import Quadratic
 
 
 def expit(logit: Vector) -> Vector:
@@ -24,9 +22,8 @@ def pointwise(logit: Vector, y: Vector) -> Pointwise:
     return Pointwise(np.log1p(odds) - np.minimum(margin, 0), -sign * wrong, odds * likelier**2)
 
 
-def expand(block: Block, theta: Vector) -> Quadratic:
-    return glm.expand(pointwise, block, theta)
+def _draw(mean: Vector, rng: np.random.Generator) -> Vector:
+    return (rng.random(len(mean)) < mean).astype(float)
 
 
-def tangent(block: Block, theta: Vector) -> Quadratic:
-    return glm.tangent(pointwise, block, theta)
+BERNOULLI = Family(pointwise, expit, _draw, highest=1)

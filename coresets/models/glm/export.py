@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from coresets.models.glm.objective import has_both_classes, loss_of, prior_of, workable
+from coresets.models.glm.objective import Objective, has_both_classes
 from coresets.models.glm.tilt import tilted_weights
-from coresets.options.declaration import Options
-from coresets.scan.archive import Export
+from coresets.scan.facts import Export
 from coresets.scan.summary import Sampled
 from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic
 
 
-def export(summary: Sampled, options: Options) -> Export:
+def export(
+    summary: Sampled, objective: Objective, solved: tuple[Quadratic, Prior] | None = None
+) -> Export:
+    """The mode and its prior may be ``solved`` already."""
     if not _is_tilted(summary):
         return _plain(summary)
-    prior = workable(prior_of(options, summary), summary)
-    return export_at(summary, loss_of([summary], summary).mode(prior), prior)
-
-
-def export_at(summary: Sampled, mode: Quadratic, prior: Prior) -> Export:
-    if not _is_tilted(summary):
-        return _plain(summary)
-    positive = summary.profile.positive_weight
+    if solved is None:
+        prior = objective.workable_prior(summary)
+        solved = objective.loss(summary).mode(prior), prior
+    positive, own = summary.profile.positive_weight, summary.coreset.own_weight
     totals = np.array([summary.profile.weight - positive, positive])
-    weight = tilted_weights(summary.block, summary.coreset.own_weight, mode, prior, totals)
+    weight = tilted_weights(objective.family.pointwise, summary.block, own, *solved, totals)
     if weight is None:
         return Export(summary.coreset.weight, "plain, as the tilt has no solution")
     return Export(weight, "tilted")

@@ -10,7 +10,7 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector
 from coresets.matrices.symmetric import Symmetric
-from coresets.models.glm import bernoulli as logistic
+from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
@@ -35,10 +35,8 @@ def hardness(block: Block, theta: Vector) -> float:
         if best >= SEPARABLE or (margin := direction @ theta) <= 0:
             break
         theta = theta * max(8, 2 * total / margin)
-        stiffness = 1e4 / (direction @ theta)
-        tether = Quadratic(
-            theta, 0, np.zeros_like(theta), Symmetric.of(stiffness * np.outer(direction, direction))
-        )
+        stiffness = Symmetric.of(1e4 / (direction @ theta) * np.outer(direction, direction))
+        tether = Quadratic(theta, 0, np.zeros_like(theta), stiffness)
         theta = minimise(partial(_tethered, block, tether), theta, most_steps=4).expansion.point
         best = max(best, _ratio(signed * (block.x @ theta)))
     return best
@@ -56,7 +54,7 @@ def reading(mu: float, class_ratio: float) -> str:
 
 def _tethered(block: Block, tether: Quadratic, theta: Vector) -> Quadratic:
     # The faint prior only keeps collinear columns from drifting.
-    return Prior("normal", 1e5).added_to(logistic.expand(block, theta) + tether)
+    return Prior("normal", 1e5).added_to(BERNOULLI.expand(block, theta) + tether)
 
 
 def _of_single_columns(block: Block) -> float:

@@ -3,13 +3,11 @@
 from math import isqrt
 
 from coresets.data.encoding import Encoding
-from coresets.options.declaration import Options
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import Sampling
 from coresets.scan.sketching import SketchScan, sketched_matrix
 from coresets.scan.summary import Sampled
-from coresets.scores import LocalScores
-from coresets.scores.leverage import SketchedScores
+from coresets.scores.leverage import SketchedScores, root_leverage_scores
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.sketches.countsketch import CountSketch
 
@@ -20,22 +18,24 @@ _BUCKETS = 8192
 _MOST_CELLS = 10_000_000
 
 
-def two_pass(scores: LocalScores, scanner: Scanner, options: Options) -> Sampled:
+def two_pass(scanner: Scanner) -> Sampled:
     """Their theorem 15."""
-    return _sampled(scanner, is_stage=False) if options.allows_scan(2) else scanner.draw(scores)
+    if scanner.is_single_pass:
+        return scanner.draw(root_leverage_scores)
+    return _sampled(scanner, is_stage=False)
 
 
-def recursive(scores: LocalScores, scanner: Scanner, options: Options) -> Sampled:
+def recursive(scanner: Scanner) -> Sampled:
     """Their theorem 19: sample the sample, taking n rows to √(n·size) each time.
 
     In a single pass, the merge tree is the recursion.
     """
-    if not options.allows_scan(2):
-        return scanner.draw(scores)
+    if scanner.is_single_pass:
+        return scanner.draw(root_leverage_scores)
     summary = _sampled(scanner, is_stage=True)
     while (rows := len(summary.coreset)) > summary.size:
         size = isqrt(rows * summary.size) if rows > 4 * summary.size else summary.size
-        summary = summary.compressed(scores, size)
+        summary = summary.compressed(root_leverage_scores, size)
     return summary
 
 

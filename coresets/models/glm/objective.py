@@ -1,59 +1,63 @@
 """A summary's corrected loss, and whether it has a mode at all."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from coresets.data.label import response
 from coresets.errors import InputError, listing
 from coresets.models.glm.absorbed import LevelSample
-from coresets.options.declaration import Options
+from coresets.models.glm.family import Family
+from coresets.models.glm.separation import separating_columns
+from coresets.models.regression.fitted import StatedPrior
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.collinear import collinear_columns, separating_columns
+from coresets.solvers.collinear import collinear_columns
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.prior import WEAK, Prior
-from coresets.store.formats import Document
 from coresets.summaries.quadratic import Quadratic
 
 
-def prior_of(options: Options, summary: Summary) -> Prior:
-    if not options.l2:
-        return Prior(options.prior, options.prior_scale)
-    stretches = 1 / np.maximum(summary.fitted.deviations(summary.profile), 1e-6)
-    return Prior("normal", (options.l2 * summary.profile.weight) ** -0.5, np.append(1, stretches))
+@dataclass(frozen=True)
+class Objective:
+    """What a fit minimises: a family's loss under a prior."""
 
+    family: Family
+    stated: StatedPrior
 
-def described_prior(options: Options) -> Document:
-    if options.l2:
-        return {"family": "ridge", "scale": options.l2}
-    return {"family": options.prior, "scale": options.prior_scale}
+    def prior(self, summary: Summary) -> Prior:
+        family, scale = self.stated.family, self.stated.scale
+        assert scale is not None
+        assert family != "gaussian"
+        if family != "ridge":
+            return Prior(family, scale)
+        stretches = 1 / np.maximum(summary.fitted.deviations(summary.profile), 1e-6)
+        return Prior("normal", (scale * summary.profile.weight) ** -0.5, np.append(1, stretches))
 
+    def workable_prior(self, summary: Sampled) -> Prior:
+        """The one under which to look for the next anchor."""
+        is_flat = self.stated.family == "flat"
+        if is_flat and (_collinear(summary) or separating_columns(summary.block).size):
+            return WEAK
+        return self.prior(summary)
 
-def stored_prior(described: Document, summary: Summary) -> Prior:
-    if described["family"] == "ridge":
-        return prior_of(Options(l2=described["scale"]), summary)
-    return Prior(**described)
+    def loss(self, whole: Sampled, parts: Sequence[Sampled] = ()) -> CorrectedLoss:
+        """That of a summary's rows, or of all its parts' rows in the columns of its model."""
+        return CorrectedLoss.of([self.sample(whole, part) for part in parts or [whole]])
 
-
-def loss_of(parts: Sequence[Sampled], whole: Sampled) -> CorrectedLoss:
-    """The loss of all the parts' rows, in the columns of the model of the whole."""
-    return CorrectedLoss.of([sample_of(part, whole) for part in parts])
-
-
-def sample_of(part: Sampled, whole: Sampled) -> Sample:
-    encoding, inclusion = whole.fitted, part.coreset.inclusion
-    block = whole.block if part is whole else encoding.block(part.coreset)
-    if part.anchor is None or part.is_whole_table:
-        return Sample(block, inclusion)
-    anchor, scanned_at = encoding.converted(part.anchor, part.encoding), None
-    if any(term.pools for term in encoding.categories):
-        scanned_at = part.encoding.design(part.coreset.rows) @ part.anchor.expansion.point
-    if encoding.absorbed_term is None:
-        return Sample(block, inclusion, anchor, scanned_at=scanned_at)
-    weight, positive = encoding.absorbed_term.totals(part.profile)
-    return LevelSample(
-        block, inclusion, anchor, scanned_at=scanned_at, weight=weight, positive=positive
-    )
+    def sample(self, whole: Sampled, part: Sampled) -> Sample:
+        encoding = whole.fitted
+        block = whole.block if part is whole else encoding.block(part.coreset)
+        rows = self.family.pointwise, block, part.coreset.inclusion
+        if part.anchor is None or part.is_whole_table:
+            return Sample(*rows)
+        anchor, scanned_at = encoding.converted(part.anchor, part.encoding), None
+        if any(term.pools for term in encoding.categories):
+            scanned_at = part.encoding.design(part.coreset.rows) @ part.anchor.expansion.point
+        if encoding.absorbed_term is None:
+            return Sample(*rows, anchor, scanned_at=scanned_at)
+        weight, positive = encoding.absorbed_term.totals(part.profile)
+        return LevelSample(*rows, anchor, scanned_at=scanned_at, weight=weight, positive=positive)
 
 
 def exact_loss(summary: Sampled) -> Quadratic | None:
@@ -72,13 +76,6 @@ def has_both_classes(summary: Sampled) -> bool:
     return 0 < response(summary.schema.label, summary.coreset.rows).sum() < len(summary.coreset)
 
 
-def workable(prior: Prior, summary: Sampled) -> Prior:
-    """The prior under which to look for the next anchor."""
-    if prior.family == "flat" and (_collinear(summary) or separating_columns(summary.block).size):
-        return WEAK
-    return prior
-
-
 def check_classes(summary: Sampled) -> None:
     label, target, profile = summary.schema.label, summary.schema.target, summary.profile
     if profile.positive_rows in (0, profile.rows):
@@ -91,7 +88,7 @@ def check_classes(summary: Sampled) -> None:
     if not has_both_classes(summary):
         raise InputError(
             f"The coreset missed one class of {target!r} altogether. "
-            "Use --method anchored, or a larger --size."
+            "Use --method=anchored, or a larger --size."
         )
 
 
@@ -108,12 +105,12 @@ def check_identified(summary: Sampled, prior: Prior) -> list[str]:
     if collinear:
         raise InputError(
             f"Columns {collinear} are collinear{where}, so under a flat prior their coefficients "
-            f"have no single value. Drop one with --exclude, or use --prior normal.{remedy}"
+            f"have no single value. Drop one with --exclude, or use --prior=normal.{remedy}"
         )
     if separating := listing(names[j] for j in separating_columns(summary.block)):
         raise InputError(
             f"The classes are separated{where} by {separating}, so under a flat prior the "
-            f"coefficients grow without end. Use --prior normal, or --exclude the cause.{remedy}"
+            f"coefficients grow without end. Use --prior=normal, or --exclude the cause.{remedy}"
         )
     return []
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coresets.arrays import Vector
+from coresets.models.glm.family import Family
 from coresets.solvers.loss import Pointwise
 
 # No rate comes near e to this power or its inverse. Above, exp goes on as a parabola, and below it
@@ -11,9 +12,14 @@ _MOST_LOG_RATE = 60
 
 
 def pointwise(log_rate: Vector, y: Vector) -> Pointwise:
-    rate, excess = (
-        np.exp(np.clip(log_rate, -_MOST_LOG_RATE, _MOST_LOG_RATE)),
-        np.maximum(log_rate - _MOST_LOG_RATE, 0),
-    )
+    rate = np.exp(np.clip(log_rate, -_MOST_LOG_RATE, _MOST_LOG_RATE))
+    excess = np.maximum(log_rate - _MOST_LOG_RATE, 0)
     loss = rate * (1 + excess * (1 + excess / 2)) - y * log_rate
     return Pointwise(loss, rate * (1 + excess) - y, rate)
+
+
+def _draw(mean: Vector, rng: np.random.Generator) -> Vector:
+    return rng.poisson(mean).astype(float)
+
+
+POISSON = Family(pointwise, np.exp, _draw, highest=np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.matrices.symmetric import Symmetric
-from coresets.models.glm import bernoulli as logistic
+from coresets.solvers.loss import Loss, expand
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
 from coresets.summaries.block import Block
@@ -18,7 +18,12 @@ _CLOSE = 1e-4
 
 
 def tilted_weights(
-    block: Block, own_weight: Vector, mode: Quadratic, prior: Prior, class_totals: Vector
+    loss: Loss,
+    block: Block,
+    own_weight: Vector,
+    mode: Quadratic,
+    prior: Prior,
+    class_totals: Vector,
 ) -> Vector | None:
     """Weights under which the posterior's gradient vanishes at the mode and the classes (0, then 1)
     have their totals, or None if there are none.
@@ -28,7 +33,7 @@ def tilted_weights(
     convex dual.
     """
     x, width, classes = block.x, len(mode.point), np.array([1 - block.y, block.y])
-    slope, carried = logistic.pointwise(x @ mode.point, block.y).slope, block.weight - own_weight
+    slope, carried = loss(x @ mode.point, block.y).slope, block.weight - own_weight
 
     def sums(weight: Vector) -> Vector:
         return np.append((weight * slope) @ x, classes @ weight)
@@ -51,7 +56,7 @@ def tilted_weights(
     gradient, totals = np.split(sums(carried) - wanted, [width])
     weight = own_weight + carried
     # The miss is judged by the tilted coreset's own curvature, which is what another tool will see.
-    seen = prior.added_to(logistic.expand(Block(x, block.y, weight), mode.point))
+    seen = prior.added_to(expand(loss, Block(x, block.y, weight), mode.point))
     miss = seen.covariance @ gradient
     is_close = miss @ mode.hessian @ miss <= width * _MOST_DISTANCE**2
     return weight if is_close and all(np.abs(totals) <= _MOST_TOTAL_ERROR * class_totals) else None

@@ -1,1 +1,1 @@
-"""Linear regression, from the scan to ``model.json``."""
+"""Bayesian linear regression."""

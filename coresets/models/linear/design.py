@@ -1,5 +1,7 @@
 """Any summary as a small matrix whose sums of squares stand for the table's."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -91,12 +93,31 @@ class Design:
         means = ones @ self.matrix / (ones @ ones)
         spreads = np.linalg.norm(self.matrix - np.outer(ones, means), axis=0) / np.linalg.norm(ones)
         spreads[spreads <= 1e-13 * np.abs(means)] = 0
-        centres, scales = (
-            dict(zip(self.encoding.names, v.tolist(), strict=True)) for v in (means, spreads)
-        )
+        names = self.encoding.names
+        centres, scales = (dict(zip(names, v.tolist(), strict=True)) for v in (means, spreads))
         return self.encoding.rescaled(
             lambda term: replace(term, centre=centres[term.column], scale=scales[term.column])
         )
+
+
+def gaussian_loss(
+    residual: Mapping[str, float],
+    noise_sd: float,
+    own: Summary,
+    rows: Summary,
+    design: Design | None,
+) -> float:
+    """A model of one summary on the rows of another, whose ``design`` may be known already.
+
+    ``residual`` has the coefficients, with −1 for the target.
+    """
+    if isinstance(rows, Factored):
+        squares = rows.squares.along(own.restated(residual, rows.encoding))
+    else:
+        design = design or Design.of(rows)
+        squares = float(np.sum((design.matrix @ own.restated(residual, design.encoding)) ** 2))
+    variance = max(noise_sd**2, 1e-100)
+    return (squares / variance + rows.profile.weight * math.log(2 * math.pi * variance)) / 2
 
 
 def _check_counts(summary: Sketched) -> None:

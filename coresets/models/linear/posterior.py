@@ -6,12 +6,11 @@ a Student-t posterior, and under a flat prior its intervals are those of least s
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Indices, Matrix, Sparse, Vector
+from coresets.arrays import Matrix, Sparse, Vector
 from coresets.matrices.covariance import Covariance
 from coresets.summaries.factor import triangular
 
@@ -50,52 +49,24 @@ class LinearPosterior:
     noise_sd: float
     freedom: float
 
-    @cached_property
-    def covariance(self) -> Covariance:
-        return self.spread + self.error
 
-    def sample(self, count: int, rng: np.random.Generator) -> tuple[Matrix, Vector]:
-        """Draws of θ, the summary's error included, and of σ."""
-        stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, count))
-        steps = self.covariance.draws(count, rng)
-        return self.mean + stretch[:, None] * steps, stretch * self.noise_sd
-
-
-def dependent_columns(x: Matrix, rounding: Vector) -> Indices:
-    """The columns that take part in a linear relation, or that are all zero.
-
-    ``rounding`` is each column's relative precision. A relation has to hold nearly that closely.
-    """
-    lengths = np.linalg.norm(x, axis=0)
-    r = triangular(x / np.where(lengths > 0, lengths, 1))
-    r = np.pad(r, [(0, len(lengths) - len(r)), (0, 0)])
-    if len(r) > MOST_NARROW and _least_singular_value(r) > 500 * rounding.max():
-        return np.empty(0, np.intp)
-    _, values, directions = np.linalg.svd(r)
-    null = directions[values < 500 * np.linalg.norm(directions * rounding, axis=1)]
-    return np.flatnonzero(np.sum(null**2, axis=0) > 1e-6)
-
-
-def _least_singular_value(r: Matrix) -> float:
-    """A lower bound for a triangular matrix, in a fraction of the time that they all take."""
-    from scipy.linalg import lapack, norm
-
-    inverse, singular_at = lapack.dtrtri(r)
-    return 0.0 if singular_at else 1 / norm(inverse.ravel("K"), check_finite=False)
+@dataclass(frozen=True)
+class Wasserstein:
+    bound: float
+    distortion: float
 
 
 def wasserstein_bound(
     solved: LeastSquares, noise_sd: float, units: Sparse, size: int
-) -> dict[str, float]:
+) -> Wasserstein:
     """Theorem 11, in original units, with the sketch's own values in place of the table's.
 
     It holds if the sketch changes no squared length by more than ``distortion``, which is ε/3. That
     is taken to be what a Gaussian projection of the same size keeps to 19 times in 20.
     """
-    distortion = (
-        1 + (np.sqrt(len(solved.mean) + 1) + np.sqrt(2 * np.log(2 / 0.05))) / size**0.5
-    ) ** 2 - 1
+    stretch = (np.sqrt(len(solved.mean) + 1) + np.sqrt(2 * np.log(2 / 0.05))) / size**0.5
+    distortion = (1 + stretch) ** 2 - 1
     root = units @ solved.root
     shift = (solved.residual + solved.misfit) * np.linalg.norm(root, 2) ** 2
     bound = 3 * distortion * np.sqrt(shift + noise_sd**2 * np.sum(root**2))
-    return {"bound": float(bound), "distortion": float(distortion)}
+    return Wasserstein(float(bound), float(distortion))

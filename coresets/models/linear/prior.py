@@ -1,23 +1,24 @@
 """A linear regression's prior: as options state it, as it is stored, and as rows."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, FiniteFloat, ValidationError
+from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from coresets.arrays import Matrix, Vector, is_positive_definite
 from coresets.errors import InputError, suggestion
-from coresets.options.declaration import Options, Positive
+from coresets.models.linear.options import LinearOptions
+from coresets.models.regression.fitted import StatedPrior
+from coresets.models.regression.options import PriorOptions
+from coresets.options.values import Positive
 
 
-class Gaussian(BaseModel):
+class Gaussian(BaseModel, frozen=True, extra="forbid"):
     """The content of a ``--prior-file``, in original units.
 
     The covariance is the prior's when the noise is ``noise_sd``, and scales with its square.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     names: list[str]
     mean: list[FiniteFloat]
@@ -43,9 +44,8 @@ class Gaussian(BaseModel):
                 f"{path}: give each name once, with one mean and one row of covariance."
             )
         covariance = np.array(prior.covariance)
-        if not np.allclose(covariance, covariance.T, atol=0) or not is_positive_definite(
-            covariance
-        ):
+        is_symmetric = np.allclose(covariance, covariance.T, atol=0)
+        if not is_symmetric or not is_positive_definite(covariance):
             raise InputError(
                 f"{path}: the covariance is not symmetric and positive definite. Mend it."
             )
@@ -63,27 +63,23 @@ class Gaussian(BaseModel):
         return noise_sd * np.linalg.solve(np.linalg.cholesky(self.covariance), stated)
 
 
-class LinearPrior(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-    family: Literal["flat", "normal", "gaussian", "ridge"]
-    scale: float | None = None
+class LinearPrior(StatedPrior, frozen=True):
     gaussian: Gaussian | None = None
 
     @classmethod
-    def of(cls, options: Options) -> Self:
+    def of(cls, options: LinearOptions) -> Self:
         if options.l2:
             return cls(family="ridge", scale=options.l2)
-        if options.prior_file is not None:
-            if options.has("prior") or options.has("prior_scale"):
-                raise InputError(
-                    "--prior-file states the prior. Leave out --prior and --prior-scale."
-                )
-            return cls(
-                family="gaussian", gaussian=Gaussian.read(Path(options.prior_file).expanduser())
-            )
+        if options.prior_file is None:
+            return cls.named(options)
+        if options.has("prior") or options.has("prior_scale"):
+            raise InputError("--prior-file states the prior. Leave out --prior and --prior-scale.")
+        return cls(family="gaussian", gaussian=Gaussian.read(Path(options.prior_file).expanduser()))
+
+    @classmethod
+    def named(cls, options: PriorOptions) -> Self:
         if options.prior == "cauchy":
-            raise InputError("A Cauchy prior has no closed form here. Give --prior normal or flat.")
+            raise InputError("A Cauchy prior has no closed form here. Give --prior=normal or flat.")
         if options.prior == "flat" or not (options.has("prior") or options.has("prior_scale")):
             return cls(family="flat")
         return cls(family="normal", scale=options.prior_scale)

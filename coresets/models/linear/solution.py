@@ -10,16 +10,15 @@ from coresets.data.encoding import Encoding
 from coresets.data.terms import Scaled
 from coresets.errors import InputError, UnsettledError, listing
 from coresets.matrices.covariance import Covariance
-from coresets.matrices.symmetric import Symmetric, apart, inverse_of, together
+from coresets.matrices.symmetric import Symmetric, inverse_of, together
 from coresets.models.linear.design import Design
-from coresets.models.linear.posterior import LeastSquares, LinearPosterior, dependent_columns
+from coresets.models.linear.posterior import LeastSquares, LinearPosterior
+from coresets.models.linear.predictor import LinearPredictor
 from coresets.models.linear.prior import LinearPrior
+from coresets.models.regression.coefficients import reach
 from coresets.scan.summary import Summary
-from coresets.solvers.collinear import collinear_columns
+from coresets.solvers.collinear import collinear_columns, dependent_columns
 from coresets.summaries.factor import triangular
-from coresets.summaries.quadratic import Quadratic
-
-_MOST_DRAWN = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -115,9 +114,8 @@ class Regression:
         root = self._padded(noise_sd * solved.root)
         spread = Covariance(root, means[:, :-1], noise_sd**2 * variances, absorbed)
         sampling = replace(spread, root=self._padded(error), variances=0 * variances)
-        return LinearPosterior(
-            together(core, levels, absorbed), spread, sampling, noise_sd, freedom
-        )
+        mean = together(core, levels, absorbed)
+        return LinearPosterior(mean, spread, sampling, noise_sd, freedom)
 
     @property
     def estimates(self) -> Vector:
@@ -127,28 +125,19 @@ class Regression:
     def deviations(self, covariance: Covariance) -> Vector:
         return covariance.deviations(self.units)[self.used]
 
-    def sample(self, count: int, rng: np.random.Generator) -> tuple[Matrix, Vector]:
-        """Draws of the coefficients in original units, and of the noise's standard deviation."""
-        if count * len(self.names) > _MOST_DRAWN:
-            raise InputError(
-                f"{count:,} draws of {len(self.names):,} coefficients are over {_MOST_DRAWN:,} "
-                f"numbers. Take at most {_MOST_DRAWN // len(self.names):,}."
-            )
-        thetas, noise_sds = self.posterior.sample(count, rng)
-        return (thetas @ self.units.T + self.origin)[:, self.used], noise_sds
-
-    def penalty(self) -> Quadratic:
-        """Half the prior's sum of squares, around the fit."""
-        theta, absorbed = self.posterior.mean, self.features.absorbed
-        prior, precisions = self._padded(self.prior_rows[:, :-1].T), self._precisions[self._levels]
-        core, levels = apart(theta, absorbed)
-        misfit = core @ prior - self.prior_rows[:, -1]
-        hessian = Symmetric(
-            prior @ prior.T, np.zeros((len(levels), len(core))), precisions, absorbed
-        )
-        gradient = together(prior @ misfit, precisions * levels, absorbed)
-        return Quadratic(
-            theta, float(misfit @ misfit + precisions @ levels**2) / 2, gradient, hessian
+    def predictor(self) -> LinearPredictor:
+        posterior, stated = self.posterior, self.prior_rows[: None if self.prior.gaussian else 0]
+        return LinearPredictor(
+            theta=posterior.mean,
+            origin=self._target.centre,
+            covariance=posterior.spread + posterior.error,
+            noise_sd=posterior.noise_sd,
+            freedom=posterior.freedom,
+            reach=reach(0.95, posterior.freedom),
+            target=self._target.column,
+            has_intercept=self.has_intercept,
+            precisions=self._precisions,
+            prior_rows=self._padded(stated.T).T,
         )
 
     @property
@@ -181,9 +170,8 @@ class Regression:
         return slice(self.features.absorbed.start, self.features.absorbed.stop)
 
     def _in_use(self, matrix: Matrix) -> Matrix:
-        return np.column_stack(
-            [matrix[:, self.used.start : -1], matrix[:, -1] * self._target.scale]
-        )
+        target = matrix[:, -1] * self._target.scale
+        return np.column_stack([matrix[:, self.used.start : -1], target])
 
     def _padded(self, values: Matrix) -> Matrix:
         """With zeros for an intercept that goes unused."""
@@ -233,7 +221,7 @@ class Regression:
             raise InputError("Every feature is 0, so nothing is left to fit. Drop --no-intercept.")
         free = len(self.names) - self.priors
         if self.total_weight < free + 1:
-            remedy = "use --prior normal" if self.total_weight >= 2 and free > 1 else "add rows"
+            remedy = "use --prior=normal" if self.total_weight >= 2 and free > 1 else "add rows"
             raise UnsettledError(
                 f"Rows of total weight {self.total_weight:g} cannot settle {free} coefficients and "
                 f"the noise. If there are weights, scale them to count copies; otherwise {remedy}."
@@ -241,9 +229,9 @@ class Regression:
         if collinear := self.collinear(with_prior=True):
             where, remedy = "", ""
             if not self.design.is_exact:
-                where, remedy = " in the summary", " If the full data are not, use --method qr."
+                where, remedy = " in the summary", " If the full data are not, use --method=qr."
             raise UnsettledError(
                 f"Columns {collinear} are collinear or empty{where}, so under a flat prior their "
                 f"coefficients have no single value. Drop one with --exclude, or use "
-                f"--prior normal.{remedy}"
+                f"--prior=normal.{remedy}"
             )

@@ -1,18 +1,12 @@
 """A fitted mixture."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from coresets.arrays import Indices, Matrix, Stack, Vector
-from coresets.data.encoding import Encoding
 from coresets.fits.fit import Fit
-from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.fit import mixture_of
-from coresets.scan.summary import Sampled
-from coresets.scoring.predictor import MixturePredictor
-from coresets.scoring.rows import encoded
+from coresets.models.mixture.fitted import FittedMixture
 
 
 class MixtureFit(Fit):
@@ -21,21 +15,24 @@ class MixtureFit(Fit):
     ``rows`` is a table with the input's columns, or an array whose columns are ``features``.
     """
 
+    _KIND = FittedMixture
+    _fitted: FittedMixture
+
     @property
     def features(self) -> list[str]:
-        return self._summary.encoding.names[1:]
+        return list(self._fitted.record.features)
 
     @property
     def weights(self) -> Vector:
-        return self._mixture.weights.copy()
+        return np.array(self._fitted.record.weights)
 
     @property
     def means(self) -> Matrix:
-        return self._mixture.means.copy()
+        return np.array(self._fitted.record.means)
 
     @property
     def covariances(self) -> Stack:
-        return self._mixture.covariances.copy()
+        return np.array(self._fitted.record.covariances)
 
     def predict(self, rows: Any) -> Indices:
         """Each row's likeliest component."""
@@ -54,27 +51,11 @@ class MixtureFit(Fit):
         3 means one row in a thousand. Past the table's least likely row, the score goes on rising
         by 1 for each tenfold fall in density.
         """
-        return self._predictor.anomaly_score(self.log_density(rows))
+        return self._fitted.predictor.anomaly_score(self.log_density(rows))
 
     def sample(self, count: int, seed: int | None = None) -> tuple[Matrix, Indices]:
         """Draws with the columns ``features``, and the component that each came from."""
-        return self._mixture.sample(count, np.random.default_rng(seed))
+        return self._fitted.predictor.mixture.sample(count, np.random.default_rng(seed))
 
     def _evaluated(self, rows: Any) -> tuple[Vector, Matrix]:
-        return self._mixture.evaluate(encoded(rows, self._features).dense()[:, 1:])
-
-    @cached_property
-    def _mixture(self) -> Mixture:
-        return mixture_of(self._document)
-
-    @property
-    def _encoding(self) -> Encoding:
-        return self._summary.encoding.unscaled()
-
-    @cached_property
-    def _predictor(self) -> MixturePredictor:
-        assert isinstance(self._summary, Sampled)
-        coreset = self._summary.coreset
-        known, rank = np.unique(self.log_density(coreset.rows), return_inverse=True)
-        passed = np.cumsum(np.bincount(rank, coreset.weight))
-        return MixturePredictor(self._mixture, known, passed / passed[-1])
+        return self._fitted.predictor.mixture.evaluate(self._encoded(rows).dense()[:, 1:])

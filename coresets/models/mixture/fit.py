@@ -1,62 +1,48 @@
-"""From a summary to the files of a mixture's fit."""
+"""From a summary to a mixture's fit."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from coresets.engine.inline import cores
 from coresets.errors import InputError, listing
+from coresets.fits.fitted import Details
 from coresets.models.mixture.criterion import effective_rows
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.em import Fitted
-from coresets.models.mixture.exact import Likelihood, refine
+from coresets.models.mixture.exact import refine
 from coresets.models.mixture.family import SHAPES, Family
-from coresets.models.mixture.methods import check_memory, counts
+from coresets.models.mixture.fitted import FittedMixture, scorer_of
+from coresets.models.mixture.options import MixtureOptions
+from coresets.models.mixture.record import DISTRIBUTIONS, Likelihood, MixtureRecord, Tried
 from coresets.models.mixture.search import Search
-from coresets.options.declaration import Options
-from coresets.scan import archive
+from coresets.scan.facts import facts_of
 from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled
-from coresets.store.formats import Document, dump_document
 from coresets.summaries.hashing import stable_hash
 
-DISTRIBUTIONS = {2: "gaussian", 1: "laplace"}
-# In mean log-likelihood. It is also scikit-learn's default.
-_TOLERANCE = 1e-3
-
-
-class Candidate(NamedTuple):
-    """The best fit with one number of components."""
-
-    fitted: Fitted
-    penalty: float
-
-    def entry(self) -> Document:
-        return {
-            "components": len(self.fitted.mixture.weights),
-            "log_likelihood": self.fitted.score,
-            "penalty": self.penalty,
-            "criterion": self.fitted.score - self.penalty,
-        }
+# model.json holds every covariance in full, and each task holds a few copies.
+_MOST_COVARIANCE_CELLS = 10_000_000
 
 
 def fit(
-    summary: Sampled, scanner: Scanner | None, options: Options, progress: Progress
-) -> dict[str, bytes]:
-    options = options.with_defaults({"tolerance": _TOLERANCE})
+    summary: Sampled, options: MixtureOptions, scanner: Scanner | None, progress: Progress
+) -> FittedMixture:
     search, encoding = _search(summary, options), summary.encoding.unscaled()
     try:
         candidates = _candidates(search, options, progress)
-        chosen = max(candidates, key=lambda candidate: candidate.entry()["criterion"])
+        chosen, best = max(candidates, key=lambda candidate: candidate[1].criterion)
         if summary.is_whole_table:
-            mixture, score = chosen.fitted
+            mixture, score = chosen
             likelihood = Likelihood(score, "whole table", True, True, options.tolerance)
         else:
-            mixture, likelihood = refine(chosen.fitted, search.family, encoding, scanner, options)
+            mixture, likelihood = refine(
+                chosen, search.family, encoding, scanner, options.tolerance
+            )
         mixture = mixture.heaviest_first()
         flat = search.family.flat_directions(mixture)
         thin = (
@@ -68,39 +54,42 @@ def fit(
             f"or too few rows. Raise --covariance-floor from {options.covariance_floor:g}."
         ) from None
 
-    document = archive.describe(replace(summary, scans=scanner.scans if scanner else summary.scans))
-    document["notices"] += [
+    notices = [
         *encoding.notices(),
-        *_choice_notices(summary, counts(options), chosen),
+        *_choice_notices(summary, options.counts(), best.components),
         *_collapse_notices(mixture, summary.profile.weight, flat, thin),
     ]
-    document |= {
-        "distribution": DISTRIBUTIONS[search.family.power],
-        "covariance": options.covariance,
-        "covariance_floor": options.covariance_floor,
-        "restarts": options.restarts,
-        "effective_rows": effective_rows(search.weight, search.inclusion),
-        "accuracy": asdict(likelihood),
-        "selection": [candidate.entry() for candidate in candidates],
-        "baselines": encoding.baselines,
-        "flat_directions": flat,
-        "features": encoding.names[1:],
-        "weights": mixture.weights.tolist(),
-        "means": mixture.means.tolist(),
-        "covariances": mixture.covariances.tolist(),
-    }
-    return archive.dump_summary(summary) | {archive.MODEL: dump_document(document)}
+    record = MixtureRecord(
+        **facts_of(replace(summary, scans=scanner.scans) if scanner else summary, None, *notices),
+        distribution=DISTRIBUTIONS[search.family.power],
+        covariance=options.covariance,
+        covariance_floor=options.covariance_floor,
+        restarts=options.restarts,
+        effective_rows=effective_rows(search.weight, search.inclusion),
+        accuracy=likelihood,
+        selection=[tried for _, tried in candidates],
+        baselines=encoding.baselines,
+        flat_directions=flat,
+        features=encoding.names[1:],
+        weights=mixture.weights.tolist(),
+        means=mixture.means.tolist(),
+        covariances=mixture.covariances.tolist(),
+    )
+    return FittedMixture.of(record, scorer_of(record.mixture(), summary), Details(), summary)
 
 
-def mixture_of(document: Document) -> Mixture:
-    [power] = (q for q, name in DISTRIBUTIONS.items() if name == document["distribution"])
-    weights, means, covariances = (document[key] for key in ("weights", "means", "covariances"))
-    return Mixture(np.array(weights), np.array(means), np.array(covariances), power)
+def check_memory(count: int, width: int) -> None:
+    if count * width**2 > _MOST_COVARIANCE_CELLS:
+        raise InputError(
+            f"{count:,} covariances of {width:,} columns are {count * width**2:,} numbers, and the "
+            f"limit is {_MOST_COVARIANCE_CELLS:,}. Lower --components, choose fewer --features, or "
+            "fit the leading principal components."
+        )
 
 
-def _search(summary: Sampled, options: Options) -> Search:
+def _search(summary: Sampled, options: MixtureOptions) -> Search:
     """The coreset in original units, if a mixture can be fitted to it."""
-    count, encoding = counts(options)[-1], summary.encoding
+    count, encoding = options.counts()[-1], summary.encoding
     if encoding.width == 1:
         constant = listing(term.column for term in encoding.terms)
         raise InputError(f"Every feature is constant: {constant}. Choose other --features.")
@@ -120,19 +109,24 @@ def _search(summary: Sampled, options: Options) -> Search:
     return Search(x, summary.coreset.weight, summary.coreset.inclusion, family)
 
 
-def _candidates(search: Search, options: Options, progress: Progress) -> list[Candidate]:
+def _candidates(
+    search: Search, options: MixtureOptions, progress: Progress
+) -> list[tuple[Fitted, Tried]]:
     def rng(*keys: int | str) -> np.random.Generator:
         return np.random.default_rng(stable_hash(options.seed, *keys))
 
     def attempt(count: int, number: int) -> Fitted:
         return search.attempt(count, number, rng("start", count, number))
 
-    def finish(count: int) -> Candidate:
+    def finish(count: int) -> tuple[Fitted, Tried]:
         fitted = search.finish([job.result() for job in attempts[count]], rng("moves", count))
-        return Candidate(fitted, search.penalty(fitted.mixture))
+        penalty = search.penalty(fitted.mixture)
+        return fitted, Tried(count, fitted.score, penalty, fitted.score - penalty)
 
     pool, numbers = ThreadPoolExecutor(cores()), range(options.restarts)
-    attempts = {k: [pool.submit(attempt, k, number) for number in numbers] for k in counts(options)}
+    attempts = {
+        k: [pool.submit(attempt, k, number) for number in numbers] for k in options.counts()
+    }
     candidates = [pool.submit(finish, count) for count in attempts]
     jobs: list[Future[Any]] = [*chain.from_iterable(attempts.values()), *candidates]
     try:
@@ -145,13 +139,13 @@ def _candidates(search: Search, options: Options, progress: Progress) -> list[Ca
     return [job.result() for job in candidates]
 
 
-def _choice_notices(summary: Sampled, tried: range, chosen: Candidate) -> Iterator[str]:
+def _choice_notices(summary: Sampled, tried: range, chosen: int) -> Iterator[str]:
     if categories := listing(n for n, levels in summary.profile.levels.items() if len(levels) > 1):
         yield (
             f"Components will tend to follow the levels of {categories}, which enter as 0/1 "
             "columns. To cluster on the numbers alone, use --exclude."
         )
-    if len(tried) > 1 and len(chosen.fitted.mixture.weights) == tried[-1]:
+    if len(tried) > 1 and chosen == tried[-1]:
         yield f"The best count, {tried[-1]}, is the highest tried. More components may be better."
 
 

@@ -1,29 +1,29 @@
 """A mixture's components over its coreset."""
 
-from collections.abc import Iterator, Mapping
-
 import numpy as np
 
 from coresets.arrays import Matrix
+from coresets.data.encoding import Encoding
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.fit import mixture_of
 from coresets.report.svg import COLOURS, Chart
-from coresets.scan.summary import Sampled, Summary
-from coresets.store.formats import Document
+from coresets.summaries.coreset import Coreset
 
 _MOST_POINTS = 1500
 
 
-def pictures(document: Document, summary: Summary, files: Mapping[str, bytes]) -> Iterator[Chart]:
-    assert isinstance(summary, Sampled)
-    rng, mixture, names = np.random.default_rng(0), mixture_of(document), document["features"]
-    shown = summary.coreset.take(rng.permutation(len(summary.coreset))[:_MOST_POINTS])
-    rows = summary.encoding.unscaled().matrix(shown.rows)[:, 1:]
+def picture(mixture: Mixture, encoding: Encoding, coreset: Coreset | None) -> Chart:
+    names, rows, weight = encoding.names[1:], np.empty((0, mixture.width)), np.empty(0)
+    if coreset is not None:
+        shown = coreset.take(np.random.default_rng(0).permutation(len(coreset))[:_MOST_POINTS])
+        rows, weight = encoding.matrix(shown.rows)[:, 1:], shown.weight
     log_density, responsibilities = mixture.evaluate(rows)
+    dots = (
+        f"{len(rows):,} rows of the coreset, which favours unusual ones, coloured by their "
+        "likeliest component and larger where they stand for more."
+    )
     chart = Chart(
         "Components",
-        f"{len(shown):,} rows of the coreset, which favours unusual ones, coloured by their "
-        "likeliest component and larger where they stand for more."
+        (dots if len(rows) else "Each component's number and share.")
         + " Ellipses are at two standard deviations." * (len(names) > 1)
         + " The plane is the one in which the means lie furthest apart." * (len(names) > 2),
         760,
@@ -36,35 +36,32 @@ def pictures(document: Document, summary: Summary, files: Mapping[str, bytes]) -
         centre, plane, titles = _plane(mixture, names)
         points, angles = (rows - centre) @ plane, np.linspace(0, 2 * np.pi, 49)
         values, vectors = np.linalg.eigh(plane.T @ mixture.covariances @ plane)
-        radii = (
-            2 * np.sqrt(np.abs(values))[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        )
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        radii = 2 * np.sqrt(np.abs(values))[:, None] * circle
         outlines = ((mixture.means - centre) @ plane)[:, None] + radii @ vectors.mT
     # A few wild rows would shrink everything else to a dot.
-    extent = np.vstack([np.quantile(points, [0.01, 0.99], axis=0), *outlines])
+    bulk = np.quantile(points, [0.01, 0.99], axis=0) if len(rows) else points
+    extent = np.vstack([bulk, *outlines])
     x, y = chart.plane(extent[:, 0], extent[:, 1], *titles)
-    sizes = np.clip(1.8 * (shown.weight / np.median(shown.weight)) ** 0.25, 1, 4)
+    sizes = np.clip(1.8 * (weight / np.median(weight)) ** 0.25, 1, 4) if len(rows) else weight
     for (a, b), k, size in zip(points, responsibilities.argmax(axis=1), sizes, strict=True):
         if x.low < a < x.high and y.low < b < y.high:
-            chart.add(
-                "circle", cx=x(a), cy=y(b), r=size, fill=COLOURS[k % len(COLOURS)], opacity=0.45
-            )
+            colour = COLOURS[k % len(COLOURS)]
+            chart.add("circle", cx=x(a), cy=y(b), r=size, fill=colour, opacity=0.45)
     for k, outline in enumerate(outlines):
         chart.line(((x(a), y(b)) for a, b in outline), COLOURS[k % len(COLOURS)], 2)
     for k, outline in enumerate(outlines):
         a, b = outline[: max(len(outline) - 1, 1)].mean(axis=0)
         chart.text(x(a), y(b), f"{k}: {100 * mixture.weights[k]:.2g}%")
-    yield chart
+    return chart
 
 
 def _plane(mixture: Mixture, names: list[str]) -> tuple[Matrix, Matrix, list[str]]:
     """Fisher's discriminant directions, in units of the components' pooled deviation."""
     if len(names) == 2:
         return np.zeros(2), np.eye(2), names
-    centre, pooled = (
-        mixture.weights @ mixture.means,
-        np.tensordot(mixture.weights, mixture.covariances, 1),
-    )
+    centre = mixture.weights @ mixture.means
+    pooled = np.tensordot(mixture.weights, mixture.covariances, 1)
     scale = np.sqrt(np.diag(pooled))
     correlation = pooled / scale / scale[:, None]
     # The ridge keeps a direction that only the floor spreads from taking over.

@@ -9,11 +9,10 @@ import numpy as np
 from coresets.arrays import Matrix, Vector, gram
 from coresets.matrices.design import DesignMatrix
 from coresets.models.network.families import families_of
-from coresets.models.network.nodes import regressions_of
+from coresets.models.network.options import NetworkOptions
 from coresets.models.network.regressions import Regression, Regressions
 from coresets.models.network.scans import Correcting, Nodes, terms_of
 from coresets.models.network.scores import CurvatureScores, opening_scores
-from coresets.options.declaration import Options
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, BlockScan, ProfilingScan
 from coresets.scan.summary import Sampled
@@ -31,18 +30,17 @@ class Survey(NamedTuple):
     distance: float
 
 
-def summarize(scanner: Scanner, options: Options) -> Sampled:
+def summarize(scanner: Scanner, options: NetworkOptions) -> Sampled:
     """Scan until the anchors are measured to be within the tolerance, or as often as was asked."""
     summary, strides = scanner.draw(opening_scores), np.ones(1)
-    while scanner.may_scan(options) and not summary.is_whole_table:
-        regressions, old = regressions_of([summary], summary, options), summary.gradients
+    while scanner.may_scan and not summary.is_whole_table:
+        regressions, old = Regressions.of([summary], summary, options), summary.gradients
         surveys = regressions.map(_survey)
         points = np.reshape([survey.mode for survey in surveys], (-1, summary.encoding.width))
         if old is not None:
             squares = sum(survey.distance**2 for survey in surveys)
-            if not surveys or (
-                options.scans == "auto" and squares <= len(surveys) * options.tolerance**2
-            ):
+            is_close = squares <= len(surveys) * options.tolerance**2
+            if not surveys or (is_close and scanner.stops_when_close):
                 break
             points = old.points + strides[:, None] * (points - old.points)
 
@@ -58,9 +56,9 @@ def summarize(scanner: Scanner, options: Options) -> Sampled:
     return summary
 
 
-def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: Options) -> Sampled:
+def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: NetworkOptions) -> Sampled:
     """Move the parts' gradients to their joint fit, and recompress around it."""
-    regressions, width = regressions_of(parts, pooled, options), pooled.encoding.width
+    regressions, width = Regressions.of(parts, pooled, options), pooled.encoding.width
     table = np.reshape(regressions.map(_expansion), (-1, 2 * width + 2))
     points, gradients, values, errors = table[:, :width], table[:, width:-2], *table[:, -2:].T
     moments = sum(
@@ -76,15 +74,11 @@ def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: Options) -> Sam
     return replace(pooled, coreset=coreset, gradients=sums)
 
 
-def scan_at(scanner: Scanner, guide: Sampled, options: Options) -> Sampled:
+def scan_at(scanner: Scanner, guide: Sampled, options: NetworkOptions) -> Sampled:
     """One scan of new rows, anchored at the fit to others. That fails if a constant now varies."""
-    regressions, size = (
-        regressions_of([guide], guide, options),
-        scanner.size(guide.profile),
-    )
-    points = np.reshape(
-        [survey.mode for survey in regressions.map(_survey)], (-1, guide.encoding.width)
-    )
+    regressions, size = Regressions.of([guide], guide, options), scanner.size(guide.profile)
+    modes = [survey.mode for survey in regressions.map(_survey)]
+    points = np.reshape(modes, (-1, guide.encoding.width))
     correcting = replace(_correcting(guide, regressions, points), size=size, floor=0)
     scan = ProfilingScan(BlockScan(scanner.reader, guide.encoding, correcting))
     profile, (sums, sample) = scanner.run("correcting", scan, size * guide.encoding.width)
@@ -96,7 +90,7 @@ def scan_at(scanner: Scanner, guide: Sampled, options: Options) -> Sampled:
     return replace(summary, gradients=summary.encoding.converted(sums, guide.encoding))
 
 
-def errors(parts: Sequence[Sampled], merged: Sampled, options: Options) -> Vector:
+def errors(parts: Sequence[Sampled], merged: Sampled, options: NetworkOptions) -> Vector:
     """What each part is expected to add to the squared distance of their joint fit."""
 
     def squares(regression: Regression) -> list[float]:
@@ -106,7 +100,7 @@ def errors(parts: Sequence[Sampled], merged: Sampled, options: Options) -> Vecto
     lacks_anchor = np.array([not (part.gradients or part.is_whole_table) for part in parts])
     if lacks_anchor.any():
         return np.where(lacks_anchor, np.inf, 0)
-    by_node = regressions_of(parts, merged, options).map(squares)
+    by_node = Regressions.of(parts, merged, options).map(squares)
     return np.mean(by_node, axis=0) if by_node else np.zeros(len(parts))
 
 
@@ -119,15 +113,10 @@ def _survey(regression: Regression) -> Survey:
 def _expansion(regression: Regression) -> Vector:
     """A node's mode, its loss's gradient and value there, and that gradient's error."""
     mode, loss = regression.workable().mode, regression.loss
-    at_mode, error = (
-        loss.expand(mode.point),
-        expected_distance(mode, loss.noise(mode)),
-    )
+    at_mode, error = loss.expand(mode.point), expected_distance(mode, loss.noise(mode))
     # An error of 0 would pass for a measurement.
     tail = [at_mode.value, max(error, 1e-12)]
-    return np.concatenate(
-        [regression.padded(mode.point), regression.padded(at_mode.gradient), tail]
-    )
+    return np.concatenate([*map(regression.padded, (mode.point, at_mode.gradient)), tail])
 
 
 def _scores(

@@ -1,21 +1,21 @@
 """Each column's family: stated, inferred, and checked against its values."""
 
 import math
-from typing import get_args
 
 from coresets.data.schema import matching
 from coresets.data.spread import Spread
 from coresets.errors import InputError, listing, suggestion
 from coresets.models.linear.prior import LinearPrior
-from coresets.models.network.node import Family
-from coresets.options.declaration import Options
+from coresets.models.network.node import FAMILIES
+from coresets.models.network.options import NetworkOptions
 from coresets.scan.summary import Summary
 
 # Gaussian nodes are held back by model.json, the others by a Hessian each.
 _MOST_GAUSSIAN, _MOST_OTHERS = 1000, 200
+_NAMES = ("gaussian", *FAMILIES)
 
 
-def check_columns(columns: list[str], options: Options) -> None:
+def check_columns(columns: list[str], options: NetworkOptions) -> None:
     """What can be refused before any scan."""
     most = _MOST_GAUSSIAN if options.family == "gaussian" else _MOST_OTHERS
     if len(columns) > most:
@@ -27,16 +27,16 @@ def check_columns(columns: list[str], options: Options) -> None:
     overrides(columns, options)
 
 
-def overrides(columns: list[str], options: Options) -> dict[str, str]:
+def overrides(columns: list[str], options: NetworkOptions) -> dict[str, str]:
     if options.families and options.family != "mixed":
-        raise InputError("--families is for --family mixed. Give that too, or leave it out.")
+        raise InputError("--families is for --family=mixed. Give that too, or leave it out.")
     found: dict[str, str] = {}
     for entry in options.families:
         pattern, _, family = entry.rpartition("=")
-        if family not in get_args(Family) or not pattern:
+        if family not in _NAMES or not pattern:
             raise InputError(
                 f"--families cannot hold {entry!r}. Write COLUMN=FAMILY, with one of "
-                f"{listing(get_args(Family))}."
+                f"{listing(_NAMES)}."
             )
         if not (names := matching([pattern], columns)):
             raise InputError(
@@ -46,7 +46,7 @@ def overrides(columns: list[str], options: Options) -> dict[str, str]:
     return found
 
 
-def families_of(summary: Summary, options: Options) -> dict[str, str]:
+def families_of(summary: Summary, options: NetworkOptions) -> dict[str, str]:
     """For every column, constants too."""
     columns, logged = summary.schema.numbers, summary.schema.logged
     if options.family == "gaussian":
@@ -57,19 +57,14 @@ def families_of(summary: Summary, options: Options) -> dict[str, str]:
         possible = _possible(spread, logged)
         family = stated.get(column, possible[0] if options.family == "mixed" else options.family)
         if family not in possible:
-            fault = (
-                "negative values"
-                if spread.low < 0
-                else "values above 1"
-                if spread.counts
-                else "fractions"
-            )
+            fault = "values above 1" if spread.counts else "fractions"
+            fault = "negative values" if spread.low < 0 else fault
             raise InputError(
                 f"Column {column!r} holds {fault}, so it cannot be a {family} node. "
-                f"--exclude it, or use --family mixed and let it be {possible[0]}."
+                f"--exclude it, or use --family=mixed and let it be {possible[0]}."
             )
         if family == "gaussian" and spread.low < spread.high:
-            LinearPrior.of(options)  # Refuse a prior that it cannot have, before further scans.
+            LinearPrior.named(options)  # Refuse a prior that it cannot have, before further scans.
         families[column] = family
     return families
 

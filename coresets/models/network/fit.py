@@ -1,6 +1,6 @@
-"""From a summary to the files of a network's fit."""
+"""From a summary to a network's fit."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,22 +12,22 @@ from coresets.models.linear.design import Design
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.network.edges import Edges
 from coresets.models.network.families import check_columns, families_of
-from coresets.models.network.graph import dump_edges, dump_graphml
+from coresets.models.network.fitted import FittedNetwork, scorer_of
+from coresets.models.network.graph import Edge, Graph
 from coresets.models.network.node import Node
 from coresets.models.network.nodes import fit_nodes
-from coresets.options.declaration import Options
-from coresets.scan import archive
-from coresets.scan.scanner import Progress, Scanner
+from coresets.models.network.options import NetworkOptions
+from coresets.models.network.record import EdgesEntry, NetworkRecord, NodeEntry
+from coresets.models.regression.coefficients import Entries
+from coresets.models.regression.fitted import StatedPrior
+from coresets.models.regression.options import PriorOptions
+from coresets.scan.facts import facts_of
 from coresets.scan.summary import Summary
-from coresets.store.formats import Document, dump_document
 
-EDGES, GRAPH = "edges.csv", "graph.graphml"
 _EDGES_SHOWN = 20
 
 
-def fit(
-    summary: Summary, scanner: Scanner | None, options: Options, progress: Progress
-) -> dict[str, bytes]:
+def fit(summary: Summary, options: NetworkOptions) -> FittedNetwork:
     check_columns(summary.schema.numbers, options)
     design, families = Design.of(summary), families_of(summary, options)
     nodes, notices = fit_nodes(summary, design, families, options)
@@ -41,26 +41,22 @@ def fit(
         for term in design.encoding.terms
         if isinstance(term, Scaled)
     }
-    document = archive.describe(summary)
     if constants := listing(name for name in entries if name not in nodes):
-        document["notices"].append(f"Constant, and so without edges: {constants}.")
-    if accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1:
-        document["warnings"] = [
-            "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
-        ]
-    document["notices"] += notices
-    document |= {
-        "family": options.family,
-        "log1p": options.log1p,
-        "l1": options.l1,
-        "priors": _priors({families[name] for name in nodes}, options),
-        "accuracy": asdict(accuracy),
-        "edges": {"count": len(edges), "rule": rule, "strongest": edges[:_EDGES_SHOWN]},
-        "nodes": entries,
-    }
-    graph = dump_graphml({name: entry["family"] for name, entry in entries.items()}, edges)
-    results = {archive.MODEL: dump_document(document), EDGES: dump_edges(edges), GRAPH: graph}
-    return archive.dump_summary(summary) | results
+        notices = [f"Constant, and so without edges: {constants}.", *notices]
+    is_lost = accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1
+    lost = "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
+    record = NetworkRecord(
+        **facts_of(summary, None, *notices, warnings=[lost] * is_lost),
+        family=options.family,
+        log1p=options.log1p,
+        l1=options.l1,
+        priors={f: _prior(f, options) for f in sorted({families[n] for n in nodes})},
+        accuracy=accuracy,
+        edges=EdgesEntry(count=len(edges), rule=rule, strongest=edges[:_EDGES_SHOWN]),
+        nodes=entries,
+    )
+    graph = Graph({name: entry.family for name, entry in entries.items()}, edges)
+    return FittedNetwork.of(record, scorer_of(record, summary, design), graph, summary)
 
 
 def _accuracy(nodes: list[Node], tolerance: float) -> Accuracy:
@@ -73,35 +69,32 @@ def _accuracy(nodes: list[Node], tolerance: float) -> Accuracy:
     return Accuracy.of_measurement(distance, source, estimate, tolerance)
 
 
-def _priors(families: set[str], options: Options) -> Document:
-    return {
-        family: LinearPrior.of(options).model_dump(exclude_none=True)
-        if family == "gaussian"
-        else {"family": options.prior, "scale": options.prior_scale}
-        for family in sorted(families)
-    }
+def _prior(family: str, options: PriorOptions) -> StatedPrior:
+    if family == "gaussian":
+        return LinearPrior.named(options)
+    return StatedPrior(family=options.prior, scale=options.prior_scale)
 
 
-def _entry(column: str, families: dict[str, str], nodes: dict[str, Node]) -> Document:
+def _entry(column: str, families: dict[str, str], nodes: dict[str, Node]) -> NodeEntry:
     node = nodes[column]
     figures = zip(node.estimate.tolist(), np.hypot(node.sd, node.error).tolist(), strict=True)
-    coefficients = {
+    coefficients: Entries = {
         name: {"estimate": estimate, "std_error": std_error}
         for name, (estimate, std_error) in zip([INTERCEPT, *nodes], figures, strict=True)
         if name != column
     }
     noise = {} if node.noise_sd is None else {"noise_sd": node.noise_sd}
-    return {"family": families[column], **noise, "coefficients": coefficients}
+    return NodeEntry(family=families[column], coefficients=coefficients, **noise)
 
 
-def _constant(term: Scaled) -> Document:
-    value = {"estimate": term.centre, "std_error": 0.0}
-    return {"family": "constant", "coefficients": {INTERCEPT: value}}
+def _constant(term: Scaled) -> NodeEntry:
+    value: Entries = {INTERCEPT: {"estimate": term.centre, "std_error": 0.0}}
+    return NodeEntry(family="constant", coefficients=value)
 
 
 def _edges(
-    nodes: dict[str, Node], families: dict[str, str], freedom: float, options: Options
-) -> tuple[list[Document], str]:
+    nodes: dict[str, Node], families: dict[str, str], freedom: float, options: NetworkOptions
+) -> tuple[list[Edge], str]:
     """The edges to keep, strongest first, and the rule that chose them."""
     edges, names = Edges.of(list(nodes.values()), freedom), list(nodes)
     kept, rule = np.flatnonzero(edges.strength), "not zero"
@@ -110,16 +103,10 @@ def _edges(
     elif options.edges is None and not options.l1:
         kept, rule = edges.significant(), "significant"
 
-    def entry(first: int, second: int, strength: float, std_error: float) -> Document:
+    def entry(first: int, second: int, strength: float, std_error: float) -> Edge:
         source, target = names[first], names[second]
         is_correlation = families[source] == families[target] == "gaussian" and not options.l1
-        return {
-            "source": source,
-            "target": target,
-            "strength": abs(strength),
-            "sign": 1 if strength > 0 else -1,
-            "std_error": std_error,
-            "partial_correlation": strength if is_correlation else None,
-        }
+        sign, correlation = 1 if strength > 0 else -1, strength if is_correlation else None
+        return Edge(source, target, abs(strength), sign, std_error, correlation)
 
     return list(map(entry, *(values[kept].tolist() for values in vars(edges).values()))), rule

@@ -3,12 +3,16 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from xml.etree.ElementTree import Element, SubElement, indent, iterparse, tostring
+from dataclasses import dataclass
+from json import loads
+from typing import Any, Self
+from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostring
 
+from coresets.fits.fitted import Details
 from coresets.store.folder import FORMAT_VERSION
-from coresets.store.formats import Document
+from coresets.store.formats import Files
 
+_EDGES, _GRAPH = "edges.csv", "graph.graphml"
 _FIGURES = {
     "strength": "double",
     "sign": "int",
@@ -20,48 +24,64 @@ _FORMULA = re.compile(r"\s*[=+\-@']|[\t\r\n]")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def dump_edges(edges: Sequence[Document]) -> bytes:
-    """A name that starts like a formula, or with an apostrophe, gets an apostrophe before it."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["source", "target", *_FIGURES, "format_version"])
-    for edge in edges:
-        names = ("'" * bool(_FORMULA.match(edge[end])) + edge[end] for end in ("source", "target"))
-        writer.writerow([*names, *(edge[key] for key in _FIGURES), FORMAT_VERSION])
-    return text.getvalue().encode()
+@dataclass(frozen=True)
+class Edge:
+    source: str
+    target: str
+    strength: float
+    sign: int
+    std_error: float
+    partial_correlation: float | None = None
 
 
-def dump_graphml(families: Mapping[str, str], edges: Sequence[Document]) -> bytes:
-    root = Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
-    keys = {"graph": {"format_version": "int"}, "node": {"family": "string"}, "edge": _FIGURES}
-    for owner, types in keys.items():
-        for key, type_ in types.items():
-            SubElement(root, "key", {"id": key, "for": owner, "attr.name": key, "attr.type": type_})
-    graph = SubElement(root, "graph", edgedefault="undirected")
-    _describe(graph, {"format_version": FORMAT_VERSION})
-    ids = {name: _NOT_XML.sub(lambda c: ascii(c[0])[1:-1], name) for name in families}
-    for name, family in families.items():
-        _describe(SubElement(graph, "node", id=ids[name]), {"family": family})
-    for edge in edges:
-        element = SubElement(graph, "edge", source=ids[edge["source"]], target=ids[edge["target"]])
-        _describe(element, {key: edge[key] for key in _FIGURES})
-    indent(root)
-    return tostring(root, "utf-8", xml_declaration=True)
+@dataclass(frozen=True)
+class Graph(Details):
+    """Each node's family, and the edges that were kept, strongest first."""
+
+    families: dict[str, str]
+    edges: list[Edge]
+
+    def files(self) -> Files:
+        return {_EDGES: self._as_csv(), _GRAPH: self._as_graphml()}
+
+    @classmethod
+    def load(cls, files: Files, record: Any) -> Self:
+        edges = []
+        for edge in fromstring(files[_GRAPH]).iterfind(".//{*}edge"):
+            figures = {data.attrib["key"]: loads(data.text or "") for data in edge}
+            edges.append(Edge(edge.attrib["source"], edge.attrib["target"], **figures))
+        return cls({name: node.family for name, node in record.nodes.items()}, edges)
+
+    def _as_csv(self) -> bytes:
+        """A name that starts like a formula, or with an apostrophe, gets an apostrophe first."""
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(["source", "target", *_FIGURES, "format_version"])
+        for edge in self.edges:
+            names = ("'" * bool(_FORMULA.match(name)) + name for name in (edge.source, edge.target))
+            writer.writerow([*names, *(getattr(edge, key) for key in _FIGURES), FORMAT_VERSION])
+        return text.getvalue().encode()
+
+    def _as_graphml(self) -> bytes:
+        root = Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+        keys = {"graph": {"format_version": "int"}, "node": {"family": "string"}, "edge": _FIGURES}
+        for owner, types in keys.items():
+            for key, kind in types.items():
+                traits = {"id": key, "for": owner, "attr.name": key, "attr.type": kind}
+                SubElement(root, "key", traits)
+        graph = SubElement(root, "graph", edgedefault="undirected")
+        _describe(graph, {"format_version": FORMAT_VERSION})
+        ids = {name: _NOT_XML.sub(lambda c: ascii(c[0])[1:-1], name) for name in self.families}
+        for name, family in self.families.items():
+            _describe(SubElement(graph, "node", id=ids[name]), {"family": family})
+        for edge in self.edges:
+            element = SubElement(graph, "edge", source=ids[edge.source], target=ids[edge.target])
+            _describe(element, {key: getattr(edge, key) for key in _FIGURES})
+        indent(root)
+        return tostring(root, "utf-8", xml_declaration=True)
 
 
-def load_edges(graphml: bytes) -> Iterator[tuple[str, str, float]]:
-    """Source, target and signed strength, strongest first."""
-    for _, element in iterparse(io.BytesIO(graphml)):
-        if element.tag.endswith("edge"):
-            values = {data.get("key"): float(data.text or 0) for data in element}
-            yield (
-                element.attrib["source"],
-                element.attrib["target"],
-                values["sign"] * values["strength"],
-            )
-
-
-def _describe(element: Element, values: Mapping[str, object]) -> None:
+def _describe(element: Element, values: dict[str, object]) -> None:
     for key, value in values.items():
         if value is not None:
             SubElement(element, "data", key=key).text = str(value)

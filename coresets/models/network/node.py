@@ -1,16 +1,13 @@
 """One column's regression on the others."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from coresets.arrays import Vector
-from coresets.models.glm import bernoulli as logistic
-from coresets.models.glm import poisson
-from coresets.solvers.loss import Loss
+from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.poisson import POISSON
 
-Family = Literal["gaussian", "poisson", "bernoulli"]
-# Gaussian nodes need no solver.
-LOSSES: dict[str, Loss] = {"poisson": poisson.pointwise, "bernoulli": logistic.pointwise}
+# Those beside the Gaussian, which needs no solver.
+FAMILIES = {"poisson": POISSON, "bernoulli": BERNOULLI}
 
 
 @dataclass(frozen=True)

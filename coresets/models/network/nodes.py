@@ -1,35 +1,23 @@
 """A summary's nodes, of every family."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from coresets.arrays import Vector
 from coresets.errors import InputError, listing
 from coresets.models.linear.design import Design
-from coresets.models.linear.posterior import dependent_columns
 from coresets.models.linear.prior import LinearPrior
-from coresets.models.network.families import families_of
 from coresets.models.network.gaussian import GaussianNodes
 from coresets.models.network.node import Node
-from coresets.models.network.regressions import Regressions
-from coresets.options.declaration import Options
+from coresets.models.network.options import NetworkOptions
+from coresets.models.network.regressions import Regressions, penalties_for
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.prior import Prior
+from coresets.solvers.collinear import dependent_columns
 
 # Stands in for a flat prior where columns are collinear, as a share of a column's sum of squares.
 _FAINT = 1e-10
 
 
-def regressions_of(parts: Sequence[Sampled], whole: Sampled, options: Options) -> Regressions:
-    """The Poisson and Bernoulli nodes of the parts of a summary."""
-    encoding, prior = whole.encoding, Prior(options.prior, options.prior_scale)
-    penalties = _penalties(encoding.deviations(whole.profile), whole, options)
-    return Regressions.of(parts, encoding, families_of(whole, options), prior, penalties)
-
-
 def fit_nodes(
-    summary: Summary, design: Design, families: dict[str, str], options: Options
+    summary: Summary, design: Design, families: dict[str, str], options: NetworkOptions
 ) -> tuple[dict[str, Node], list[str]]:
     """The nodes that are not constant, in the design's order, and any notices."""
     names = design.encoding.names
@@ -43,14 +31,12 @@ def fit_nodes(
     nodes: dict[str, Node] = {}
     if any(families[name] == "gaussian" for name in names[1:]):
         nodes |= zip(names[1:], _gaussian(summary, design, bool(collinear), options), strict=True)
-    if (
-        isinstance(summary, Sampled)
-        and (regressions := regressions_of([summary], summary, options)).nodes
-    ):
+    regressions = isinstance(summary, Sampled) and Regressions.of([summary], summary, options)
+    if regressions and regressions.nodes:
         if collinear and options.prior == "flat":
             raise InputError(
                 f"Columns {collinear} are collinear or empty{where}, so under a flat prior their "
-                "coefficients have no single value. Drop one with --exclude, or use --prior normal."
+                "coefficients have no single value. Drop one with --exclude, or use --prior=normal."
             )
         nodes |= regressions.map(lambda r: (r.column, r.node(summary.encoding)))
     notice = (
@@ -60,9 +46,11 @@ def fit_nodes(
     return {name: nodes[name] for name in names[1:]}, [notice] if collinear else []
 
 
-def _gaussian(summary: Summary, design: Design, is_collinear: bool, options: Options) -> list[Node]:
+def _gaussian(
+    summary: Summary, design: Design, is_collinear: bool, options: NetworkOptions
+) -> list[Node]:
     total, (size, width) = summary.profile.weight, design.matrix.shape
-    scale = LinearPrior.of(options).scale
+    scale = LinearPrior.named(options).scale
     freedom = total - (1 if scale else width - 1)
     if freedom <= 0 or (size < width and not design.is_exact):
         raise InputError(
@@ -72,7 +60,7 @@ def _gaussian(summary: Summary, design: Design, is_collinear: bool, options: Opt
     ridge = max(1 / scale**2 if scale else 0, _FAINT * total * is_collinear)
     nodes = GaussianNodes(design.matrix, ridge, design.encoding.to_original_units().toarray())
     spreads = np.linalg.norm(design.matrix[:, 1:], axis=0) / np.linalg.norm(design.matrix[:, 0])
-    contrasts = nodes.contrasts(_penalties(spreads, summary, options))
+    contrasts = nodes.contrasts(penalties_for(spreads, summary, options.l1))
 
     residuals = design.matrix @ contrasts.T
     squares = np.sum(residuals**2, axis=0) * (size / (size - width + 1) if design.is_sketch else 1)
@@ -92,8 +80,3 @@ def _gaussian(summary: Summary, design: Design, is_collinear: bool, options: Opt
         Node(e, sd, error, z, measured, noise)
         for e, sd, error, z, noise in zip(*columns, strict=True)
     ]
-
-
-def _penalties(spreads: Vector, summary: Summary, options: Options) -> Vector:
-    """``--l1`` weighs a slope for each standard deviation against the mean loss of a row."""
-    return np.append(0, options.l1 * summary.profile.weight * np.maximum(spreads, 1e-6))

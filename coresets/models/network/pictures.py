@@ -1,22 +1,19 @@
 """A network's strongest edges, with the nodes on a circle so that no name hides another."""
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Iterator
 
-from coresets.models.network.fit import GRAPH
-from coresets.models.network.graph import load_edges
+from coresets.models.network.graph import Graph
 from coresets.report.svg import COLOURS, Chart
-from coresets.scan.summary import Summary
-from coresets.store.formats import Document
 
 _MOST_EDGES, _MOST_NODES = 120, 80
 _RADIUS = 230
 
 
-def pictures(document: Document, summary: Summary, files: Mapping[str, bytes]) -> Iterator[Chart]:
+def pictures(graph: Graph) -> Iterator[Chart]:
     edges, groups = [], dict[str, list[str]]()
-    for source, target, strength in islice(load_edges(files[GRAPH]), _MOST_EDGES):
+    for edge in graph.edges[:_MOST_EDGES]:
+        source, target, strength = edge.source, edge.target, edge.sign * edge.strength
         if len(groups.keys() | {source, target}) > _MOST_NODES:
             break
         edges.append((source, target, strength))
@@ -29,7 +26,7 @@ def pictures(document: Document, summary: Summary, files: Mapping[str, bytes]) -
     middle = _RADIUS + min(24 + 7 * max(map(len, order)), 220)
     chart = Chart(
         "Graph",
-        f"The {len(edges):,} strongest of {document['edges']['count']:,} edges. Blue ones are "
+        f"The {len(edges):,} strongest of {len(graph.edges):,} edges. Blue ones are "
         "positive and red ones negative, and thicker ones are stronger.",
         2 * middle,
         2 * middle,
@@ -55,12 +52,8 @@ def pictures(document: Document, summary: Summary, files: Mapping[str, bytes]) -
     for name, angle in angles.items():
         is_left, (x, y) = math.cos(angle) < 0, at(name)
         chart.add("circle", name, cx=x, cy=y, r=4, fill="currentColor")
-        chart.text(
-            *at(name, _RADIUS + 10),
-            name,
-            "end" if is_left else "start",
-            math.degrees(angle) + 180 * is_left,
-        )
+        turn = math.degrees(angle) + 180 * is_left
+        chart.text(*at(name, _RADIUS + 10), name, "end" if is_left else "start", turn)
     yield chart
 
 

@@ -1,10 +1,10 @@
-"""The Poisson and Bernoulli nodes, each fitted as a logistic regression is."""
+"""The Poisson and Bernoulli nodes, each fitted by its family's corrected loss."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from coresets.data.values import as_numbers
 from coresets.engine.inline import cores
 from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
-from coresets.models.network.node import LOSSES, Node
+from coresets.models.network.families import families_of
+from coresets.models.network.node import FAMILIES, Node
+from coresets.models.network.options import NetworkOptions
 from coresets.models.network.scans import Nodes
-from coresets.scan.summary import Sampled
+from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.lasso import lasso, penalised
 from coresets.solvers.newton import minimise
@@ -37,6 +39,11 @@ class Part(NamedTuple):
     summary: Sampled
     x: Matrix
     gradients: Gradients | None
+
+    @classmethod
+    def of(cls, summary: Sampled, encoding: Encoding) -> Self:
+        gradients = summary.gradients and encoding.converted(summary.gradients, summary.encoding)
+        return cls(summary, encoding.matrix(summary.coreset.rows), gradients)
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,7 @@ class Regression:
             names = np.array(encoding.names)[self.others][1:][runaway > runaway.max() / 10]
             raise InputError(
                 f"Under a flat prior, the coefficients of {listing(names.tolist())} in the node "
-                f"{self.column!r} grow without end. Use --prior normal, or --exclude the cause."
+                f"{self.column!r} grow without end. Use --prior=normal, or --exclude the cause."
             )
         mode, units = self.mode, encoding.to_original_units().toarray()[:, self.others]
         covariance, noise = mode.covariance, self.loss.noise(mode)
@@ -128,26 +135,12 @@ class Regressions:
     penalties: Vector
 
     @classmethod
-    def of(
-        cls,
-        summaries: Sequence[Sampled],
-        encoding: Encoding,
-        families: dict[str, str],
-        prior: Prior,
-        penalties: Vector,
-    ) -> "Regressions":
-        parts = [
-            Part(
-                s,
-                encoding.matrix(s.coreset.rows),
-                s.gradients and encoding.converted(s.gradients, s.encoding),
-            )
-            for s in summaries
-        ]
-        nodes = tuple(
-            (name, families[name]) for name in encoding.names[1:] if families[name] in LOSSES
-        )
-        return cls(parts, encoding, nodes, prior, penalties)
+    def of(cls, parts: Sequence[Sampled], whole: Sampled, options: NetworkOptions) -> Self:
+        encoding, families = whole.encoding, families_of(whole, options)
+        nodes = tuple((n, families[n]) for n in encoding.names[1:] if families[n] in FAMILIES)
+        penalties = penalties_for(encoding.deviations(whole.profile), whole, options.l1)
+        prior = Prior(options.prior, options.prior_scale)
+        return cls([Part.of(part, encoding) for part in parts], encoding, nodes, prior, penalties)
 
     def map(self, use: Callable[[Regression], T]) -> list[T]:
         """Each regression holds a copy of the rows, so only a few exist at a time."""
@@ -160,14 +153,16 @@ class Regressions:
         return Regression(node[0], loss, others, self.prior, self.penalties[others])
 
 
+def penalties_for(spreads: Vector, summary: Summary, l1: float) -> Vector:
+    """``--l1`` weighs a slope for each standard deviation against the mean loss of a row."""
+    return np.append(0, l1 * summary.profile.weight * np.maximum(spreads, 1e-6))
+
+
 def _sample(part: Part, node: tuple[str, str], others: np.ndarray) -> Sample:
     (column, family), coreset, known = node, part.summary.coreset, part.gradients
-    block = Block(
-        DesignMatrix.of(np.asfortranarray(part.x[:, others])),
-        as_numbers(coreset.rows[column]),
-        coreset.weight,
-    )
-    sample = Sample(block, coreset.inclusion, None, LOSSES[family], is_first_order=True)
+    x = DesignMatrix.of(np.asfortranarray(part.x[:, others]))
+    block = Block(x, as_numbers(coreset.rows[column]), coreset.weight)
+    sample = Sample(FAMILIES[family].pointwise, block, coreset.inclusion, is_first_order=True)
     if known is None or node not in known.nodes:
         return sample
     place = known.nodes.index(node)

@@ -7,7 +7,7 @@ import numpy as np
 
 from coresets.arrays import Matrix, gram
 from coresets.data.values import as_numbers
-from coresets.models.network.node import LOSSES
+from coresets.models.network.node import FAMILIES
 from coresets.models.network.scores import CurvatureScores
 from coresets.solvers.loss import Pointwise
 from coresets.summaries.block import Block
@@ -22,7 +22,7 @@ def terms_of(nodes: Nodes, points: Matrix, rows: Coreset, x: Matrix) -> Pointwis
     """Each term in shape (rows, nodes), for nodes given as a column and a family."""
     terms = np.empty((3, len(nodes), len(x)))
     for place, ((column, family), predictor) in enumerate(zip(nodes, points @ x.T, strict=True)):
-        terms[:, place] = LOSSES[family](predictor, as_numbers(rows.rows[column]))
+        terms[:, place] = FAMILIES[family].pointwise(predictor, as_numbers(rows.rows[column]))
     return Pointwise(*terms.mT)
 
 

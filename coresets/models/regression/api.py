@@ -1,28 +1,26 @@
 """What fitted regressions share."""
 
-from functools import cached_property
+from typing import Any
 
 from coresets.arrays import Vector
 from coresets.fits.fit import Fit
-from coresets.models.regression.coefficients import Coefficients
+from coresets.models.regression.fitted import FittedRegression
 
 
 class RegressionFit(Fit):
     """Coefficients are in original units, in the order of ``names``."""
 
+    _fitted: FittedRegression[Any, Any]
+
     @property
     def names(self) -> list[str]:
-        return list(self._coefficients.names)
+        return list(self._fitted.coefficients.names)
 
     @property
     def estimates(self) -> Vector:
-        return self._coefficients.columns["estimate"].copy()
+        return self._fitted.coefficients.columns["estimate"].copy()
 
     @property
     def std_errors(self) -> Vector:
         """They take in any sampling error."""
-        return self._coefficients.columns["std_error"].copy()
-
-    @cached_property
-    def _coefficients(self) -> Coefficients:
-        return Coefficients.load(self._files)
+        return self._fitted.coefficients.columns["std_error"].copy()

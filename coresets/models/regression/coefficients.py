@@ -1,25 +1,37 @@
 """The table of coefficients, in the user's names and units."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
+from pydantic import BaseModel
 
 from coresets.arrays import Matrix, Vector
-from coresets.data.encoding import Encoding
+from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.errors import InputError
-from coresets.scan.archive import COEFFICIENTS, MODEL
 from coresets.scan.summary import Summary
-from coresets.store.formats import Document, dump_document, dump_table, load_document, load_table
+from coresets.store.formats import Document, finite
 
 TAIL = 0.025
-QUANTILES = ("least", "lower_quartile", "median", "upper_quartile", "greatest")
+_QUANTILES = ("least", "lower_quartile", "median", "upper_quartile", "greatest")
 # A term with more coefficients is summed up for the reader.
 _MOST_SHOWN = 50
+
+# By name and then by key, as in model.json.
+Entries = dict[str, dict[str, float | None]]
+
+
+class LongTerm(BaseModel, frozen=True):
+    coefficients: int
+    first: str
+    estimates: dict[str, float]
+    median_std_error: float
+    clear_of_zero: int
+    absorbed: bool
 
 
 @dataclass(frozen=True)
@@ -61,22 +73,15 @@ class Marginals:
         lower, upper = (
             self.estimate + (end - self.estimate) * widening for end in (self.lower, self.upper)
         )
-        columns = {
-            "estimate": self.estimate,
-            "std_error": std_error,
-            "lower": lower,
-            "upper": upper,
-        }
+        columns = {"estimate": self.estimate, "std_error": std_error}
+        columns |= {"lower": lower, "upper": upper}
         if as_odds:
             with np.errstate(over="ignore"):
                 ratios = np.exp([self.estimate, lower, upper])
-            columns |= zip(
-                ("odds_ratio", "odds_ratio_lower", "odds_ratio_upper"), ratios, strict=True
-            )
-        columns |= (
-            {"posterior_sd": self.sd, "sampling_error": sampling_error} | more | self.diagnostics
-        )
-        return Coefficients(names, columns)
+            keys = "odds_ratio", "odds_ratio_lower", "odds_ratio_upper"
+            columns |= zip(keys, ratios, strict=True)
+        columns |= {"posterior_sd": self.sd, "sampling_error": sampling_error}
+        return Coefficients(names, columns | more | self.diagnostics)
 
 
 @dataclass(frozen=True)
@@ -87,57 +92,67 @@ class Coefficients:
     columns: dict[str, Vector]
 
     @classmethod
-    def of_entries(cls, entries: Mapping[str, Document]) -> Self:
+    def of_entries(cls, entries: Entries) -> Self:
         keys = next(iter(entries.values()), ())
         return cls(
             list(entries), {k: np.array([e[k] for e in entries.values()], float) for k in keys}
         )
 
     @classmethod
-    def load(cls, files: Mapping[str, bytes]) -> Self:
-        """All of a stored fit's."""
-        if COEFFICIENTS not in files:
-            return cls.of_entries(load_document(files[MODEL])["coefficients"])
-        table = load_table(files[COEFFICIENTS])
+    def of_table(cls, table: pa.Table) -> Self:
         columns = {key: table[key].to_numpy() for key in table.column_names[1:]}
         return cls(table["name"].to_pylist(), columns)
 
-    def entries(self, places: Iterable[int] | None = None) -> dict[str, Document]:
-        return {
-            self.names[j]: {key: finite(values[j]) for key, values in self.columns.items()}
-            for j in (range(len(self.names)) if places is None else places)
-        }
+    def table(self) -> pa.Table:
+        return pa.table({"name": pa.array(self.names, pa.string()), **self.columns})
 
-    def dumped(self, document: Document, encoding: Encoding) -> dict[str, bytes]:
-        """A fit's ``model.json``; and a table of all, if an absorbed category is left out of it."""
+    def recorded(self, encoding: Encoding) -> Document:
+        """As keywords for a record, which leaves out an absorbed category."""
         shift = encoding.width - len(self.names)  # The intercept may be absent.
         long = {
-            column: self._summed_up(slice(span.start - shift, span.stop - shift))
-            | {"absorbed": span == encoding.absorbed}
+            column: self._summed_up(
+                slice(span.start - shift, span.stop - shift), span == encoding.absorbed
+            )
             for column, span in encoding.spans.items()
             if len(span) > _MOST_SHOWN
         }
-        entries = {"long_terms": long} if long else {}
-        entries["coefficients"] = self.entries((encoding.core[shift:] - shift).tolist())
-        files = {MODEL: dump_document(document | entries)}
-        if encoding.absorbed:
-            table = pa.table({"name": pa.array(self.names, pa.string()), **self.columns})
-            files[COEFFICIENTS] = dump_table(table)
-        return files
+        entries = {
+            self.names[j]: {key: finite(values[j]) for key, values in self.columns.items()}
+            for j in (encoding.core[shift:] - shift).tolist()
+        }
+        return {"coefficients": entries} | ({"long_terms": long} if long else {})
 
     def of(self, key: str) -> dict[str, float]:
         return dict(zip(self.names, self.columns[key].tolist(), strict=True))
 
-    def _summed_up(self, term: slice) -> Document:
+    def shifts(self, old: Self, then: Summary, now: Summary) -> Iterator[tuple[str, float]]:
+        """Each one's move in standard errors, from a model of one summary to one of another.
+
+        The old ones are restated first, in case a category's baseline has changed. If the new
+        baseline is a new level, the old model says nothing about what is measured from it.
+        """
+        known = {term.column: term.levels for term in then.fitted.categories}
+        moved = [f"{c}=" for c, level in now.fitted.baselines.items() if level not in known[c]]
+        unknown, errors = (*moved, INTERCEPT) if moved else (), old.of("std_error")
+        restated = then.restated(old.of("estimate"), now.raw).tolist()
+        before = dict(zip(now.raw.names, restated, strict=True))
+        new_errors = self.of("std_error")
+        for name, estimate in self.of("estimate").items():
+            is_known = name in errors and not name.startswith(unknown)
+            if is_known and (spread := max(new_errors[name], errors[name])) > 0:
+                yield name, abs(estimate - before[name]) / spread
+
+    def _summed_up(self, term: slice, is_absorbed: bool) -> LongTerm:
         estimates, names = self.columns["estimate"][term], self.names[term]
         quantiles = np.quantile(estimates, [0, 0.25, 0.5, 0.75, 1]).tolist()
-        return {
-            "coefficients": len(names),
-            "first": names[0],
-            "estimates": dict(zip(QUANTILES, quantiles, strict=True)),
-            "median_std_error": float(np.median(self.columns["std_error"][term])),
-            "clear_of_zero": int(np.sum((self.columns["lower"] * self.columns["upper"])[term] > 0)),
-        }
+        return LongTerm(
+            coefficients=len(names),
+            first=names[0],
+            estimates=dict(zip(_QUANTILES, quantiles, strict=True)),
+            median_std_error=float(np.median(self.columns["std_error"][term])),
+            clear_of_zero=int(np.sum((self.columns["lower"] * self.columns["upper"])[term] > 0)),
+            absorbed=is_absorbed,
+        )
 
 
 def reach(level: float, freedom: float = math.inf) -> float:
@@ -149,14 +164,3 @@ def reach(level: float, freedom: float = math.inf) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, (1 + level) / 2))
-
-
-def finite(value: float) -> float | None:
-    """JSON has no infinity, which an odds ratio or a flat prior's scale can be."""
-    return float(value) if math.isfinite(value) else None
-
-
-def restated(estimates: Mapping[str, float], own: Summary, encoding: Encoding) -> Vector:
-    """A model's linear predictor, as coefficients of another encoding's columns."""
-    raw = own.raw
-    return encoding.restated(np.array([estimates.get(name, 0) for name in raw.names], float), raw)

@@ -1,37 +1,37 @@
 """Coefficients, calibration and chains."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from coresets.arrays import Matrix
-from coresets.data.encoding import INTERCEPT
+from coresets.arrays import Matrix, Vector
+from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.terms import Scaled
-from coresets.models.glm.bernoulli import expit
-from coresets.models.linear.design import Design
-from coresets.models.regression.coefficients import Coefficients, restated
+from coresets.models.regression.coefficients import Coefficients
+from coresets.models.regression.fitted import FittedRegression
 from coresets.report.svg import COLOURS, GREY, Axis, Chart
 from coresets.report.text import figure
-from coresets.scan import archive
-from coresets.scan.summary import Sampled, Sketched, Summary
-from coresets.store.draws import load_draws
-from coresets.store.formats import Document
+from coresets.scan.summary import Sampled
+from coresets.store.formats import finite
 
 _MOST_COEFFICIENTS, _BINS, _TRACES, _TRACE_POINTS = 40, 12, 4, 300
 
 
-def pictures(document: Document, summary: Summary, files: Mapping[str, bytes]) -> Iterator[Chart]:
-    coefficients = Coefficients.load(files)
+def pictures(
+    fit: FittedRegression[Any, Any], unit: str, mean: Callable[[Vector], Vector]
+) -> Iterator[Chart]:
+    """A linear predictor is in the ``unit``, and ``mean`` turns it into the outcome's mean."""
+    coefficients, draws = fit.coefficients, fit.details.value.draws
     if coefficients.names != [INTERCEPT]:
-        yield _coefficients(document, coefficients, summary)
-    if isinstance(summary, Sampled):
-        yield _calibration(coefficients, summary)
-    if document.get("posterior", {}).get("method") == "mcmc":
-        yield _chains(document["coefficients"], load_draws(files[archive.DRAWS]))
+        yield _coefficients(coefficients, fit.encoding, unit)
+    if fit.summary and isinstance(fit.rows, Sampled):
+        yield _calibration(coefficients, fit.rows, mean)
+    if draws is not None and "r_hat" in coefficients.columns:
+        yield _chains(coefficients, draws)
 
 
-def _coefficients(document: Document, coefficients: Coefficients, summary: Summary) -> Chart:
-    encoding = Design.of(summary).encoding if isinstance(summary, Sketched) else summary.encoding
+def _coefficients(coefficients: Coefficients, encoding: Encoding, unit: str) -> Chart:
     units = {term.column: term.scale or 1 for term in encoding.terms if isinstance(term, Scaled)}
     names, first = coefficients.names, int(coefficients.names[0] == INTERCEPT)
     ends = np.column_stack([coefficients.columns[key] for key in ("lower", "estimate", "upper")])
@@ -50,10 +50,7 @@ def _coefficients(document: Document, coefficients: Coefficients, summary: Summa
     )
     left = min(20 + 7 * max(map(len, shown)), 244)
     x = Axis.around([[0, 0, 0], *(effects[name] for name in shown)], left, 540)
-    bottom, unit = (
-        chart.height - 44,
-        "log odds" if document["model"] == "logistic" else document["target"],
-    )
+    bottom = chart.height - 44
     chart.x_grid(x, 0, bottom, unit)
     chart.line([(x(0), 0), (x(0), bottom)], GREY)
     for place, name in enumerate(shown):
@@ -65,13 +62,12 @@ def _coefficients(document: Document, coefficients: Coefficients, summary: Summa
     return chart
 
 
-def _calibration(coefficients: Coefficients, summary: Sampled) -> Chart:
-    block, estimates = summary.block, coefficients.of("estimate")
-    predicted, observed = block.x @ restated(estimates, summary, summary.fitted), block.y
-    if summary.schema.response is None:
-        predicted = expit(predicted)
-    else:
-        observed = block.x @ restated({summary.schema.response: 1}, summary, summary.fitted)
+def _calibration(
+    coefficients: Coefficients, summary: Sampled, mean: Callable[[Vector], Vector]
+) -> Chart:
+    block, estimates, target = summary.block, coefficients.of("estimate"), summary.schema.response
+    predicted = mean(block.x @ summary.restated(estimates, summary.fitted))
+    observed = block.x @ summary.restated({target: 1}, summary.fitted) if target else block.y
     order = np.argsort(predicted)
     passed = np.cumsum(block.weight[order]) - block.weight[order] / 2
     _, bins = np.unique((_BINS * passed / block.weight.sum()).astype(int), return_inverse=True)
@@ -93,22 +89,16 @@ def _calibration(coefficients: Coefficients, summary: Sampled) -> Chart:
     x, y = chart.plane(ends, ends, "predicted", "observed")
     chart.line([(x.start, y.start), (x.stop, y.stop)], GREY, stroke_dasharray="4")
     chart.line(zip(map(x, means), map(y, rates), strict=True), COLOURS[0], 1.5)
-    for mean, rate, reach in zip(means, rates, reaches, strict=True):
-        chart.line([(x(mean), y(rate - reach)), (x(mean), y(rate + reach))], COLOURS[0])
-        chart.add(
-            "circle",
-            f"{figure(mean)}, {figure(rate)}",
-            cx=x(mean),
-            cy=y(rate),
-            r=3.5,
-            fill=COLOURS[0],
-        )
+    for at, rate, reach in zip(means, rates, reaches, strict=True):
+        chart.line([(x(at), y(rate - reach)), (x(at), y(rate + reach))], COLOURS[0])
+        tip = f"{figure(at)}, {figure(rate)}"
+        chart.add("circle", tip, cx=x(at), cy=y(rate), r=3.5, fill=COLOURS[0])
     return chart
 
 
-def _chains(coefficients: Document, draws: Matrix) -> Chart:
-    entries = list(coefficients.items())
-    worst = sorted(range(len(entries)), key=lambda j: entries[j][1]["ess_bulk"] or 0)[:_TRACES]
+def _chains(coefficients: Coefficients, draws: Matrix) -> Chart:
+    r_hat, ess = coefficients.columns["r_hat"], np.nan_to_num(coefficients.columns["ess_bulk"])
+    worst = np.argsort(ess, kind="stable")[:_TRACES]
     chart = Chart(
         "Chains",
         "The coefficients with the fewest effective draws, a colour to a chain. Chains that have "
@@ -120,16 +110,12 @@ def _chains(coefficients: Document, draws: Matrix) -> Chart:
     x = Axis(0, draws.shape[1], 80, 740)
     chart.x_grid(x, 24, chart.height - 44, "draw")
     for place, j in enumerate(worst):
-        (name, values), top = entries[j], 130 * place
+        top = 130 * place
         y = Axis.around(draws[:, steps, j], top + 116, top + 24)
         chart.y_grid(y, x.start, x.stop)
-        chart.text(x.start, top + 12, name, "start")
-        chart.text(
-            x.stop,
-            top + 12,
-            f"R-hat {figure(values['r_hat'])}, {values['ess_bulk'] or 0:,.0f} effective",
-            "end",
-        )
+        chart.text(x.start, top + 12, coefficients.names[j], "start")
+        checks = f"R-hat {figure(finite(r_hat[j]))}, {ess[j]:,.0f} effective"
+        chart.text(x.stop, top + 12, checks, "end")
         for number, chain in enumerate(draws[:, :, j]):
             colour = COLOURS[number % len(COLOURS)]
             chart.line(((x(step), y(chain[step])) for step in steps), colour, opacity=0.6)

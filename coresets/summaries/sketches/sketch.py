@@ -62,5 +62,5 @@ def check_cells(width: int, size: int) -> None:
     if width * size > MOST_CELLS:
         raise InputError(
             f"A sketch of {size:,} rows and {width:,} columns would hold over {MOST_CELLS:,} "
-            "numbers. Raise --epsilon, lower --size, or use --method qr."
+            "numbers. Raise --epsilon, lower --size, or use --method=qr."
         )

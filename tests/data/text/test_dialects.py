@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from coresets.data.schema import Feature, Schema
 from coresets.data.text import span
-from coresets.options.declaration import Options
+from coresets.options.groups import InputOptions
 from coresets.scan.inputs import open_input
 
 LABELS = st.text('abé5 ,;|\t"\n\r', max_size=12).map(lambda text: f"x{text}z")
@@ -78,7 +78,9 @@ def test_no_row_is_lost_doubled_or_changed(
     path = tmp_path_factory.mktemp("dialect") / "table.csv"
     path.write_bytes(text.encode(codec))
 
-    options = Options(input=str(path), encoding="cp1252" if codec == "cp1252" else "utf-8")
+    options = InputOptions(
+        {"input": [str(path)], "encoding": "cp1252" if codec == "cp1252" else "utf-8"}
+    )
     assert read(options, span_bytes, window_bytes, chunk_bytes) == rows
 
 
@@ -90,4 +92,4 @@ def test_a_cell_that_looks_like_a_last_record_is_not_taken_for_one(tmp_path):
     )
     rows = [(1, 0.25, "xz", True)] * 20 + [(2, None, "x\r;z", False)]
     for span_bytes in range(20, 40):
-        assert read(Options(input=str(path)), span_bytes, 150, 900) == rows
+        assert read(InputOptions({"input": [str(path)]}), span_bytes, 150, 900) == rows

@@ -269,7 +269,7 @@ def test_linear_windows(job, method):
     full, model, new = least_squares(job.rows(1, 2, 3), "y"), job.model(), job.rows(3)
     errors = (column(model) - full.params) / column(model, "std_error")
     assert errors.abs().max(skipna=False) < (1e-9 if method == "qr" else 3)
-    sd = fit._regression.posterior.noise_sd
+    sd = fit.to_dict()["noise_sd"]["estimate"]
     true = np.mean((new.y - fit.predict(new)) ** 2) / sd**2 / 2 + np.log(sd * np.sqrt(2 * np.pi))
     assert job.record()["drift"]["loss"][job.date(3)] == pytest.approx(
         true, rel=1e-9 if method == "qr" else 0.02

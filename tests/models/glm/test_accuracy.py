@@ -11,7 +11,7 @@ from benchmarks.harness import has_data
 from benchmarks.reference import column
 from coresets.data import pilot
 from coresets.models.glm import anchored
-from coresets.models.glm.methods import METHODS
+from coresets.models.glm.model import METHODS
 from coresets.solvers.corrected import CorrectedLoss
 from tests.tables import assert_matches, full_data, people, write_parts
 

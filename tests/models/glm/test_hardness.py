@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.models.glm.hardness import hardness
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.prior import Prior
@@ -12,7 +13,7 @@ TABLE = people(3000)
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_bounds_mu_closely_from_below(seed):
     block = random_block(400, 5, seed)
-    theta = CorrectedLoss.of([Sample(block, np.ones(400))]).mode(Prior()).point
+    theta = CorrectedLoss.of([Sample(BERNOULLI.pointwise, block, np.ones(400))]).mode(Prior()).point
     exact = exact_hardness(block)
     assert 0.98 * exact <= hardness(block, theta) <= exact * (1 + 1e-9)
 

@@ -74,7 +74,7 @@ def test_a_stable_poisson_chain_reproduces_the_counts(fitted):
 def test_a_chain_that_diverges_is_reported(fitted):
     rng = np.random.default_rng(0)
     counts = pd.DataFrame(rng.poisson(rng.gamma(1, 2, (2000, 1)), (2000, 3))).add_prefix("x")
-    with pytest.raises(InputError, match=r"diverged: the rate of 'x\d'.*--log1p"):
+    with pytest.raises(InputError, match=r"diverged: the rate of 'x\d'.*`log1p`"):
         fitted(counts, family="poisson").sample(500, seed=0)
 
 

@@ -3,24 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from coresets.arrays import Matrix, Vector
 from coresets.errors import InputError
-from coresets.models.glm.bernoulli import expit
-from coresets.models.network.node import LOSSES
+from coresets.matrices.design import DesignMatrix
+from coresets.models.network.node import FAMILIES
+from coresets.scoring.predictor import Predictor, Sums
 
 _LEAST_SWEEPS, _MOST_SWEEPS = 100, 5000
 
 
 @dataclass(frozen=True)
-class Network:
+class Network(Predictor):
     """Row j of ``coefficients`` is node j's intercept, then its slope on every node.
 
     With ``logged``, predictors and Gaussian nodes are log(1 + value). ``highs`` are the largest
-    values that the fit saw. A node of the family ``constant`` has only its intercept.
+    values that the fit saw, and chains start from the ``centres``. A node of the family
+    ``constant`` has only its intercept.
     """
 
     names: list[str]
@@ -28,15 +32,16 @@ class Network:
     coefficients: Matrix
     noise_sds: Vector
     highs: Vector
+    centres: Vector
     logged: bool
 
     def checked(self, values: Matrix) -> Matrix:
         """The values, if their nodes can have them."""
         for name, family, column in zip(self.names, self.families, values.T, strict=True):
             is_wrong = self.logged & (column <= -1)
-            if family in ("poisson", "bernoulli"):
+            if family in FAMILIES:
                 is_wrong = (column < 0) | (column > np.floor(column))
-                is_wrong |= (column > 1) & (family == "bernoulli")
+                is_wrong |= column > FAMILIES[family].highest
             if is_wrong.any():
                 raise InputError(
                     f"Column {name!r} holds {column[is_wrong][0]:g}, which this {family} node "
@@ -50,17 +55,13 @@ class Network:
 
     def expected(self, node: int, predictor: Vector) -> Vector:
         """The node's mean. For a logged Gaussian node it is the median."""
-        if self.families[node] == "bernoulli":
-            return expit(predictor)
         with np.errstate(over="ignore"):
-            if self.families[node] == "poisson":
-                return np.exp(predictor)
+            if family := FAMILIES.get(self.families[node]):
+                return family.mean(predictor)
             return np.expm1(predictor) if self.logged else predictor
 
     def log_likelihoods(self, values: Matrix) -> Matrix:
         """Each node's log density given the others, in shape (rows, nodes). A constant's is 0."""
-        from scipy.special import gammaln
-
         terms, predictors = np.zeros(values.shape), self.predictors(values)
         for node, family in enumerate(self.families):
             y, predictor = values[:, node], predictors[:, node]
@@ -69,8 +70,28 @@ class Network:
                 terms[:, node] = -(((modelled - predictor) / sd) ** 2) / 2 - self.logged * modelled
                 terms[:, node] -= math.log(sd * math.sqrt(2 * math.pi))
             elif family != "constant":
-                terms[:, node] = -LOSSES[family](predictor, y).loss - gammaln(y + 1)
+                terms[:, node] = FAMILIES[family].log_density(predictor, y)
         return terms
+
+    def columns(self, x: DesignMatrix) -> dict[str, Any]:
+        values = self.checked(x.dense()[:, 1:])
+        means = map(self.expected, range(values.shape[1]), self.predictors(values).T)
+        return {"pseudo_log_likelihood": self.log_likelihoods(values).sum(axis=1)} | {
+            f"predicted_{name}": mean for name, mean in zip(self.names, means, strict=True)
+        }
+
+    def sums(self, x: DesignMatrix, rows: pa.Table, weight: Vector) -> Sums:
+        likelihood, *means = self.columns(x).values()
+        with np.errstate(over="ignore"):
+            squares = (means - x.dense().T[1:]) ** 2 @ weight
+            return {"likelihood": weight @ likelihood, "squares": squares}
+
+    def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]:
+        errors = np.sqrt(sums["squares"] / total_weight).tolist()
+        return {
+            "pseudo_log_likelihood": sums["likelihood"] / total_weight,
+            "rmse": dict(zip(self.names, errors, strict=True)),
+        }
 
     def chain(
         self, start: Matrix, free: NDArray[np.bool_], rng: np.random.Generator
@@ -105,13 +126,10 @@ class Network:
         return max(_LEAST_SWEEPS, math.ceil(math.log(0.01) / math.log(rate)))
 
     def _draw(self, node: int, predictor: Vector, rng: np.random.Generator) -> Vector:
-        family = self.families[node]
-        if family in ("gaussian", "constant"):
+        if (family := FAMILIES.get(self.families[node])) is None:
             noise = self.noise_sds[node] * rng.standard_normal(len(predictor))
             return self.expected(node, predictor + noise)
         mean = self.expected(node, predictor)
-        if family == "bernoulli":
-            return (rng.random(len(mean)) < mean).astype(float)
         if not mean.max() <= 10 * (self.highs[node] + 10):
             remedy = "Give more evidence" + ", or fit with --log1p" * (not self.logged)
             raise InputError(
@@ -119,7 +137,7 @@ class Network:
                 f"and its largest count was {self.highs[node]:g}. Counts that raise each other's "
                 f"rates have no joint distribution. {remedy}."
             )
-        return rng.poisson(mean).astype(float)
+        return family.draw(mean, rng)
 
     def _modelled(self, values: Matrix) -> Matrix:
         return np.log1p(np.maximum(values, -1 + 1e-16)) if self.logged else values

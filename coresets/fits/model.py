@@ -1,0 +1,74 @@
+"""What the jobs need of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from coresets.arrays import Vector
+from coresets.data.schema import Selection
+from coresets.fits.fit import Fit
+from coresets.fits.fitted import AnyFitted
+from coresets.options.groups import ModelOptions
+from coresets.scan.facts import Export
+from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.summary import Sampled, Summary
+
+O = TypeVar("O", bound=ModelOptions)  # noqa: E741
+S = TypeVar("S", bound=Summary)
+
+
+@dataclass(frozen=True)
+class Model(ABC, Generic[O, S]):
+    """A model with its options. ``FIT`` is the class in which Python gets its fits."""
+
+    FIT: ClassVar[type[Fit]]
+    has_categories: ClassVar[bool] = True
+    needs_full_rank: ClassVar[bool] = True
+
+    name: str
+    options: O
+
+    @classmethod
+    def kind(cls) -> type[AnyFitted]:
+        return cls.FIT._KIND
+
+    @property
+    @abstractmethod
+    def methods(self) -> Collection[str]:
+        """The first is the default."""
+
+    @abstractmethod
+    def selection(self, asked: Selection) -> Selection:
+        """The columns, with the model's own roles. Bad options are refused here, before a scan."""
+
+    @abstractmethod
+    def summarize(self, scanner: Scanner) -> S: ...
+
+    @abstractmethod
+    def recompress(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
+        """Bring the pooled rows of several summaries back to size."""
+
+    @abstractmethod
+    def fit(self, summary: S, scanner: Scanner | None, progress: Progress) -> AnyFitted:
+        """With a scanner, the fit may be measured or refined on all rows."""
+
+    def export(self, summary: S) -> Export | None:
+        return None
+
+    def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled | None:
+        """For the anchored method: one scan of new rows, anchored at the fit to others."""
+        return None
+
+    def errors(self, parts: Sequence[S], merged: S) -> Vector:
+        """For the anchored method: what each part adds to the squared distance of the joint fit."""
+        return np.zeros(len(parts))
+
+    def stated_in_files(self) -> str | None:
+        """The content of any file that the options name, by which a night knows of a change."""
+        return None
+
+
+AnyModel = Model[Any, Any]

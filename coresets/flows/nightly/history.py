@@ -1,0 +1,33 @@
+"""A store's own report: its runs, and the published fit."""
+
+from contextlib import suppress
+
+from coresets.errors import InputError
+from coresets.fits.files import report_of
+from coresets.flows.stored import fit_in
+from coresets.report import history, nightly
+from coresets.report.page import REPORT, laid_out, rendered
+from coresets.store.nightly import Store
+
+_MOST_RUNS = 120
+
+
+def write_history(address: str) -> None:
+    """It is rewritten only if it differs."""
+    store, fit = Store.at(address), None
+    with store.writing():
+        with suppress(InputError):
+            fit = fit_in(store.current())
+        ledger, place = store.ledger(), store.root / REPORT
+        assert ledger is not None
+        runs = {
+            "history": laid_out([nightly.history(ledger)]),
+            "trends": list(history.pictures(store.records(_MOST_RUNS))),
+        }
+        content = (
+            report_of(fit, **runs)
+            if fit
+            else rendered(title="No model is published", **runs).encode()
+        )
+        if REPORT not in store.root.names() or place.read_bytes() != content:
+            place.write_bytes(content)

@@ -1,0 +1,60 @@
+"""The steps that jobs, streams and nights share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from coresets.data.schema import Selection
+from coresets.errors import InputError, flag, listing, suggestion
+from coresets.fits.model import AnyModel
+from coresets.models.catalogue import model_for
+from coresets.options.declaration import Given
+from coresets.options.groups import ColumnOptions, InputOptions, ScanOptions
+from coresets.scan.merge import pool
+from coresets.scan.scanner import Recipe
+from coresets.scan.summary import Factored, Sampled, Summary
+from coresets.summaries.sketches import PROJECTIONS
+
+_FOR_SKETCHES = ("epsilon", "key", "minus", "updates")
+
+
+def model_of(summary: Summary, given: Given) -> AnyModel:
+    """With the summary's own settings and seed, where no others were given."""
+    return model_for(summary.model, {**summary.settings, "seed": summary.seed, **given})
+
+
+def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Recipe:
+    """How to summarise data for a model, if the options allow it; or else rows ``like`` others."""
+    asked, options = ColumnOptions(given), model.options
+    how = (
+        asked.missing,
+        ScanOptions(given),
+        model.kind().PREDICTOR.is_compact,
+        model.needs_full_rank,
+    )
+    if like is not None:
+        size = None if isinstance(like, Factored) else like.size
+        return Recipe(model.name, like.method, size, like.seed, like.settings, like.schema, *how)
+
+    roles = asked.weight, asked.features, asked.exclude, asked.categorical, asked.keep
+    columns = model.selection(Selection(None, None, *roles))
+    method = options.method or next(iter(model.methods))
+    if method not in model.methods:
+        raise InputError(f"--method cannot be {method!r}. {suggestion(method, model.methods)}")
+    if method not in PROJECTIONS and (stray := [flag(n) for n in _FOR_SKETCHES if n in given]):
+        raise InputError(
+            f"{stray[0]} is for sketches. Give --method one of {listing(PROJECTIONS)}."
+        )
+    settings = options.recorded() | InputOptions(given).recorded()
+    return Recipe(model.name, method, options.size, options.seed, settings, columns, *how)
+
+
+def merged(parts: Mapping[str, Summary], given: Given, least_size: int = 0) -> Summary:
+    """One summary of the rows of several, which are named for the sake of errors."""
+    model = model_of(next(iter(parts.values())), given)
+    pooled = pool(parts, model.options.size, model.options.seed)
+    if not isinstance(pooled, Sampled):
+        return pooled
+    if model.needs_full_rank:
+        pooled.check_rank()
+    coresets = [part for part in parts.values() if isinstance(part, Sampled)]
+    return model.recompress(replace(pooled, size=max(pooled.size, least_size)), coresets)

@@ -1,0 +1,125 @@
+"""Stored summaries and fits as a job's input: finding them, and what options may not change."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from glob import glob
+from pathlib import Path
+
+from coresets.data.pooling import POOLING
+from coresets.data.schema import matching
+from coresets.data.spelling import spelt
+from coresets.errors import InputError, flag, listing
+from coresets.fits.files import MODEL, document_in, load
+from coresets.fits.fitted import AnyFitted, lacks_rows
+from coresets.flows.steps import model_of
+from coresets.models.catalogue import MODELS
+from coresets.options.declaration import Given
+from coresets.options.groups import ColumnOptions
+from coresets.report.terminal import Account
+from coresets.scan.archive import SUMMARY, load_summary
+from coresets.scan.facts import Facts
+from coresets.scan.merge import sketch_traits
+from coresets.scan.summary import Summary
+from coresets.store.folder import is_ours, read_folder
+from coresets.store.formats import Files
+from coresets.summaries.sketches import PROJECTIONS
+
+
+def fit_in(files: Files) -> AnyFitted:
+    return load(MODELS[document_in(files)["model"]].model.kind(), files)
+
+
+def account_of(files: Files) -> Account:
+    if MODEL in files:
+        return fit_in(files).account()
+    facts = Facts.model_validate_json(files[SUMMARY])
+    return Account(MODELS[facts.model].model.kind().title(facts), facts)
+
+
+def summaries_at(inputs: Sequence[str]) -> list[str]:
+    if not (found := folders(inputs)) and inputs:
+        raise InputError(f"{inputs[0]} is not a summary. Make one with coresets summarize first.")
+    return found
+
+
+def folders(inputs: Sequence[str]) -> list[str]:
+    """The summaries that the inputs name, or none if they name data."""
+    paths = [
+        path
+        for given in (str(Path(given).expanduser()) for given in inputs)
+        for path in ([] if Path(given).exists() else sorted(glob(given))) or [given]  # noqa: PTH207
+    ]
+    stored = [path for path in paths if is_ours(Path(path))]
+    if stored and (others := [path for path in paths if path not in stored]):
+        raise InputError(
+            f"{stored[0]} is a summary but {others[0]} is not. Check that path; if it is data, "
+            "summarise it first."
+        )
+    if twice := [path for path in stored if stored.count(path) > 1]:
+        raise InputError(f"{twice[0]} is given twice, so its rows would count twice. Give it once.")
+    return stored
+
+
+def read(paths: Sequence[str]) -> dict[str, Summary]:
+    summaries = {}
+    for path in paths:
+        if SUMMARY not in (files := read_folder(Path(path))):
+            raise lacks_rows(path)
+        summaries[path] = load_summary(files)
+    return summaries
+
+
+def checked(summaries: Mapping[str, Summary], given: Given) -> dict[str, Summary]:
+    """With the given options for levels, in an order that does not depend on names or listing."""
+    for folder, summary in summaries.items():
+        if contradiction := next(_contradictions(summary, given), None):
+            name, holds = contradiction
+            raise InputError(
+                f"{flag(name)} cannot change {folder}, which was summarised with {holds}. "
+                f"Leave {flag(name)} out, or start again from the data."
+            )
+        model_of(summary, given)
+    levels = {name: given[name] for name in POOLING if given.get(name)}
+    ordered = sorted(summaries.items(), key=lambda item: [file.key for file in item[1].files])
+    return {folder: replace(s, settings=s.settings | levels) for folder, s in ordered}
+
+
+def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]:
+    """Each option that asks for something else, and what the summary holds."""
+    schema, label, asked = summary.schema, summary.schema.label, ColumnOptions(given)
+    columns = {"target": schema.target, "weight": schema.weight, "key": schema.key}
+    fixed = {"model": summary.model, "method": summary.method, **columns, "where": None}
+    adjustable = MODELS[summary.model].options.adjustable()
+    for name, value in (fixed | sketch_traits(summary) | summary.settings).items():
+        wanted = given.get(name, value)
+        if name in columns and wanted and isinstance(value, str):
+            wanted = spelt(wanted, [value])
+        if wanted != value and name not in adjustable:
+            yield name, f"{name} {value!r}" if value is not None else f"no {name}"
+    if label and "positive" in given:
+        stated = label.parse(
+            label.column, "text" if isinstance(label.value, str) else "number", given["positive"]
+        )
+        if stated.rule != label.rule:
+            yield "positive", f"the target {label.rule}"
+
+    names = [feature.name for feature in schema.features if feature.name != schema.response]
+    unmet = [pattern for pattern in asked.features if not matching([pattern], names)]
+    unmet = [pattern for pattern in unmet if not matching(asked.exclude, [pattern])]
+    if asked.features and (unmet or len(matching(asked.features, names)) < len(names)):
+        yield "features", f"the features {listing(names)}"
+    if found := matching(asked.exclude, names):
+        yield "exclude", f"{listing(found)} among the features"
+    if found := matching(asked.categorical, schema.numbers):
+        yield "categorical", f"{listing(found)} as numbers"
+    if not all(matching([pattern], [*schema.required, *schema.keep]) for pattern in asked.keep):
+        yield "keep", f"only the columns {listing([*schema.required, *schema.keep])}"
+    if "epsilon" in given and not _has_size_for(summary, given["epsilon"]):
+        yield "epsilon", f"size {summary.size}"
+    if asked.missing == "error" and summary.profile.dropped.missing:
+        yield "missing", f"missing values in {listing(summary.profile.dropped.missing)}"
+
+
+def _has_size_for(summary: Summary, epsilon: float) -> bool:
+    kind = PROJECTIONS.get(summary.method)
+    return kind is not None and kind.size_for(summary.encoding.width, epsilon) == summary.size

@@ -1,0 +1,16 @@
+"""The options of a linear regression."""
+
+from coresets.models.regression.options import RegressionOptions
+from coresets.options.declaration import option
+from coresets.options.groups import SketchOptions
+from coresets.options.values import Address
+
+
+class LinearOptions(RegressionOptions, SketchOptions, panel="Regression"):
+    method: str | None = option(
+        None, help="qr, countsketch, srht, rademacher, leverage or uniform."
+    )
+    prior_file: Address = option(
+        None, "FILE", "For linear: any Gaussian prior, as JSON.", is_path=True
+    )
+    no_intercept: bool = option(False, None, "For linear: fit through the origin.")

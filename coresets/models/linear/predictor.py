@@ -1,0 +1,112 @@
+"""A linear regression's predictions and metrics. This code runs on executors."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from coresets.arrays import Matrix, Sparse, Vector
+from coresets.data.values import as_numbers
+from coresets.errors import InputError
+from coresets.matrices.covariance import Covariance
+from coresets.matrices.design import DesignMatrix
+from coresets.matrices.symmetric import Symmetric, apart, together
+from coresets.scoring.predictor import Predictor, Sums, ratio
+from coresets.summaries.quadratic import Quadratic
+
+_MOST_DRAWN = 200_000_000
+
+
+@dataclass(frozen=True)
+class LinearPredictor(Predictor):
+    """The mean is x @ θ + ``origin``, and ``reach`` is Student's t for 95%.
+
+    The prior is a precision for each column, and any ``prior_rows`` of the core's and the target.
+    """
+
+    is_compact = True
+
+    theta: Vector
+    origin: float
+    covariance: Covariance
+    noise_sd: float
+    freedom: float
+    reach: float
+    target: str
+    has_intercept: bool
+    precisions: Vector
+    prior_rows: Matrix
+
+    @property
+    def used(self) -> slice:
+        """The columns that have a coefficient."""
+        return slice(0 if self.has_intercept else 1, None)
+
+    def sample(self, count: int, units: Sparse, rng: np.random.Generator) -> tuple[Matrix, Vector]:
+        """Draws of ``units`` @ θ, the summary's error included, and of the noise's deviation."""
+        if count * (width := len(self.theta[self.used])) > _MOST_DRAWN:
+            raise InputError(
+                f"{count:,} draws of {width:,} coefficients are over {_MOST_DRAWN:,} numbers. "
+                f"Take at most {_MOST_DRAWN // width:,}."
+            )
+        stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, count))
+        draws = (self.theta + stretch[:, None] * self.covariance.draws(count, rng)) @ units.T
+        draws[:, 0] += self.origin
+        return draws[:, self.used], stretch * self.noise_sd
+
+    def mean(self, x: DesignMatrix) -> Vector:
+        return x @ self.theta + self.origin
+
+    def std_error(self, x: DesignMatrix) -> Vector:
+        return np.sqrt(self.covariance.of_rows(x))
+
+    def columns(self, x: DesignMatrix) -> dict[str, Any]:
+        mean, std_error = self.mean(x), self.std_error(x)
+        reach = self.reach * np.hypot(std_error, self.noise_sd)
+        interval = {"lower": mean - reach, "upper": mean + reach}
+        return {"prediction": mean, "std_error": std_error, **interval}
+
+    def sums(self, x: DesignMatrix, rows: pa.Table, weight: Vector) -> Sums:
+        y, columns = as_numbers(rows[self.target]), self.columns(x)
+        residual = y - columns["prediction"]
+        return {
+            "squares": weight @ residual**2,
+            "lengths": weight @ np.abs(residual),
+            "covered": weight @ ((columns["lower"] <= y) & (y <= columns["upper"])),
+            "first": weight @ (y - self.origin),
+            "second": weight @ (y - self.origin) ** 2,
+            "gradient": -(weight * residual) @ x,
+            "hessian": x.gram(weight),
+        }
+
+    def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]:
+        loss = Quadratic(self.theta, sums["squares"] / 2, sums["gradient"], sums["hessian"])
+        whole, used = loss + self._penalty(), self.used
+        whole = Quadratic(
+            self.theta[used], whole.value, whole.gradient[used], whole.hessian.within(used)
+        )
+        # The loss is a quadratic, so Newton's decrement is just what a refit would gain.
+        step, left = whole.distance(), 2 * whole.value + float(whole.gradient @ whole.newton_step())
+        priors = len(self.prior_rows) + np.count_nonzero(self.precisions)
+        freedom = total_weight - len(whole.point) + priors
+        unexplained = ratio(sums["squares"], sums["second"] - sums["first"] ** 2 / total_weight)
+        return {
+            "mean_squared_error": sums["squares"] / total_weight,
+            "rmse": math.sqrt(sums["squares"] / total_weight),
+            "mean_absolute_error": sums["lengths"] / total_weight,
+            "r_squared": None if unexplained is None else 1 - unexplained,
+            "interval_coverage": sums["covered"] / total_weight,
+            "distance": step * math.sqrt(freedom / left) if min(freedom, left) > 0 else None,
+        }
+
+    def _penalty(self) -> Quadratic:
+        """Half the prior's sum of squares, around the fit."""
+        rows, absorbed = self.prior_rows[:, :-1], self.covariance.absorbed
+        (core, levels), pull = apart(self.theta, absorbed), self.precisions * self.theta
+        misfit = rows @ core - self.prior_rows[:, -1]
+        hessian = replace(Symmetric.zero(len(self.theta), absorbed), core=rows.T @ rows)
+        gradient = together(misfit @ rows, 0 * levels, absorbed) + pull
+        value = float(misfit @ misfit + pull @ self.theta) / 2
+        return Quadratic(self.theta, value, gradient, hessian.plus_diagonal(self.precisions))

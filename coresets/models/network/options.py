@@ -1,0 +1,30 @@
+"""The options of a network."""
+
+from typing import Literal
+
+from coresets.models.regression.options import PriorOptions
+from coresets.options.declaration import option
+from coresets.options.groups import SketchOptions
+from coresets.options.values import Count, Names, NotNegative
+
+
+class NetworkOptions(PriorOptions, SketchOptions, panel="Networks"):
+    method: str | None = option(
+        None, help="as for linear if gaussian, or else anchored, leverage or uniform."
+    )
+    family: Literal["gaussian", "poisson", "mixed"] = option(
+        "gaussian", "NAME", "gaussian, poisson, or mixed to infer each column's.", recorded="fixed"
+    )
+    families: Names = option(
+        (),
+        "COL=NAME",
+        "Overrides for mixed, with commas: gaussian, poisson or bernoulli.",
+        recorded="adjustable",
+    )
+    log1p: bool = option(
+        False, None, "Take log(1 + value) of predictors and Gaussian nodes.", recorded="fixed"
+    )
+    l1: NotNegative = option(0, "P", "A lasso penalty on standardised coefficients, such as 0.01.")
+    edges: Count | Literal["all"] | None = option(
+        None, "N|all", "Keep the N strongest. Default: the significant ones."
+    )

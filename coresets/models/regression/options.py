@@ -1,0 +1,53 @@
+"""The options that regressions share."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from coresets.errors import InputError
+from coresets.options.declaration import Options, option
+from coresets.options.values import Count, Pairs
+
+
+class LevelOptions(Options, panel="Levels, for regression"):
+    min_count: Count | None = option(
+        None, "N", "Pool the levels with fewer rows as (other).", recorded="adjustable"
+    )
+    max_levels: Count | None = option(
+        None, "N", "Keep a category's N commonest levels, and pool the rest.", recorded="adjustable"
+    )
+    baseline: Pairs = option(
+        None,
+        "COL=LEVEL",
+        "Reference levels, with commas. Default: the first in order.",
+        recorded="adjustable",
+    )
+
+
+class PriorOptions(Options, panel="Regression"):
+    prior: Literal["normal", "cauchy", "flat"] = option(
+        "normal", "NAME", "normal, cauchy or flat. Default: normal, but flat for least squares."
+    )
+    prior_scale: Annotated[float, Field(ge=1e-9, le=1e9)] = option(
+        2.5, "S", "Per standard deviation, or per 0/1 step."
+    )
+
+
+class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
+    target: str | None = option(None, "COL", "The column to predict.")
+    l2: Annotated[float, Field(ge=0, le=1e9)] = option(
+        0, "P", "A ridge penalty in place of a prior, as MLlib's regParam."
+    )
+    draws: Annotated[int, Field(ge=10)] = option(
+        5000, "N", "Draws that each chain keeps. Default: 5000, and none for least squares."
+    )
+
+    def named_target(self) -> str:
+        if self.target is None:
+            raise InputError("Name the column to predict with --target. In LIBSVM it is label.")
+        return self.target
+
+    def _check(self) -> None:
+        super()._check()
+        if self.l2 and any(map(self.has, ("prior", "prior_scale", "prior_file"))):
+            raise InputError("--l2 sets the prior. Give either it or the prior's options.")

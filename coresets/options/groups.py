@@ -1,0 +1,141 @@
+"""The options that belong to no one model. docs/reference.md says more of each."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from coresets.errors import InputError
+from coresets.options.declaration import Options, option
+from coresets.options.values import Address, Addresses, Codec, Count, Mark, Names, Positive
+
+
+class OutOptions(Options):
+    out: Address = option(
+        None, "DIR", "The folder to write. Only an earlier result is ever replaced.", is_path=True
+    )
+
+    def destination(self) -> str:
+        if not self.out:
+            raise InputError("Name the folder for the result with --out.")
+        return self.out
+
+
+class FitOptions(Options):
+    no_rows: bool = option(False, None, "Keep no input rows, so that the fit can be shipped.")
+
+
+class TextOptions(Options, panel="Input"):
+    format: Literal["csv", "libsvm", "parquet", "orc", "json"] | None = option(
+        None, "NAME", "csv, libsvm, parquet, orc or json. Default: by name and content."
+    )
+    encoding: Codec = option(None, "NAME", "Of text, such as cp1252. Default: detected.")
+    delimiter: Mark = option(None, "C", "Between cells: a character, or tab. Default: detected.")
+    decimal: Literal[".", ","] | None = option(
+        None, ".|,", "The decimal mark. The other one groups thousands. Default: detected."
+    )
+    header: Count | Literal["none"] | None = option(
+        None, "LINE|none", "The line that names the columns. Default: detected."
+    )
+    na: Names = option(
+        (), "WORDS", "What a missing cell may say, with commas, in place of the usual words."
+    )
+
+
+class EngineOptions(Options, panel="Engine"):
+    engine: Literal["auto", "spark", "inline"] = option(
+        "auto", "NAME", "spark, inline, or auto, which is inline for small local input."
+    )
+    master: str | None = option(None, "URL", "The Spark master, such as local[4] or yarn.")
+
+    def _check(self) -> None:
+        if self.engine == "inline" and self.master is not None:
+            raise InputError("--master is for Spark. Drop either it or --engine=inline.")
+
+
+class InputOptions(EngineOptions, TextOptions, OutOptions, panel="Input"):
+    input: Addresses = option((), is_path=True)
+    table: str | None = option(None, "NAME", "A table of Spark's catalogue, in place of INPUT.")
+    sql: str | None = option(None, "QUERY", "A query for Spark, in place of INPUT.")
+    where: str | None = option(
+        None, "SQL", "Use only the rows for which this holds, such as 'age > 30'.", recorded="fixed"
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        if sum(map(bool, (self.input, self.table, self.sql))) > 1:
+            raise InputError("Give only one of INPUT, --table and --sql.")
+
+
+class ColumnOptions(Options, panel="Columns"):
+    features: Names = option(
+        (), "COLS", "Names or globs, with commas. Default: every usable column."
+    )
+    exclude: Names = option((), "COLS", "Columns to leave out.")
+    categorical: Names = option((), "COLS", "Numbers or dates to treat as categories.")
+    keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
+    weight: str | None = option(None, "COL", "Frequency weights: 3 means the row three times.")
+    missing: Literal["drop", "error"] = option(
+        "drop", "drop|error", "What to do with a row that lacks a value."
+    )
+
+
+class ScanOptions(Options, panel="Summary"):
+    scans: Count | Literal["auto"] = option(
+        "auto", "N|auto", "Passes over the data. Default: auto, until within the tolerance."
+    )
+    max_scans: Count = option(12, "N", "The most that auto makes.")
+
+    def allows(self, number: int) -> bool:
+        return number <= (self.max_scans if self.scans == "auto" else self.scans)
+
+    def _check(self) -> None:
+        if self.scans != "auto" and self.has("max_scans"):
+            raise InputError(
+                "--max-scans is for --scans=auto. Give either it or a number of scans."
+            )
+
+
+class ModelOptions(Options, panel="Summary"):
+    """What every model takes. One may declare them again, with a default or help of its own."""
+
+    method: str | None = option(None, "NAME", "How to summarise. A model's first is its default.")
+    size: Count | None = option(
+        None, "ROWS", "Rows in the coreset or sketch. The default grows with the model."
+    )
+    seed: int = option(0, "N", "Seeds every random choice.")
+    tolerance: Positive = option(0.1, "Z", "Distance to reach, in standard errors.")
+
+
+class SketchOptions(ModelOptions, panel="Sketches"):
+    epsilon: Annotated[float, Field(gt=0, lt=1)] = option(
+        0.1, "E", "Size a sketch for this distortion, in place of --size."
+    )
+    key: str | None = option(
+        None, "COL", "The column that identifies a row, so that it can change."
+    )
+    minus: Names = option((), "DIRS", "Sketches to subtract, with commas.", is_path=True)
+    updates: Names = option(
+        (), "FILES", "Tables of the key, a column's name and an amount to add.", is_path=True
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        if self.has("size") and self.has("epsilon"):
+            raise InputError("--epsilon sets the size. Give either it or --size.")
+
+
+class ScoringOptions(InputOptions, panel="Columns"):
+    """Those of ``predict`` and ``evaluate``. The fit has settled the others."""
+
+    keep: Names = option((), "COLS", "Names or globs, with commas, to copy beside the predictions.")
+    weight: str | None = option(
+        None, "COL", "Frequency weights. Default: the fit's column, if the rows have it."
+    )
+    missing: Literal["drop", "error"] | None = option(
+        None, "drop|error", "For a row that lacks a value. By default it is counted, not scored."
+    )
+    unseen: Literal["missing", "baseline", "error"] | None = option(
+        None,
+        "POLICY",
+        "A new level is missing, baseline or error. Default: (other) if there is one, or missing.",
+    )

@@ -1,0 +1,78 @@
+"""The facts about a summary that head both ``summary.json`` and ``model.json``."""
+
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from coresets.arrays import Vector
+from coresets.scan.summary import Sampled, Sketched, Summary
+from coresets.store.folder import FORMAT_VERSION
+from coresets.store.formats import Document
+
+
+class Export(NamedTuple):
+    """Weights for ``coreset.parquet`` in place of the coreset's own, and of what kind they are."""
+
+    weight: Vector
+    kind: str
+
+
+class Facts(BaseModel, frozen=True):
+    """docs/formats.md says what each means. One that was not given is not written."""
+
+    format_version: int
+    model: str
+    method: str
+    seed: int
+    scans: int
+    rows: int
+    rows_dropped: int
+    rows_of_zero_weight: int
+    missing: dict[str, int]
+    total_weight: float
+    notices: list[str]
+    label_notices: list[str] = []
+    warnings: list[str]
+    where: str | None = None
+    target: str | None = None
+    rows_positive: int | None = None
+    coreset_rows: int | None = None
+    coreset_weights: str = "plain"
+    sketch_rows: int | None = None
+    baselines: dict[str, str] = {}
+
+
+def facts_of(
+    summary: Summary, export: Export | None = None, *notices: str, warnings: list[str] | None = None
+) -> Document:
+    """As keywords for ``Facts``, with a fit's own ``notices`` after the summary's."""
+    profile, schema = summary.profile, summary.schema
+    own = [*summary.notices, *profile.notices(schema)]
+    if profile.weight < profile.rows / 2:
+        own.append(
+            f"The weights add up to {profile.weight:.4g}, and count as that many rows. If they are "
+            f"shares, scale them to add up to the {profile.rows:,} rows."
+        )
+    facts: Document = {
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(summary, name) for name in ("model", "method", "seed", "scans")},
+        "rows": profile.rows,
+        "rows_dropped": profile.dropped.rows,
+        "rows_of_zero_weight": profile.dropped.weightless,
+        "missing": profile.dropped.missing,
+        "total_weight": profile.weight,
+        "notices": [*own, *notices],
+        "warnings": warnings or [],
+    }
+    if "where" in summary.settings:
+        facts["where"] = summary.settings["where"]
+    if schema.target is not None:
+        facts["target"] = str(schema.label or schema.target)
+    if schema.label is not None:
+        facts["rows_positive"] = profile.positive_rows
+    if isinstance(summary, Sampled):
+        kind = export.kind if export else "plain"
+        facts |= {"coreset_rows": len(summary.coreset), "coreset_weights": kind}
+    if isinstance(summary, Sketched):
+        facts["sketch_rows"] = summary.size
+    return facts
