@@ -88,7 +88,7 @@ def _speed_row(name: str) -> list[object]:
     table = huggins(name, 10**6)
     table.to_parquet(CACHE / "sampled.parquet")
     fit("logistic", CACHE / "sampled.parquet", target="y")
-    solution = coresets.load(CACHE / "fit")._fitted.solution()
+    solution = coresets.load(CACHE / "fit")._solution()
     y = table.pop("y")
     x = np.asfortranarray(np.column_stack([np.ones(len(y)), FullData.of(table, y).x]))
     block = Block(DesignMatrix.of(x), y.to_numpy(float), np.ones(len(y)))

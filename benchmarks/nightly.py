@@ -17,7 +17,6 @@ from benchmarks.datasets import TASKS
 from benchmarks.generated import logistic_part
 from benchmarks.harness import CACHE, fit, print_table
 from benchmarks.reference import FullData, column, least_squares
-from coresets.fits.files import document_of
 from coresets.flows.nightly.config import Config
 from coresets.flows.nightly.night import Night, Outcome
 from coresets.scan.scanner import quiet
@@ -74,7 +73,7 @@ def _accuracy_rows() -> Iterator[list[object]]:
         for day in (last - timedelta(back) for back in range(NIGHTS, 0, -1)):
             record, fit = night(day, store=store, **shared | options)
             rows = flights[flights.date.between(day - timedelta(WINDOW - 1), day)]
-            distances.append(_distance(document_of(fit), rows[[*FEATURES, "arr_delay"]].dropna()))
+            distances.append(_distance(fit.to_dict(), rows[[*FEATURES, "arr_delay"]].dropna()))
             scans.append(len(record["scans"]))
         later = np.array(scans[1:])
         yield [
@@ -104,7 +103,7 @@ def _cost_row(model: str, days: list[date], store: Path) -> list[object]:
     nights, refits, read = [], [], []
     for place in range(WINDOW, len(days)):
         start, before = time.perf_counter(), psutil.Process().io_counters().read_chars
-        ours = document_of(night(days[place], **options).fit)
+        ours = night(days[place], **options).fit.to_dict()
         nights.append(time.perf_counter() - start)
         size = sum(file.stat().st_size for file in (CACHE / "days" / str(days[place])).iterdir())
         read.append((psutil.Process().io_counters().read_chars - before) / size)

@@ -11,10 +11,10 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
-    "coresets.fits.linear": "coresets.models.linear.api",
-    "coresets.fits.logistic": "coresets.models.glm.api",
-    "coresets.fits.mixture": "coresets.models.mixture.api",
-    "coresets.fits.network": "coresets.models.network.api",
+    "coresets.fits.linear": "coresets.models.linear.fit",
+    "coresets.fits.logistic": "coresets.models.glm.fit",
+    "coresets.fits.mixture": "coresets.models.mixture.fit",
+    "coresets.fits.network": "coresets.models.network.fit",
     "coresets.fits.summary": "coresets.api.summary",
 }
 _GONE = [f"coresets.models.{name}" for name in ("corrected", "logistic", "posterior", "prior")]

@@ -1,29 +1,27 @@
 """The Python interface. docs/python.md describes it."""
 
 from os import PathLike
-from typing import Any, Literal, overload
+from typing import Any, Literal, cast, overload
 
 from coresets.api.summary import Summary
 from coresets.errors import InputError
 from coresets.fits.arguments import gathered, with_codes
 from coresets.fits.files import MODEL
-from coresets.fits.fit import Fit
-from coresets.fits.fitted import AnyFitted
+from coresets.fits.fit import AnyFit, Fit
 from coresets.fits.result import Result
 from coresets.flows import jobs
 from coresets.flows.steps import recipe_for
 from coresets.flows.stored import fit_in
 from coresets.models.catalogue import MODELS, every_option, model_for
-from coresets.models.glm.api import LogisticFit
-from coresets.models.linear.api import LinearFit
-from coresets.models.mixture.api import MixtureFit
-from coresets.models.network.api import NetworkFit
+from coresets.models.glm.fit import LogisticFit
+from coresets.models.linear.fit import LinearFit
+from coresets.models.mixture.fit import MixtureFit
+from coresets.models.network.fit import NetworkFit
 from coresets.options.declaration import Given
 from coresets.scan.scanner import quiet
 from coresets.store.nightly import read_result
 
-__all__ = ["Fit", "LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
-__all__ += ["fit", "load", "merge", "summarize"]
+SomeFit = LogisticFit | LinearFit | MixtureFit | NetworkFit
 
 
 @overload
@@ -35,8 +33,8 @@ def fit(model: Literal["gmm"], data: Any = None, **options: Any) -> MixtureFit: 
 @overload
 def fit(model: Literal["network"], data: Any = None, **options: Any) -> NetworkFit: ...
 @overload
-def fit(model: str, data: Any = None, **options: Any) -> Fit: ...
-def fit(model: str, data: Any = None, **options: Any) -> Fit:
+def fit(model: str, data: Any = None, **options: Any) -> SomeFit: ...
+def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     """Fit ``"logistic"``, ``"linear"``, ``"gmm"`` or ``"network"``.
 
     ``data`` is one or more paths, a Spark DataFrame, a pandas or Arrow table, an array, a pair
@@ -51,7 +49,7 @@ def fit(model: str, data: Any = None, **options: Any) -> Fit:
     - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.
     """
     given, rows = _arguments(data, options | {"model": model})
-    return _public(jobs.fit(given, quiet, rows))
+    return jobs.fit(given, quiet, rows)
 
 
 def summarize(model: str, data: Any = None, **options: Any) -> Summary:
@@ -76,10 +74,10 @@ def merge(*summaries: Any, **options: Any) -> Summary:
     return Summary(jobs.merge(given, quiet, rows), given)
 
 
-def load(path: str | PathLike[str]) -> LogisticFit | LinearFit | MixtureFit | NetworkFit | Summary:
+def load(path: str | PathLike[str]) -> SomeFit | Summary:
     """Open a stored fit or summary, or a nightly store's published fit."""
     files = read_result(path)
-    return _public(fit_in(files)) if MODEL in files else Summary(files, {})
+    return cast(SomeFit, fit_in(files)) if MODEL in files else Summary(files, {})
 
 
 def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
@@ -91,9 +89,5 @@ def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
     if not all(isinstance(item, Result | str | PathLike) for item in items):
         raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
     results = (item if isinstance(item, Result) else load(item) for item in items)
-    held = {f"summary {n}": result._rows() for n, result in enumerate(results, 1)}
+    held = {f"summary {n}": result._rows for n, result in enumerate(results, 1)}
     return gathered(every_option(), None, keywords)[0], jobs.Held(held)
-
-
-def _public(fitted: AnyFitted) -> Any:
-    return MODELS[fitted.record.model].model.FIT(fitted)

@@ -27,7 +27,7 @@ class Summary(Result):
 
     def update(self, batch: Any, batch_id: int | str | None = None) -> Self:
         """Take in more rows. A batch whose id has been seen is passed over, as a replay must be."""
-        held = self._rows() if self._files else None
+        held = self._rows if self._files else None
         given, rows = gathered(every_option(), batch, self._options, held.schema if held else None)
         if held is None and MODELS[given["model"]].model.has_categories:
             given = with_codes(given, batch)
@@ -53,6 +53,7 @@ class Summary(Result):
     def _account(self) -> Account:
         return account_of(self._folder())
 
+    @property
     def _rows(self) -> summary.Summary:
         return load_summary(self._folder())
 

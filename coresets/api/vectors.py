@@ -8,10 +8,10 @@ import numpy as np
 from coresets.arrays import Matrix, Stack, Vector
 from coresets.data.encoding import INTERCEPT
 from coresets.data.terms import Scaled
-from coresets.fits.fit import Fit
-from coresets.models.glm.api import LogisticFit
-from coresets.models.linear.api import LinearFit
-from coresets.models.mixture.api import MixtureFit
+from coresets.fits.fit import AnyFit
+from coresets.models.glm.fit import LogisticFit
+from coresets.models.linear.fit import LinearFit
+from coresets.models.mixture.fit import MixtureFit
 
 # A linear regression's prior that settles collinear columns, and moves others by under 1e-10.
 FAINT_SCALE = 1e5
@@ -36,10 +36,10 @@ def components_of(fit: MixtureFit, width: int) -> tuple[Matrix, Stack]:
     return means, covariances
 
 
-def vector_length(fit: Fit) -> int | None:
-    return next(iter(fit._fitted.scorer.value.features.lengths.values()), None)
+def vector_length(fit: AnyFit) -> int | None:
+    return next(iter(fit._scorer.value.features.lengths.values()), None)
 
 
-def _placed(fit: Fit) -> dict[int, Scaled]:
-    terms = (term for term in fit._fitted.encoding.terms if isinstance(term, Scaled))
+def _placed(fit: AnyFit) -> dict[int, Scaled]:
+    terms = (term for term in fit._encoding.terms if isinstance(term, Scaled))
     return {term.entry[1] if term.entry else place: term for place, term in enumerate(terms)}

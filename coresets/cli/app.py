@@ -151,7 +151,7 @@ def nightly(
     job = Config.gather(_given(given), config)
     record, fitted = Night(job, date.date(), track, rebuild, force).run()
     write_history(job.storing.store)
-    _show(fitted.account(), *night(record), warnings=record["warnings"])
+    _show(fitted._account(), *night(record), warnings=record["warnings"])
     raise typer.Exit(_HELD if record["outcome"] == "held" else 0)
 
 
@@ -208,7 +208,7 @@ def _run(job: str, flags: Given, config: Path | None) -> None:
     given = gather(every_option(), _given(flags), config)
     out = OutOptions(given).destination()
     result = getattr(jobs, job)(given, track)
-    _show(result.account() if job == "fit" else stored.account_of(result))
+    _show(result._account() if job == "fit" else stored.account_of(result))
     print(f"Wrote {out}", file=sys.stderr)
 
 
@@ -221,7 +221,7 @@ def _scored(job: str, path: str, flags: Given) -> dict[str, Any]:
     options = ScoringOptions(gather(_SCORING, _given(flags)))
     if MODEL not in (files := read_result(path)):
         raise InputError(f"{path} is a summary. Make a fit from it with coresets fit.")
-    return getattr(fit_in(files).scorer.value, job)(options, track, None)
+    return getattr(fit_in(files)._scorer.value, job)(options, track, None)
 
 
 def _print(*parts: "Piece") -> None:

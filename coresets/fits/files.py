@@ -1,84 +1,78 @@
 """A fit as files, and back. docs/formats.md describes them."""
 
-from collections.abc import Collection
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from coresets.data.schema import Schema
-from coresets.fits.fitted import AnyFitted, Part
-from coresets.report.page import REPORT, page
-from coresets.report.svg import Chart
+from coresets.report.page import REPORT
 from coresets.scan.archive import SUMMARY, SUMMARY_FILES, dump_summary, load_summary
 from coresets.scoring.features import Features
 from coresets.scoring.scorer import Scorer
-from coresets.store import formats
-from coresets.store.formats import Files
-from coresets.store.values import put_together, taken_apart
+from coresets.store.formats import Document, Files, dump_document, load_document
+from coresets.store.values import dump_values, load_values
 
-F = TypeVar("F", bound=AnyFitted)
+if TYPE_CHECKING:
+    from coresets.fits.fit import AnyFit
 
-MODEL = "model.json"
-_SCORER = _DOCUMENT, _ARRAYS = "scorer.json", "scorer.npz"
+T = TypeVar("T")
+MODEL, _SCORER = "model.json", ("scorer.json", "scorer.npz")
 
 
-def dump(fit: AnyFitted) -> Files:
+@dataclass(frozen=True)
+class Part(Generic[T]):
+    """A value that is read when it is first needed, if it came in ``files``."""
+
+    read: Callable[[], T]
+    files: Files | None = None
+
+    @cached_property
+    def value(self) -> T:
+        return self.read()
+
+
+class Details:
+    """A model's results that have files of their own, being long or meant for other tools."""
+
+    def files(self) -> Files:
+        return {}
+
+    @classmethod
+    def load(cls, files: Files, record: Any) -> Self:
+        return cls()
+
+
+def dump(fit: "AnyFit") -> Files:
     """All but the report. A part that came in files keeps them, byte for byte."""
-    files = {MODEL: formats.dump_document(document_of(fit))}
-    files |= fit.scorer.files or _dump_scorer(fit)
-    files |= fit.details.files or fit.details.value.files()
-    if fit.summary is not None:
-        files |= fit.summary.files or dump_summary(fit.summary.value, fit.export)
+    files = {MODEL: dump_document(fit.to_dict())}
+    files |= fit._scorer.files or dict(
+        zip(_SCORER, dump_values(vars(fit._scorer.value)), strict=True)
+    )
+    files |= fit._details.files or fit._details.value.files()
+    if fit._summary is not None:
+        files |= fit._summary.files or dump_summary(fit._summary.value, fit._export)
     return files
 
 
-def with_report(fit: AnyFitted) -> Files:
-    return dump(fit) | {REPORT: report_of(fit)}
-
-
-def document_of(fit: AnyFitted) -> formats.Document:
-    return fit.record.model_dump(mode="json", exclude_unset=True)
-
-
-def report_of(fit: AnyFitted, **history: Any) -> bytes:
-    sources = [file.path for file in fit.rows.files] if fit.summary else []
-    return page(fit.account(), sources, list[Chart](fit.pictures()), **history)
-
-
-def document_in(files: Files) -> formats.Document:
-    """A fit's ``model.json``, or a summary's ``summary.json``."""
-    return formats.load_document(files.get(MODEL) or files[SUMMARY])
-
-
-def load(kind: type[F], files: Files) -> F:
+def load(kind: "type[AnyFit]", files: Files) -> "AnyFit":
     def among(names: Collection[str]) -> Files:
         return {name: content for name, content in files.items() if name in names}
 
-    record = kind.RECORD.model_validate_json(files[MODEL])
+    def scorer() -> Scorer[Any]:
+        if not among(_SCORER):
+            return fit._solved_scorer()
+        types = {"model": str, "fitted": Schema, "features": Features, "predictor": kind._PREDICTOR}
+        return Scorer(*load_values(types, *(files[name] for name in _SCORER)))
+
+    record = kind._RECORD.model_validate_json(files[MODEL])
     others = among(files.keys() - {MODEL, REPORT, *_SCORER, *SUMMARY_FILES})
-    details = Part(lambda: kind.DETAILS.load(others, record), others)
-    summary = Part(lambda: load_summary(files), among(SUMMARY_FILES))
-    if _DOCUMENT in files:
-        scorer = Part(lambda: _load_scorer(kind, record.model, files), among(_SCORER))
-    else:
-        scorer = Part(lambda: fit.solved_scorer())
-    fit = kind(record, scorer, details, summary if SUMMARY in files else None)
+    details = Part(lambda: kind._DETAILS.load(others, record), others)
+    summary = Part(lambda: load_summary(files), among(SUMMARY_FILES)) if SUMMARY in files else None
+    fit = kind(record, Part(scorer, among(_SCORER)), details, summary)
     return fit
 
 
-def _parts(kind: type[AnyFitted]) -> dict[str, type]:
-    return {"fitted": Schema, "features": Features, "predictor": kind.PREDICTOR}
-
-
-def _dump_scorer(fit: AnyFitted) -> Files:
-    arrays: dict[str, Any] = {}
-    document = {
-        name: taken_apart(own, getattr(fit.scorer.value, name), arrays, name)
-        for name, own in _parts(type(fit)).items()
-    }
-    return {_DOCUMENT: formats.dump_document(document), _ARRAYS: formats.dump_arrays(arrays)}
-
-
-def _load_scorer(kind: type[AnyFitted], model: str, files: Files) -> Scorer[Any]:
-    document, arrays = formats.load_document(files[_DOCUMENT]), formats.load_arrays(files[_ARRAYS])
-    return Scorer(
-        model, *(put_together(k, document[n], arrays, n) for n, k in _parts(kind).items())
-    )
+def document_in(files: Files) -> Document:
+    """A fit's ``model.json``, or a summary's ``summary.json``."""
+    return load_document(files.get(MODEL) or files[SUMMARY])

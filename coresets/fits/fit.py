@@ -1,31 +1,51 @@
-"""What every fit can do in Python. docs/python.md lists what is public."""
+"""A fit as a value. docs/python.md lists what is public, and the rest is for this package."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
+from coresets.data.encoding import Encoding
 from coresets.errors import InputError, flag, suggestion
 from coresets.fits import files
 from coresets.fits.arguments import gathered
-from coresets.fits.fitted import AnyFitted
+from coresets.fits.files import Details, Part
+from coresets.fits.record import Record
 from coresets.fits.result import Result
 from coresets.matrices.design import DesignMatrix
 from coresets.options.groups import ScoringOptions
+from coresets.report.page import REPORT, page
+from coresets.report.svg import Chart
 from coresets.report.terminal import Account
+from coresets.scan.facts import Export
 from coresets.scan.scanner import quiet
 from coresets.scan.summary import Summary
+from coresets.scoring.predictor import Predictor
 from coresets.scoring.rows import encoded
+from coresets.scoring.scorer import P, Scorer
 from coresets.store.formats import Files
+
+R = TypeVar("R", bound=Record)
+D = TypeVar("D", bound=Details)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
-    """A fitted model. It never changes, prints as a table, and pickles as its stored files."""
+class Fit(Result, Generic[R, P, D]):
+    """A fitted model. It never changes, prints as a table, and pickles as its stored files.
 
-    _KIND: ClassVar[type[AnyFitted]]
+    Only its summary holds input rows, and it scores without that.
+    """
 
-    _fitted: AnyFitted
+    _RECORD: ClassVar[type[Record]]
+    _PREDICTOR: ClassVar[type[Predictor]]
+    _DETAILS: ClassVar[type[Details]] = Details
+
+    _record: R
+    _scorer: Part[Scorer[P]]
+    _details: Part[D]
+    _summary: Part[Summary] | None
+    _export: Export | None = None
 
     def evaluate(self, data: Any = None, **options: Any) -> dict[str, Any]:
         """Exact metrics from one scan, as ``coresets evaluate --json`` prints them.
@@ -34,7 +54,7 @@ class Fit(Result):
         ``missing`` ("drop" or "error") and ``unseen`` ("missing", "baseline" or "error").
         """
         scoring, rows = self._scoring(data, options)
-        return self._fitted.scorer.value.evaluate(scoring, quiet, rows)
+        return self._scorer.value.evaluate(scoring, quiet, rows)
 
     def write_predictions(
         self, data: Any, out: str | PathLike[str], **options: Any
@@ -44,39 +64,87 @@ class Fit(Result):
         ``keep`` names columns to copy. The other options are those of ``evaluate``.
         """
         scoring, rows = self._scoring(data, options | {"out": out})
-        return self._fitted.scorer.value.predict(scoring, quiet, rows)
+        return self._scorer.value.predict(scoring, quiet, rows)
 
     def without_rows(self) -> Self:
         """The same fit with no input rows in it. It scores, but cannot be refitted or merged."""
-        return type(self)(self._fitted.without_rows())
+        scorer = self._scorer.value
+        return replace(self, _scorer=Part(lambda: scorer), _summary=None, _export=None)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``model.json``."""
-        return files.document_of(self._fitted)
+        return self._record.model_dump(mode="json", exclude_unset=True)
 
     def __getstate__(self) -> dict[str, Files]:
-        return {"_files": files.dump(self._fitted)}
+        return {"_files": files.dump(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self)["_fitted"] = files.load(self._KIND, state["_files"])
+        vars(self).update(vars(files.load(type(self), state["_files"])))
+
+    @classmethod
+    def _of(
+        cls, record: R, scorer: Scorer[P], details: D, rows: Summary, export: Export | None = None
+    ) -> Self:
+        return cls(record, Part(lambda: scorer), Part(lambda: details), Part(lambda: rows), export)
+
+    @abstractmethod
+    def _pictures(self) -> Iterable[Chart]: ...
+
+    @abstractmethod
+    def _loss(self, rows: Summary) -> float:
+        """The negative log-likelihood of the rows for which another summary stands."""
+
+    @abstractmethod
+    def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
+        """How far each parameter has moved from an earlier fit's, in standard deviations."""
+
+    def _solved_scorer(self) -> Scorer[P]:
+        """For a model that was stored in format 1 or 2, which kept no scorer."""
+        raise NotImplementedError
+
+    @property
+    def _predictor(self) -> P:
+        return self._scorer.value.predictor
+
+    @property
+    def _encoding(self) -> Encoding:
+        """The columns in which the predictor takes its rows."""
+        return self._scorer.value.features.encoding
+
+    @property
+    def _rows(self) -> Summary:
+        if self._summary is None:
+            raise lacks_rows("This fit")
+        return self._summary.value
 
     def _account(self) -> Account:
-        return self._fitted.account()
-
-    def _rows(self) -> Summary:
-        return self._fitted.rows
+        return self._record.account()
 
     def _folder(self) -> Files:
-        return files.with_report(self._fitted)
+        return files.dump(self) | {REPORT: self._report()}
+
+    def _report(self, **history: Any) -> bytes:
+        sources = [file.path for file in self._rows.files] if self._summary else []
+        return page(self._account(), sources, list(self._pictures()), **history)
 
     def _encoded(self, rows: Any, optional: Collection[str] = ()) -> DesignMatrix:
-        return encoded(rows, self._fitted.scorer.value.features, optional)
+        return encoded(rows, self._scorer.value.features, optional)
 
     def _scoring(self, data: Any, keywords: dict[str, Any]) -> tuple[ScoringOptions, object]:
         known = [*ScoringOptions.declared, "config"]
         if others := [n for n, value in keywords.items() if n not in known and value is not None]:
             hint = suggestion(others[0], known)
             raise InputError(f"{flag(others[0])} is unknown, or is settled by the fit. {hint}")
-        schema = self._fitted.scorer.value.fitted
+        schema = self._scorer.value.fitted
         given, rows = gathered(ScoringOptions.declared, data, keywords, schema)
         return ScoringOptions(given), rows
+
+
+AnyFit = Fit[Any, Any, Any]
+
+
+def lacks_rows(name: str) -> InputError:
+    return InputError(
+        f"{name} was kept without its rows, so it can predict and evaluate but no more. "
+        "Use the fit that has them, or start again from the data."
+    )

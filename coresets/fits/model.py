@@ -9,8 +9,7 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.data.schema import Selection
-from coresets.fits.fit import Fit
-from coresets.fits.fitted import AnyFitted
+from coresets.fits.fit import AnyFit
 from coresets.options.groups import ModelOptions
 from coresets.scan.facts import Export
 from coresets.scan.scanner import Progress, Scanner
@@ -22,18 +21,14 @@ S = TypeVar("S", bound=Summary)
 
 @dataclass(frozen=True)
 class Model(ABC, Generic[O, S]):
-    """A model with its options. ``FIT`` is the class in which Python gets its fits."""
+    """A model with its options. ``FIT`` is the class of its fits."""
 
-    FIT: ClassVar[type[Fit]]
+    FIT: ClassVar[type[AnyFit]]
     has_categories: ClassVar[bool] = True
     needs_full_rank: ClassVar[bool] = True
 
     name: str
     options: O
-
-    @classmethod
-    def kind(cls) -> type[AnyFitted]:
-        return cls.FIT._KIND
 
     @property
     @abstractmethod
@@ -52,7 +47,7 @@ class Model(ABC, Generic[O, S]):
         """Bring the pooled rows of several summaries back to size."""
 
     @abstractmethod
-    def fit(self, summary: S, scanner: Scanner | None, progress: Progress) -> AnyFitted:
+    def fit(self, summary: S, scanner: Scanner | None, progress: Progress) -> AnyFit:
         """With a scanner, the fit may be measured or refined on all rows."""
 
     def export(self, summary: S) -> Export | None:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from os import PathLike, fspath
-from typing import Any
 
 from coresets.errors import keywords_as
 from coresets.options.groups import OutOptions
@@ -14,10 +13,6 @@ from coresets.store.formats import Files
 
 
 class Result(ABC):
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """``model.json``, or a summary's ``summary.json``."""
-
     def save(self, path: str | PathLike[str]) -> None:
         """Write the folder that ``--out`` would. Only an earlier result is ever replaced."""
         with keywords_as(out="path"):
@@ -32,6 +27,7 @@ class Result(ABC):
     @abstractmethod
     def _account(self) -> Account: ...
 
+    @property
     @abstractmethod
     def _rows(self) -> Summary: ...
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from coresets.errors import InputError
-from coresets.fits.files import with_report
-from coresets.fits.fitted import AnyFitted
+from coresets.fits.fit import AnyFit
 from coresets.flows import stored
 from coresets.flows.steps import merged, model_of, recipe_for
 from coresets.models.catalogue import MODELS, model_for
@@ -29,7 +28,7 @@ class Held(NamedTuple):
     by_name: Mapping[str, Summary]
 
 
-def fit(given: Given, progress: Progress, data: object = None) -> AnyFitted:
+def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
     out = _destination(given)
     # The driver's matrices are small, and its sums must not depend on the number of cores.
     with threadpool_limits(1):
@@ -37,7 +36,7 @@ def fit(given: Given, progress: Progress, data: object = None) -> AnyFitted:
         fitted = model_of(summary, given).fit(summary, scanner, progress)
         fitted = fitted.without_rows() if FitOptions(given).no_rows else fitted
         if out is not None:
-            publish(out, with_report(fitted))
+            publish(out, fitted._folder())
     return fitted
 
 

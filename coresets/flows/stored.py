@@ -10,7 +10,7 @@ from coresets.data.schema import matching
 from coresets.data.spelling import spelt
 from coresets.errors import InputError, flag, listing
 from coresets.fits.files import MODEL, document_in, load
-from coresets.fits.fitted import AnyFitted, lacks_rows
+from coresets.fits.fit import AnyFit, lacks_rows
 from coresets.flows.steps import model_of
 from coresets.models.catalogue import MODELS
 from coresets.options.declaration import Given
@@ -25,15 +25,15 @@ from coresets.store.formats import Files
 from coresets.summaries.sketches import PROJECTIONS
 
 
-def fit_in(files: Files) -> AnyFitted:
-    return load(MODELS[document_in(files)["model"]].model.kind(), files)
+def fit_in(files: Files) -> AnyFit:
+    return load(MODELS[document_in(files)["model"]].model.FIT, files)
 
 
 def account_of(files: Files) -> Account:
     if MODEL in files:
-        return fit_in(files).account()
+        return fit_in(files)._account()
     facts = Facts.model_validate_json(files[SUMMARY])
-    return Account(MODELS[facts.model].model.kind().title(facts), facts)
+    return Account(MODELS[facts.model].model.FIT._RECORD.TITLE.format(target=facts.target), facts)
 
 
 def summaries_at(inputs: Sequence[str]) -> list[str]:

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from functools import cache
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import TypeAdapter
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Vector
 from coresets.data.label import Label, response
 from coresets.data.levels import Levels, places_of
 from coresets.data.profile import Profile
@@ -21,7 +20,7 @@ from coresets.scan.facts import Export, facts_of
 from coresets.scan.sketching import sketched_matrix
 from coresets.scan.summary import Factored, Sampled, Sketched, Summary
 from coresets.store import formats
-from coresets.store.formats import Document, Files
+from coresets.store.formats import Files
 from coresets.summaries.census import Census
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.factor import Squares
@@ -33,22 +32,14 @@ SUMMARY, CORESET = "summary.json", "coreset.parquet"
 _ROWS, _ARRAYS = "summary.parquet", "summary.npz"
 _LEVELS, _SKETCH = "levels.parquet", "sketch.parquet"
 SUMMARY_FILES = (SUMMARY, CORESET, _ROWS, _ARRAYS, _LEVELS, _SKETCH)
+_FIELDS = TypeAdapter(Summary)
 Arrays = dict[str, Any]
-
-
-@cache
-def _adapters() -> dict[str, TypeAdapter[object]]:
-    types = get_type_hints(Summary)
-    return {field.name: TypeAdapter(types[field.name]) for field in fields(Summary)}
 
 
 def dump_summary(
     summary: Summary, export: Export | None = None, for_other_tools: bool = True
 ) -> Files:
-    document = facts_of(summary, export) | {
-        name: adapter.dump_python(getattr(summary, name), mode="json")
-        for name, adapter in _adapters().items()
-    }
+    document = facts_of(summary, export) | _FIELDS.dump_python(summary, mode="json")
     # These follow from the profile, so a merge works them out afresh.
     document["label_notices"] = list(summary.profile.notices(summary.schema))
     match summary:
@@ -68,28 +59,24 @@ def dump_summary(
                 arrays |= _dump_symmetric("moments", squares.moments)
             if for_other_tools and not (raw := summary.fitted.unscaled()).absorbed:
                 root = summary.fitted.converted(squares, summary.encoding).root()
-                tables = {_SKETCH: _named(root @ raw.expressed_in(summary.fitted).T, raw.names)}
+                columns = (root @ raw.expressed_in(summary.fitted).T).T
+                tables = {_SKETCH: pa.table(list(columns), raw.names)}
         case Sketched(sketch=sketch):
             document["sketch_columns"] = sketch.names
             arrays = {"sketch": sketch.columns} | vars(summary.census)
             matrix = sketched_matrix(sketch, summary.encoding)
             matrix = matrix @ summary.fitted.expressed_in(summary.encoding).T
-            tables = {_SKETCH: _named(matrix, summary.fitted.names)}
+            tables = {_SKETCH: pa.table(list(matrix.T), summary.fitted.names)}
     if summary.profile.levels:
         tables[_LEVELS] = _dump_levels(summary.profile)
     files = {SUMMARY: formats.dump_document(document), _ARRAYS: formats.dump_arrays(arrays)}
-    return files | {
-        name: formats.dump_table(table)
-        for name, table in tables.items()
-        if for_other_tools or name in (_ROWS, _LEVELS)
-    }
+    wanted = (name for name in tables if for_other_tools or name in (_ROWS, _LEVELS))
+    return files | {name: formats.dump_table(tables[name]) for name in wanted}
 
 
 def load_summary(files: Mapping[str, bytes]) -> Summary:
     document, a = formats.load_document(files[SUMMARY]), formats.load_arrays(files[_ARRAYS])
-    facts: Document = {
-        name: adapter.validate_python(document[name]) for name, adapter in _adapters().items()
-    }
+    facts = _FIELDS.validate_python(document).facts
     if _LEVELS in files:
         facts["profile"] = _load_levels(formats.load_table(files[_LEVELS]), facts["profile"])
     absorbed = facts["encoding"].absorbed
@@ -136,27 +123,20 @@ def _load_symmetric(name: str, a: Arrays, absorbed: range) -> Symmetric:
 
 
 def _dump_levels(profile: Profile) -> pa.Table:
-    return pa.concat_tables(
-        pa.table(
-            {
-                "column": pa.repeat(column, len(levels)),
-                "level": levels.labels,
-                "weight": levels.weight,
-                "positive_weight": levels.positive,
-                "is_pooled": pa.repeat(by_column is profile.pooled, len(levels)),
-            }
-        )
-        for by_column in (profile.levels, profile.pooled)
-        for column, levels in by_column.items()
-    )
+    tables, names = [], ["column", "level", "weight", "positive_weight", "is_pooled"]
+    for is_pooled, by_column in ((False, profile.levels), (True, profile.pooled)):
+        for name, levels in by_column.items():
+            column, marks = (pa.repeat(value, len(levels)) for value in (name, is_pooled))
+            tables.append(
+                pa.table([column, levels.labels, levels.weight, levels.positive, marks], names)
+            )
+    return pa.concat_tables(tables)
 
 
 def _load_levels(table: pa.Table, profile: Profile) -> Profile:
     def found(column: str, is_pooled: bool) -> Levels:
-        is_wanted = pc.and_(
-            pc.equal(table["column"], column), pc.equal(table["is_pooled"], is_pooled)
-        )
-        rows = table.filter(is_wanted)
+        rows = table.filter(pc.equal(table["column"], column))
+        rows = rows.filter(pc.equal(rows["is_pooled"], is_pooled))
         totals = rows["weight"].to_numpy(), rows["positive_weight"].to_numpy()
         return Levels(rows["level"].combine_chunks(), *totals)
 
@@ -170,9 +150,8 @@ def _with_positives(profile: Profile, coreset: Coreset, label: Label) -> Profile
     for column, own in profile.levels.items():
         seen = Levels.of(coreset.rows[column], coreset.weight, positive)
         shares = np.append(seen.positive / seen.weight, profile.positive_weight / profile.weight)
-        levels[column] = replace(
-            own, positive=own.weight * shares[places_of(own.labels, seen.labels)]
-        )
+        own_shares = shares[places_of(own.labels, seen.labels)]
+        levels[column] = replace(own, positive=own.weight * own_shares)
     return replace(profile, levels=levels)
 
 
@@ -180,7 +159,3 @@ def _weighted(rows: pa.Table, weight: Vector) -> pa.Table:
     """The new weights replace those of an earlier coreset, where that was the input."""
     own = rows.select([name for name in rows.column_names if name != CORESET_WEIGHT])
     return own.append_column(CORESET_WEIGHT, pa.array(weight))
-
-
-def _named(matrix: Matrix, names: list[str]) -> pa.Table:
-    return pa.table(list(matrix.T), names)

@@ -32,7 +32,7 @@ class Facts(BaseModel, frozen=True):
     total_weight: float
     notices: list[str]
     label_notices: list[str] = []
-    warnings: list[str]
+    warnings: list[str] = []
     where: str | None = None
     target: str | None = None
     rows_positive: int | None = None

@@ -1,44 +1,37 @@
-"""A dataclass as a document, beside the arrays that it holds. Its type says how to read it."""
+"""Dataclasses as a document, beside the arrays that they hold. Their types say how to read it."""
 
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
-from typing import Any, get_type_hints
+import json
+from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
+from pydantic_core import to_jsonable_python
+
+from coresets.store.formats import Document, dump_arrays, dump_document, load_arrays
 
 
-def taken_apart(kind: Any, value: Any, arrays: dict[str, Any], path: str) -> Any:
-    """The document has each array's ``path``, under which it is added to ``arrays``."""
-    if isinstance(value, np.ndarray):
-        arrays[path] = value
-        return path
-    if isinstance(value, int | float | str):
-        return value
-    if isinstance(value, range):
-        return [value.start, value.stop]
-    if not is_dataclass(kind):
-        return TypeAdapter(kind).dump_python(value, mode="json")
-    return {
-        name: taken_apart(own, getattr(value, name), arrays, f"{path}.{name}")
-        for name, own in _fields(kind).items()
-    }
+def dump_values(values: Document) -> tuple[bytes, bytes]:
+    arrays: dict[str, Any] = {}
+
+    def stand_in(value: np.ndarray | range) -> Document:
+        if isinstance(value, range):
+            return {"$range": [value.start, value.stop]}
+        arrays[name := f"array_{len(arrays)}"] = value
+        return {"$array": [name]}
+
+    return dump_document(to_jsonable_python(values, fallback=stand_in)), dump_arrays(arrays)
 
 
-def put_together(kind: Any, document: Any, arrays: Mapping[str, Any], path: str) -> Any:
-    if isinstance(document, int | float | str):
-        return arrays.get(path, document)
-    if kind is range:
-        return range(*document)
-    if not is_dataclass(kind):
-        return TypeAdapter(kind).validate_python(document)
-    values = {
-        name: put_together(own, document[name], arrays, f"{path}.{name}")
-        for name, own in _fields(kind).items()
-    }
-    return kind(**values)  # type: ignore[operator]
+def load_values(types: dict[str, Any], document: bytes, content: bytes) -> tuple[Any, ...]:
+    def stood_for(found: Document) -> object:
+        match found:
+            case {"$range": [start, stop]}:
+                return range(start, stop)
+            case {"$array": [name]}:
+                return arrays[name]
+        return found
 
-
-def _fields(kind: Any) -> dict[str, Any]:
-    types = get_type_hints(kind)
-    return {field.name: types[field.name] for field in fields(kind)}
+    arrays, config = load_arrays(content), ConfigDict(arbitrary_types_allowed=True)
+    values = json.loads(document, object_hook=stood_for)
+    adapter = TypeAdapter(tuple[*types.values()], config=config)  # type: ignore[var-annotated,misc]
+    return adapter.validate_python([values[name] for name in types])

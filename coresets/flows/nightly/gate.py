@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from coresets.errors import listing
-from coresets.fits.fitted import Record
+from coresets.fits.record import Record
 from coresets.flows.nightly.config import GateOptions
 from coresets.flows.nightly.drift import Drift
 from coresets.flows.nightly.window import ABSENT

@@ -3,13 +3,12 @@
 from contextlib import suppress
 
 from coresets.errors import InputError
-from coresets.fits.files import report_of
 from coresets.flows.stored import fit_in
 from coresets.report import history, nightly
 from coresets.report.page import REPORT, laid_out, rendered
 from coresets.store.nightly import Store
 
-_MOST_RUNS = 120
+_MOST_RUNS, _NO_MODEL = 120, "No model is published"
 
 
 def write_history(address: str) -> None:
@@ -24,10 +23,6 @@ def write_history(address: str) -> None:
             "history": laid_out([nightly.history(ledger)]),
             "trends": list(history.pictures(store.records(_MOST_RUNS))),
         }
-        content = (
-            report_of(fit, **runs)
-            if fit
-            else rendered(title="No model is published", **runs).encode()
-        )
+        content = fit._report(**runs) if fit else rendered(title=_NO_MODEL, **runs).encode()
         if REPORT not in store.root.names() or place.read_bytes() != content:
             place.write_bytes(content)

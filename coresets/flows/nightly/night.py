@@ -9,8 +9,7 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from coresets.errors import InputError
-from coresets.fits.files import with_report
-from coresets.fits.fitted import AnyFitted
+from coresets.fits.fit import AnyFit
 from coresets.flows.nightly import gate
 from coresets.flows.nightly.config import Config, GateOptions
 from coresets.flows.nightly.drift import Drift
@@ -25,7 +24,7 @@ _ATTEMPTS = 5
 
 class Outcome(NamedTuple):
     record: Document
-    fit: AnyFitted
+    fit: AnyFit
 
 
 @dataclass(frozen=True)
@@ -66,11 +65,11 @@ class Night:
             facts = {"outcome": "held" if is_held else "unchanged", "version": version.folder}
             record |= facts | {"reasons": version.reasons if is_held else []}
             store.sweep(ledger, ledger)  # A run may have died before it had tidied up.
-            return Outcome(record | {"warnings": gate.warnings(window.states, fit.record)}, fit)
+            return Outcome(record | {"warnings": gate.warnings(window.states, fit._record)}, fit)
 
         old = _published(store, ledger, window)
         for day in wanted:
-            window.scan(day, Guide(old.rows, str(ledger.current)) if old else None)
+            window.scan(day, Guide(old._rows, str(ledger.current)) if old else None)
         if not window.summaries:
             first = self.config.inputs(str(self.date))[0]
             raise InputError(
@@ -81,21 +80,21 @@ class Night:
 
         fit = self.config.model.fit(summary, None, self.progress)
         dated = {"date": str(self.date), "days": len(window.summaries)}
-        fit = replace(fit, record=fit.record.model_copy(update=dated))
+        fit = replace(fit, _record=fit._record.model_copy(update=dated))
         seen = ledger.published.days if ledger.published else {}
         drift = Drift.of(old, fit, window, seen)
         gates = GateOptions(self.config.given)
         outcome, reasons = gate.verdict(gates, str(self.date), ledger, window.states, drift)
         if self.force:
             outcome, reasons = "published", []
-        warnings = gate.warnings(window.states, fit.record)
+        warnings = gate.warnings(window.states, fit._record)
         if ledger.published and drift.usual_loss is None:
             warnings.append(
                 "The published model is damaged or of other columns, so the gate could not "
                 "compare losses or coefficients."
             )
         version = Version(
-            folder=store.add(f"{VERSIONS}/{self.date}", with_report(fit)),
+            folder=store.add(f"{VERSIONS}/{self.date}", fit._folder()),
             date=str(self.date),
             outcome=outcome,
             reasons=reasons,
@@ -112,9 +111,9 @@ class Night:
             "version": version.folder,
             "reasons": reasons,
             "warnings": warnings,
-            "rows": fit.record.rows,
+            "rows": fit._record.rows,
             "rows_by_day": {day: s.profile.rows for day, s in sorted(window.summaries.items())},
-            "accuracy": asdict(fit.record.accuracy),
+            "accuracy": asdict(fit._record.accuracy),
             "drift": asdict(drift),
             "seconds": {
                 "summaries": round(clock[1] - clock[0], 3),
@@ -143,7 +142,7 @@ class Night:
 
     def _repeat(
         self, store: Store, ledger: Ledger, window: Window
-    ) -> tuple[Version, AnyFitted] | None:
+    ) -> tuple[Version, AnyFit] | None:
         """This date's last version, if a run would only make it again."""
         last = next((v for v in reversed(ledger.versions) if v.date == str(self.date)), None)
         if last is None or last.signature != self._signature(window):
@@ -175,7 +174,7 @@ class Night:
         )
 
 
-def _published(store: Store, ledger: Ledger, window: Window) -> AnyFitted | None:
+def _published(store: Store, ledger: Ledger, window: Window) -> AnyFit | None:
     """The published fit, unless it is damaged or of other columns."""
     version = ledger.published
     files = version and version.recipe == window.shaping and store.read(version.folder)

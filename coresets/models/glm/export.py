@@ -1,13 +1,23 @@
-"""The weights of ``coreset.parquet``."""
+"""The weights of ``coreset.parquet``. Tilted, they give a plain weighted fit the corrected result."""
 
 import numpy as np
 
+from coresets.arrays import Vector
+from coresets.matrices.symmetric import Symmetric
 from coresets.models.glm.objective import Objective, has_both_classes
-from coresets.models.glm.tilt import tilted_weights
 from coresets.scan.facts import Export
 from coresets.scan.summary import Sampled
+from coresets.solvers.loss import Loss, expand
+from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
+from coresets.summaries.block import Block
 from coresets.summaries.quadratic import Quadratic
+
+# The conditions hold only softly, so that the dual has a minimum even where they cannot be met.
+_SLACK = 1e-7
+_MOST_DISTANCE, _MOST_TOTAL_ERROR = 0.02, 1e-5
+# The squared decrement from which one more Newton step leaves far less than those limits.
+_CLOSE = 1e-4
 
 
 def export(
@@ -21,7 +31,7 @@ def export(
         solved = objective.loss(summary).mode(prior), prior
     positive, own = summary.profile.positive_weight, summary.coreset.own_weight
     totals = np.array([summary.profile.weight - positive, positive])
-    weight = tilted_weights(objective.family.pointwise, summary.block, own, *solved, totals)
+    weight = _tilted(objective.family.pointwise, summary.block, own, *solved, totals)
     if weight is None:
         return Export(summary.coreset.weight, "plain, as the tilt has no solution")
     return Export(weight, "tilted")
@@ -36,3 +46,48 @@ def _plain(summary: Sampled) -> Export:
 def _is_tilted(summary: Sampled) -> bool:
     is_corrected = summary.method == "anchored" and not summary.is_whole_table
     return is_corrected and not summary.fitted.absorbed and has_both_classes(summary)
+
+
+def _tilted(
+    loss: Loss,
+    block: Block,
+    own_weight: Vector,
+    mode: Quadratic,
+    prior: Prior,
+    class_totals: Vector,
+) -> Vector | None:
+    """Weights under which the posterior's gradient vanishes at the mode and the classes (0, then 1)
+    have their totals, or None if there are none.
+
+    Each row keeps its own weight. What it carries for other rows is multiplied by exp(λᵀa), where a
+    holds its gradient and class. That is the least change in relative entropy, and λ minimises a
+    convex dual.
+    """
+    x, width, classes = block.x, len(mode.point), np.array([1 - block.y, block.y])
+    slope, carried = loss(x @ mode.point, block.y).slope, block.weight - own_weight
+
+    def sums(weight: Vector) -> Vector:
+        return np.append((weight * slope) @ x, classes @ weight)
+
+    def tilted(multipliers: Vector) -> Vector:
+        exponent = slope * (x @ multipliers[:width]) + multipliers[width:] @ classes
+        return carried * np.exp(np.minimum(exponent, 100))
+
+    wanted = np.append(-prior.pointwise(mode.point)[1], class_totals) - sums(own_weight)
+    ridge = np.pad(mode.hessian.dense(), (0, 2)) + np.diag(np.pad(class_totals, (width, 0)))
+    rest = Quadratic(np.zeros(width + 2), 0.0, -wanted, Symmetric.of(_SLACK * ridge))
+
+    def dual(multipliers: Vector) -> Quadratic:
+        weight = tilted(multipliers)
+        cross, own = classes * (weight * slope) @ x, x.gram(weight * slope**2).dense()
+        hessian = np.block([[own, cross.T], [cross, np.diag(classes @ weight)]])
+        return Quadratic(multipliers, weight.sum(), sums(weight), Symmetric.of(hessian)) + rest
+
+    carried = tilted(minimise(dual, rest.point, most_steps=50, close=_CLOSE).expansion.point)
+    gradient, totals = np.split(sums(carried) - wanted, [width])
+    weight = own_weight + carried
+    # The miss is judged by the tilted coreset's own curvature, which is what another tool will see.
+    seen = prior.added_to(expand(loss, Block(x, block.y, weight), mode.point))
+    miss = seen.covariance @ gradient
+    is_close = miss @ mode.hessian @ miss <= width * _MOST_DISTANCE**2
+    return weight if is_close and all(np.abs(totals) <= _MOST_TOTAL_ERROR * class_totals) else None

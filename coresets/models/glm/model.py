@@ -4,22 +4,29 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from coresets.arrays import Vector
 from coresets.data.schema import Selection
+from coresets.errors import listing
 from coresets.fits.model import Model
-from coresets.models.glm import leverage
+from coresets.fits.record import Accuracy
+from coresets.models.glm import hardness, leverage
 from coresets.models.glm.anchored import Anchoring
-from coresets.models.glm.api import LogisticFit
 from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.models.glm.export import export
 from coresets.models.glm.family import Family
-from coresets.models.glm.fit import fit
-from coresets.models.glm.fitted import FittedLogistic
-from coresets.models.glm.objective import Objective, has_both_classes
+from coresets.models.glm.fit import LogisticFit
+from coresets.models.glm.objective import Objective, exact_loss, has_both_classes
 from coresets.models.glm.options import LogisticOptions
-from coresets.models.regression.fitted import StatedPrior
-from coresets.scan.facts import Export
+from coresets.models.glm.record import Hardness, LogisticRecord, Sampler
+from coresets.models.glm.solution import Solution
+from coresets.models.regression.coefficients import Marginals
+from coresets.models.regression.fit import Estimates
+from coresets.models.regression.record import StatedPrior
+from coresets.scan.facts import Export, facts_of
 from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.scans import Expanding
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores
 from coresets.scores.anchored import opening_scores
@@ -27,6 +34,10 @@ from coresets.scores.cluster import cluster_scores
 from coresets.scores.leverage import root_leverage_scores
 from coresets.scores.lewis import lewis_scores
 from coresets.scores.uniform import uniform_scores
+from coresets.solvers import mala
+from coresets.solvers.posterior import log_evidence
+from coresets.store.formats import finite
+from coresets.summaries.hashing import stable_hash
 
 # Each method's scores for a single pass, and for merges.
 METHODS: dict[str, LocalScores] = {
@@ -37,6 +48,8 @@ METHODS: dict[str, LocalScores] = {
     "cluster": cluster_scores,
     "uniform": uniform_scores,
 }
+# The limits that Vehtari et al. (2021) advise.
+_MOST_R_HAT, _LEAST_ESS_PER_CHAIN = 1.01, 100
 
 
 class Logistic(Model[LogisticOptions, Sampled]):
@@ -67,8 +80,45 @@ class Logistic(Model[LogisticOptions, Sampled]):
             return self._anchoring.reanchor(pooled, parts)
         return pooled.compressed(METHODS[pooled.method], pooled.size)
 
-    def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> FittedLogistic:
-        return fit(summary, self._objective, self.options, scanner, progress)
+    def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> LogisticFit:
+        solution = Solution.of(summary, self._objective)
+        encoding, prior, mode = summary.fitted, solution.prior, solution.mode
+        accuracy = self._accuracy(solution, scanner)
+        weights, units = (
+            export(summary, self._objective, (mode, prior)),
+            encoding.to_original_units(),
+        )
+        draws, sampler, warnings = None, Sampler(method="laplace"), list[str]()
+        if self.options.posterior == "mcmc":
+            chains = self._chains(solution, progress)
+            draws = chains.draws @ units.T.toarray()
+            marginals = Marginals.of_draws(draws)
+            sampler, warnings = _mixing(encoding.names, marginals, chains)
+        else:
+            marginals = Marginals.symmetric(units @ mode.point, mode.covariance.deviations(units))
+
+        has_prior = (np.arange(encoding.width) > 0) & (prior.family != "flat")
+        coefficients = marginals.table(
+            encoding.names,
+            np.zeros(encoding.width) if accuracy.converged else solution.sampling.deviations(units),
+            as_odds=True,
+            mode=units @ mode.point,
+            prior_scale=np.where(has_prior, prior.scales * units.diagonal(), np.inf),
+        )
+        scanned = replace(summary, scans=scanner.scans) if scanner else summary
+        record = LogisticRecord(
+            **facts_of(scanned, weights, *solution.notices, warnings=warnings),
+            **coefficients.recorded(encoding),
+            prior=self._objective.stated,
+            posterior=sampler,
+            accuracy=accuracy,
+            log_evidence=None if prior.family == "flat" else log_evidence(mode),
+            hardness=_hardness(solution),
+            baselines=encoding.baselines,
+        )
+        scorer = solution.scorer(marginals.estimate, accuracy.converged)
+        estimates = Estimates(coefficients, bool(encoding.absorbed), draws)
+        return LogisticFit._of(record, scorer, estimates, summary, weights)
 
     def export(self, summary: Sampled) -> Export:
         return export(summary, self._objective)
@@ -89,3 +139,55 @@ class Logistic(Model[LogisticOptions, Sampled]):
     @property
     def _anchoring(self) -> Anchoring:
         return Anchoring(self._objective, self.options.tolerance)
+
+    def _accuracy(self, solution: Solution, scanner: Scanner | None) -> Accuracy:
+        """An uncorrected fit gets a scan to measure it, if one is allowed."""
+        summary, mode, tolerance = solution.summary, solution.mode, self.options.tolerance
+        if summary.is_whole_table:
+            return Accuracy.of_whole_table(mode, tolerance)
+        exact = exact_loss(summary)
+        if exact is None and scanner is not None and scanner.may_scan:
+            expanding = Expanding(self.family.expand, mode.point)
+            exact = scanner.aggregate("measuring", expanding, summary.fitted)
+        posterior = exact and solution.prior.added_to(exact)
+        if posterior and summary.anchor and summary.scans == 1 and posterior.distance() > tolerance:
+            posterior = None  # A single scan has measured only the pilot's fit, and not this one.
+        return Accuracy.of_sample(mode, solution.noise, posterior, tolerance)
+
+    def _chains(self, solution: Solution, progress: Progress) -> mala.Chains:
+        options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
+        rng = np.random.default_rng(stable_hash(options.seed, "chains"))
+        with progress("Chains", options.draws, "draws") as report:
+            start = solution.posterior().log_density, centre, root @ root.T
+            return mala.sample(*start, options.chains, options.draws, rng, report)
+
+
+def _mixing(
+    names: list[str], marginals: Marginals, chains: mala.Chains
+) -> tuple[Sampler, list[str]]:
+    """The chains' worst diagnostics, and a warning if they are poor."""
+    checks, (count, length, _) = marginals.diagnostics, chains.draws.shape
+    r_hat, ess = checks["r_hat"], np.minimum(checks["ess_bulk"], checks["ess_tail"])
+    sampler = Sampler(
+        method="mcmc",
+        chains=count,
+        draws=length,
+        acceptance=chains.acceptance,
+        r_hat=finite(r_hat.max()),
+        ess=finite(ess.min()) or 0,
+    )
+    is_sound = (r_hat < _MOST_R_HAT) & (ess >= _LEAST_ESS_PER_CHAIN * count)
+    poor = listing(names[j] for j in np.flatnonzero(~is_sound))
+    warning = (
+        f"The chains have not mixed well for {poor}, so do not rely on those intervals. "
+        "Raise --draws, or narrow the prior."
+    )
+    return sampler, [warning] if poor else []
+
+
+def _hardness(solution: Solution) -> Hardness:
+    profile = solution.summary.profile
+    fewer, more = sorted((profile.positive_weight, profile.weight - profile.positive_weight))
+    mu = max(hardness.hardness(solution.summary.block, solution.mode.point), more / fewer)
+    kind = "lower bound" if solution.summary.is_whole_table else "estimate"
+    return Hardness(mu=mu, kind=kind, reading=hardness.reading(mu, more / fewer))

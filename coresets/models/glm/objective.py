@@ -10,7 +10,7 @@ from coresets.errors import InputError, listing
 from coresets.models.glm.absorbed import LevelSample
 from coresets.models.glm.family import Family
 from coresets.models.glm.separation import separating_columns
-from coresets.models.regression.fitted import StatedPrior
+from coresets.models.regression.record import StatedPrior
 from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.collinear import collinear_columns
 from coresets.solvers.corrected import CorrectedLoss, Sample

@@ -1,106 +1,60 @@
-"""From a summary to a linear fit."""
+"""A fitted linear regression."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from coresets.fits.accuracy import Accuracy
-from coresets.models.linear.design import Design
-from coresets.models.linear.fitted import FittedLinear, LinearRecord, Noise
-from coresets.models.linear.options import LinearOptions
-from coresets.models.linear.posterior import LinearPosterior, wasserstein_bound
-from coresets.models.linear.prior import LinearPrior
+from coresets.arrays import Matrix, Vector
+from coresets.models.linear.design import gaussian_loss
+from coresets.models.linear.predictor import LinearPredictor
+from coresets.models.linear.record import LinearRecord
 from coresets.models.linear.solution import Regression
-from coresets.models.regression.coefficients import TAIL, Marginals
-from coresets.models.regression.fitted import Estimates
-from coresets.scan.facts import facts_of
-from coresets.scan.scanner import Scanner
+from coresets.models.regression.coefficients import reach
+from coresets.models.regression.fit import RegressionFit
+from coresets.report.svg import Chart
 from coresets.scan.summary import Summary
 from coresets.scoring.scorer import Scorer
-from coresets.store.formats import finite
-from coresets.summaries.hashing import stable_hash
 
 
-def fit(summary: Summary, options: LinearOptions, scanner: Scanner | None) -> FittedLinear:
-    regression = Regression.of(summary, not options.no_intercept, LinearPrior.of(options))
-    level_notices, features = summary.level_notices(), regression.features
-    posterior, predictor = regression.posterior, regression.predictor()
-    is_amended = options.minus or options.updates
-    exact = _exact_design(regression.design, scanner) if scanner and not is_amended else None
-    spreads, errors = map(regression.deviations, (posterior.spread, posterior.error))
-    marginals = Marginals.symmetric(regression.estimates, spreads, posterior.freedom)
-    coefficients = marginals.table(regression.names, errors)
+class LinearFit(RegressionFit[LinearRecord, LinearPredictor]):
+    """Coefficients are in original units, in the order of ``names``.
 
-    scanned = replace(summary, scans=scanner.scans) if scanner else summary
-    record = LinearRecord(
-        **facts_of(scanned, None, *level_notices, *_notices(regression)),
-        **coefficients.recorded(features),
-        intercept=regression.has_intercept,
-        prior=regression.prior,
-        accuracy=_accuracy(regression, exact, options.tolerance),
-        r_squared=regression.r_squared,
-        noise_sd=_noise(posterior),
-        degrees_of_freedom=posterior.freedom,
-        baselines=features.baselines,
-    )
-    if regression.design.is_sketch:
-        units = regression.units[regression.used, regression.used]
-        bound = wasserstein_bound(regression.solved, posterior.noise_sd, units, summary.size)
-        record = record.model_copy(update={"wasserstein": bound})
-    estimates = Estimates(coefficients, bool(features.absorbed))
-    if options.has("draws"):
-        rng = np.random.default_rng(stable_hash(options.seed, "draws"))
-        draws, noise_sds = predictor.sample(options.draws, regression.units, rng)
-        estimates = replace(estimates, draws=draws[None], scalars={"noise_sd": noise_sds[None]})
-    return FittedLinear.of(record, Scorer.of(summary, features, predictor), estimates, summary)
-
-
-def _exact_design(design: Design, scanner: Scanner) -> Design | None:
-    """The table's own factor in the design's columns, if a scan has found it or may.
-
-    ``--scans auto`` makes no such scan: it would take longer than the sketch that it measures.
+    ``rows`` is a table with the input's columns, or an array with those of ``names`` but the
+    intercept. Every spread takes in the error of a sketch or coreset.
     """
-    may_scan = scanner.may_scan and not scanner.stops_when_close
-    if design.is_exact or (scanner.known_factor is None and not may_scan):
-        return None
-    factor = scanner.factor()
-    return Design.of_squares(factor.squares, factor.encoding).rebased(design.encoding)
 
+    _RECORD, _PREDICTOR = LinearRecord, LinearPredictor
 
-def _accuracy(regression: Regression, exact: Design | None, tolerance: float) -> Accuracy:
-    if regression.design.is_exact:
-        return Accuracy.of_measurement(0, "whole table", 0, tolerance)
-    posterior = regression.posterior
-    estimate = _distance(posterior, posterior.error.root, regression.used)
-    if exact is None:
-        return Accuracy.of_estimate(estimate, tolerance)
-    full = replace(regression, design=exact).posterior
-    distance = _distance(full, posterior.mean - full.mean, regression.used)
-    return Accuracy.of_measurement(distance, "fit", estimate, tolerance)
+    @property
+    def covariance(self) -> Matrix:
+        """The Student-t posterior's scale matrix, whose diagonal is the squared standard errors."""
+        predictor, units = self._predictor, self._encoding.to_original_units()
+        return predictor.covariance.dense(units)[predictor.used, predictor.used]
 
+    def predict(self, rows: Any) -> Vector:
+        """Each row's mean."""
+        return self._predictor.mean(self._encoded(rows))
 
-def _distance(posterior: LinearPosterior, errors: np.ndarray, used: slice) -> float:
-    """The errors' root mean square, in standard errors. A perfect fit has neither."""
-    if posterior.noise_sd == 0:
-        return 0
-    whitened = np.linalg.solve(posterior.spread.root[used], errors[used])
-    return float(np.linalg.norm(whitened) / len(whitened) ** 0.5)
+    def interval(self, rows: Any, level: float = 0.95, noise: bool = True) -> Matrix:
+        """Each row's predictive interval, or without ``noise`` the credible one for its mean."""
+        x, predictor = self._encoded(rows), self._predictor
+        spread = np.hypot(predictor.std_error(x), noise * predictor.noise_sd)
+        half = reach(level, predictor.freedom) * spread
+        return predictor.mean(x)[:, None] + np.outer(half, [-1, 1])
 
+    def sample(self, count: int, seed: int | None = None) -> tuple[Matrix, Vector]:
+        """Draws of the coefficients, and of the noise's standard deviation."""
+        units = self._encoding.to_original_units()
+        return self._predictor.sample(count, units, np.random.default_rng(seed))
 
-def _noise(posterior: LinearPosterior) -> Noise:
-    from scipy.special import chdtri
+    def _pictures(self) -> Iterator[Chart]:
+        return self._drawn(str(self._record.target), mean=lambda predictor: predictor)
 
-    freedom, sd = posterior.freedom, posterior.noise_sd
-    lower, upper = (finite(sd * np.sqrt(freedom / chdtri(freedom, p))) for p in (TAIL, 1 - TAIL))
-    return Noise(estimate=sd, lower=lower, upper=upper)
+    def _loss(self, rows: Summary) -> float:
+        residual = self._coefficients.of("estimate") | {str(self._record.target): -1}
+        return gaussian_loss(residual, self._record.noise_sd.estimate, self._rows, rows, None)
 
-
-def _notices(regression: Regression) -> Iterator[str]:
-    yield from regression.features.notices()
-    if regression.priors and (names := regression.collinear(with_prior=False)):
-        yield f"Collinear or empty, so that only the prior tells them apart: {names}."
-    if regression.r_squared > 1 - 1e-14:
-        yield "The features give the target exactly, so the standard errors show only rounding."
-    if regression.design.is_sketch and len(regression.rows) >= regression.total_weight:
-        yield "The sketch is no smaller than the table. --method qr is exact, and smaller still."
+    def _solved_scorer(self) -> Scorer[LinearPredictor]:
+        regression = Regression.of(self._rows, self._record.intercept, self._record.prior)
+        return Scorer.of(self._rows, regression.features, regression.predictor())

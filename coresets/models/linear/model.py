@@ -1,18 +1,29 @@
 """Linear regression, as the jobs see it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from coresets.data.schema import Selection
 from coresets.fits.model import Model
+from coresets.fits.record import Accuracy
 from coresets.models.linear import methods
-from coresets.models.linear.api import LinearFit
-from coresets.models.linear.fit import fit
-from coresets.models.linear.fitted import FittedLinear
+from coresets.models.linear.design import Design
+from coresets.models.linear.fit import LinearFit
 from coresets.models.linear.options import LinearOptions
+from coresets.models.linear.posterior import LinearPosterior, wasserstein_bound
 from coresets.models.linear.prior import LinearPrior
+from coresets.models.linear.record import LinearRecord, Noise
+from coresets.models.linear.solution import Regression
+from coresets.models.regression.coefficients import TAIL, Marginals
+from coresets.models.regression.fit import Estimates
+from coresets.scan.facts import facts_of
 from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled, Summary
+from coresets.scoring.scorer import Scorer
+from coresets.store.formats import finite
+from coresets.summaries.hashing import stable_hash
 
 
 class Linear(Model[LinearOptions, Summary]):
@@ -33,8 +44,89 @@ class Linear(Model[LinearOptions, Summary]):
     def recompress(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         return methods.recompress(pooled)
 
-    def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> FittedLinear:
-        return fit(summary, self.options, scanner)
+    def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> LinearFit:
+        options = self.options
+        regression = Regression.of(summary, not options.no_intercept, LinearPrior.of(options))
+        level_notices, features = summary.level_notices(), regression.features
+        posterior, predictor = regression.posterior, regression.predictor()
+        is_amended = options.minus or options.updates
+        exact = _exact_design(regression.design, scanner) if scanner and not is_amended else None
+        spreads, errors = map(regression.deviations, (posterior.spread, posterior.error))
+        marginals = Marginals.symmetric(regression.estimates, spreads, posterior.freedom)
+        coefficients = marginals.table(regression.names, errors)
+
+        scanned = replace(summary, scans=scanner.scans) if scanner else summary
+        record = LinearRecord(
+            **facts_of(scanned, None, *level_notices, *_notices(regression)),
+            **coefficients.recorded(features),
+            intercept=regression.has_intercept,
+            prior=regression.prior,
+            accuracy=_accuracy(regression, exact, options.tolerance),
+            r_squared=regression.r_squared,
+            noise_sd=_noise(posterior),
+            degrees_of_freedom=posterior.freedom,
+            baselines=features.baselines,
+        )
+        if regression.design.is_sketch:
+            units = regression.units[regression.used, regression.used]
+            bound = wasserstein_bound(regression.solved, posterior.noise_sd, units, summary.size)
+            record = record.model_copy(update={"wasserstein": bound})
+        estimates = Estimates(coefficients, bool(features.absorbed))
+        if options.has("draws"):
+            rng = np.random.default_rng(stable_hash(options.seed, "draws"))
+            draws, noise_sds = predictor.sample(options.draws, regression.units, rng)
+            estimates = replace(estimates, draws=draws[None], scalars={"noise_sd": noise_sds[None]})
+        return LinearFit._of(record, Scorer.of(summary, features, predictor), estimates, summary)
 
     def stated_in_files(self) -> str | None:
         return self.options.prior_file and LinearPrior.of(self.options).model_dump_json()
+
+
+def _exact_design(design: Design, scanner: Scanner) -> Design | None:
+    """The table's own factor in the design's columns, if a scan has found it or may.
+
+    ``--scans auto`` makes no such scan: it would take longer than the sketch that it measures.
+    """
+    may_scan = scanner.may_scan and not scanner.stops_when_close
+    if design.is_exact or (scanner.known_factor is None and not may_scan):
+        return None
+    factor = scanner.factor()
+    return Design.of_squares(factor.squares, factor.encoding).rebased(design.encoding)
+
+
+def _accuracy(regression: Regression, exact: Design | None, tolerance: float) -> Accuracy:
+    if regression.design.is_exact:
+        return Accuracy.of_measurement(0, "whole table", 0, tolerance)
+    posterior = regression.posterior
+    estimate = _distance(posterior, posterior.error.root, regression.used)
+    if exact is None:
+        return Accuracy.of_estimate(estimate, tolerance)
+    full = replace(regression, design=exact).posterior
+    distance = _distance(full, posterior.mean - full.mean, regression.used)
+    return Accuracy.of_measurement(distance, "fit", estimate, tolerance)
+
+
+def _distance(posterior: LinearPosterior, errors: np.ndarray, used: slice) -> float:
+    """The errors' root mean square, in standard errors. A perfect fit has neither."""
+    if posterior.noise_sd == 0:
+        return 0
+    whitened = np.linalg.solve(posterior.spread.root[used], errors[used])
+    return float(np.linalg.norm(whitened) / len(whitened) ** 0.5)
+
+
+def _noise(posterior: LinearPosterior) -> Noise:
+    from scipy.special import chdtri
+
+    freedom, sd = posterior.freedom, posterior.noise_sd
+    lower, upper = (finite(sd * np.sqrt(freedom / chdtri(freedom, p))) for p in (TAIL, 1 - TAIL))
+    return Noise(estimate=sd, lower=lower, upper=upper)
+
+
+def _notices(regression: Regression) -> Iterator[str]:
+    yield from regression.features.notices()
+    if regression.priors and (names := regression.collinear(with_prior=False)):
+        yield f"Collinear or empty, so that only the prior tells them apart: {names}."
+    if regression.r_squared > 1 - 1e-14:
+        yield "The features give the target exactly, so the standard errors show only rounding."
+    if regression.design.is_sketch and len(regression.rows) >= regression.total_weight:
+        yield "The sketch is no smaller than the table. --method qr is exact, and smaller still."

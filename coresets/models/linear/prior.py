@@ -9,8 +9,8 @@ from pydantic import BaseModel, FiniteFloat, ValidationError
 from coresets.arrays import Matrix, Vector, is_positive_definite
 from coresets.errors import InputError, suggestion
 from coresets.models.linear.options import LinearOptions
-from coresets.models.regression.fitted import StatedPrior
 from coresets.models.regression.options import PriorOptions
+from coresets.models.regression.record import StatedPrior
 from coresets.options.values import Positive
 
 

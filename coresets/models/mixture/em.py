@@ -4,6 +4,7 @@ For a Laplace mixture the M step is one of reweighted least squares: the concave
 under its tangent in m², so the step still raises the likelihood.
 """
 
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from typing import NamedTuple, Self
 
@@ -12,6 +13,8 @@ import numpy as np
 from coresets.arrays import Matrix, Stack, Vector
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.family import Family
+from coresets.summaries.block import Block
+from coresets.summaries.coreset import Coreset
 
 # A Laplace component would give a row at its very mean infinite pull.
 _LEAST_SQUARE = 1e-12
@@ -113,3 +116,15 @@ def converge(
             break
         mixture = maximise(mixture, statistics, family)
     return best
+
+
+@dataclass(frozen=True)
+class Expecting:
+    mixture: Mixture
+    is_diagonal: bool
+
+    def of(self, rows: Coreset, block: Block) -> Statistics:
+        return Statistics.of(self.mixture, block.x.dense()[:, 1:], block.weight, self.is_diagonal)
+
+    def merge(self, parts: Sequence[Statistics]) -> Statistics:
+        return sum(parts[1:], parts[0])

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from coresets.data.encoding import Encoding
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Fitted, assured_gain, maximise
+from coresets.models.mixture.em import Expecting, Fitted, assured_gain, maximise
 from coresets.models.mixture.family import Family
 from coresets.models.mixture.record import Likelihood
-from coresets.models.mixture.scans import Expecting
 from coresets.scan.scanner import Scanner
 
 

@@ -1,178 +1,96 @@
-"""From a summary to a mixture's fit."""
+"""A fitted mixture."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
-from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from coresets.engine.inline import cores
-from coresets.errors import InputError, listing
-from coresets.fits.fitted import Details
-from coresets.models.mixture.criterion import effective_rows
+from coresets.arrays import Indices, Matrix, Stack, Vector
+from coresets.fits.files import Details
+from coresets.fits.fit import Fit
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Fitted
-from coresets.models.mixture.exact import refine
-from coresets.models.mixture.family import SHAPES, Family
-from coresets.models.mixture.fitted import FittedMixture, scorer_of
-from coresets.models.mixture.options import MixtureOptions
-from coresets.models.mixture.record import DISTRIBUTIONS, Likelihood, MixtureRecord, Tried
-from coresets.models.mixture.search import Search
-from coresets.scan.facts import facts_of
-from coresets.scan.scanner import Progress, Scanner
-from coresets.scan.summary import Sampled
-from coresets.summaries.hashing import stable_hash
-
-# model.json holds every covariance in full, and each task holds a few copies.
-_MOST_COVARIANCE_CELLS = 10_000_000
+from coresets.models.mixture.pictures import picture
+from coresets.models.mixture.predictor import MixturePredictor
+from coresets.models.mixture.record import MixtureRecord
+from coresets.report.svg import Chart
+from coresets.scan.summary import Sampled, Summary
+from coresets.scoring.scorer import Scorer
 
 
-def fit(
-    summary: Sampled, options: MixtureOptions, scanner: Scanner | None, progress: Progress
-) -> FittedMixture:
-    search, encoding = _search(summary, options), summary.encoding.unscaled()
-    try:
-        candidates = _candidates(search, options, progress)
-        chosen, best = max(candidates, key=lambda candidate: candidate[1].criterion)
-        if summary.is_whole_table:
-            mixture, score = chosen
-            likelihood = Likelihood(score, "whole table", True, True, options.tolerance)
-        else:
-            mixture, likelihood = refine(
-                chosen, search.family, encoding, scanner, options.tolerance
-            )
-        mixture = mixture.heaviest_first()
-        flat = search.family.flat_directions(mixture)
-        thin = (
-            [] if likelihood.measured else np.flatnonzero(search.shortfall(mixture) > 0.01).tolist()
-        )
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "A component has no spread in some direction, from repeated values, collinear columns "
-            f"or too few rows. Raise --covariance-floor from {options.covariance_floor:g}."
-        ) from None
+class MixtureFit(Fit[MixtureRecord, MixturePredictor, Details]):
+    """Components are numbered from 0, heaviest first. Everything is in original units.
 
-    notices = [
-        *encoding.notices(),
-        *_choice_notices(summary, options.counts(), best.components),
-        *_collapse_notices(mixture, summary.profile.weight, flat, thin),
-    ]
-    record = MixtureRecord(
-        **facts_of(replace(summary, scans=scanner.scans) if scanner else summary, None, *notices),
-        distribution=DISTRIBUTIONS[search.family.power],
-        covariance=options.covariance,
-        covariance_floor=options.covariance_floor,
-        restarts=options.restarts,
-        effective_rows=effective_rows(search.weight, search.inclusion),
-        accuracy=likelihood,
-        selection=[tried for _, tried in candidates],
-        baselines=encoding.baselines,
-        flat_directions=flat,
-        features=encoding.names[1:],
-        weights=mixture.weights.tolist(),
-        means=mixture.means.tolist(),
-        covariances=mixture.covariances.tolist(),
-    )
-    return FittedMixture.of(record, scorer_of(record.mixture(), summary), Details(), summary)
+    ``rows`` is a table with the input's columns, or an array whose columns are ``features``.
+    """
 
+    _RECORD, _PREDICTOR = MixtureRecord, MixturePredictor
 
-def check_memory(count: int, width: int) -> None:
-    if count * width**2 > _MOST_COVARIANCE_CELLS:
-        raise InputError(
-            f"{count:,} covariances of {width:,} columns are {count * width**2:,} numbers, and the "
-            f"limit is {_MOST_COVARIANCE_CELLS:,}. Lower --components, choose fewer --features, or "
-            "fit the leading principal components."
-        )
+    @property
+    def features(self) -> list[str]:
+        return list(self._record.features)
 
+    @property
+    def weights(self) -> Vector:
+        return np.array(self._record.weights)
 
-def _search(summary: Sampled, options: MixtureOptions) -> Search:
-    """The coreset in original units, if a mixture can be fitted to it."""
-    count, encoding = options.counts()[-1], summary.encoding
-    if encoding.width == 1:
-        constant = listing(term.column for term in encoding.terms)
-        raise InputError(f"Every feature is constant: {constant}. Choose other --features.")
-    check_memory(count, encoding.width - 1)
-    x = encoding.unscaled().matrix(summary.coreset.rows)[:, 1:]
-    if (distinct := len(np.unique(x + 0.0, axis=0))) < count:  # Adding 0.0 turns −0.0 into 0.0.
-        where, remedy = "The table has", f"Lower --components to {distinct} or fewer"
-        if not summary.is_whole_table:
-            where, remedy = "The coreset found", f"{remedy}, or raise --size if the table has more"
-        raise InputError(
-            f"{where} only {distinct} distinct rows, too few for {count} components. {remedy}."
-        )
-    variances = encoding.variances(summary.profile)
-    # A higher power only sends the sampling further into the tails.
-    power = min(options.power, 2)
-    family = Family(SHAPES[options.covariance], variances, options.covariance_floor, power)
-    return Search(x, summary.coreset.weight, summary.coreset.inclusion, family)
+    @property
+    def means(self) -> Matrix:
+        return np.array(self._record.means)
+
+    @property
+    def covariances(self) -> Stack:
+        return np.array(self._record.covariances)
+
+    def predict(self, rows: Any) -> Indices:
+        """Each row's likeliest component."""
+        return self.responsibilities(rows).argmax(axis=1)
+
+    def responsibilities(self, rows: Any) -> Matrix:
+        """Each component's probability given each row, in shape (rows, components)."""
+        return self._evaluated(rows)[1]
+
+    def log_density(self, rows: Any) -> Vector:
+        return self._evaluated(rows)[0]
+
+    def anomaly_score(self, rows: Any) -> Vector:
+        """−log₁₀ of the share of the fitted table that is as unlikely as the row, or more so.
+
+        3 means one row in a thousand. Past the table's least likely row, the score goes on rising
+        by 1 for each tenfold fall in density.
+        """
+        return self._predictor.anomaly_score(self.log_density(rows))
+
+    def sample(self, count: int, seed: int | None = None) -> tuple[Matrix, Indices]:
+        """Draws with the columns ``features``, and the component that each came from."""
+        return self._predictor.mixture.sample(count, np.random.default_rng(seed))
+
+    def _evaluated(self, rows: Any) -> tuple[Vector, Matrix]:
+        return self._predictor.mixture.evaluate(self._encoded(rows).dense()[:, 1:])
+
+    def _pictures(self) -> list[Chart]:
+        coreset = self._rows.coreset if self._summary and isinstance(self._rows, Sampled) else None
+        return [picture(self._predictor.mixture, self._encoding, coreset)]
+
+    def _loss(self, rows: Summary) -> float:
+        assert isinstance(rows, Sampled)
+        x = rows.encoding.matrix(rows.coreset.rows) @ self._encoding.expressed_in(rows.encoding).T
+        log_density = self._predictor.mixture.evaluate(x[:, 1:])[0]
+        return -rows.profile.weight * float(np.average(log_density, weights=rows.coreset.weight))
+
+    def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
+        """Each mean's distance from the nearest old one, in that component's deviations."""
+        means = np.insert(self._record.means, 0, 1, axis=1)
+        means = (means @ old._encoding.expressed_in(self._encoding).T)[:, 1:]
+        squares = np.hstack([terms.squares for terms in old._predictor.mixture.terms(means)])
+        for k, shift in enumerate(np.sqrt(squares.min(axis=0)).tolist()):
+            yield f"component {k}", shift
+
+    def _solved_scorer(self) -> Scorer[MixturePredictor]:
+        return scorer_of(self._record.mixture(), self._rows)
 
 
-def _candidates(
-    search: Search, options: MixtureOptions, progress: Progress
-) -> list[tuple[Fitted, Tried]]:
-    def rng(*keys: int | str) -> np.random.Generator:
-        return np.random.default_rng(stable_hash(options.seed, *keys))
-
-    def attempt(count: int, number: int) -> Fitted:
-        return search.attempt(count, number, rng("start", count, number))
-
-    def finish(count: int) -> tuple[Fitted, Tried]:
-        fitted = search.finish([job.result() for job in attempts[count]], rng("moves", count))
-        penalty = search.penalty(fitted.mixture)
-        return fitted, Tried(count, fitted.score, penalty, fitted.score - penalty)
-
-    pool, numbers = ThreadPoolExecutor(cores()), range(options.restarts)
-    attempts = {
-        k: [pool.submit(attempt, k, number) for number in numbers] for k in options.counts()
-    }
-    candidates = [pool.submit(finish, count) for count in attempts]
-    jobs: list[Future[Any]] = [*chain.from_iterable(attempts.values()), *candidates]
-    try:
-        with progress("Fitting", len(jobs), "searches") as report:
-            for done, job in enumerate(jobs, 1):
-                job.result()
-                report(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return [job.result() for job in candidates]
-
-
-def _choice_notices(summary: Sampled, tried: range, chosen: int) -> Iterator[str]:
-    if categories := listing(n for n, levels in summary.profile.levels.items() if len(levels) > 1):
-        yield (
-            f"Components will tend to follow the levels of {categories}, which enter as 0/1 "
-            "columns. To cluster on the numbers alone, use --exclude."
-        )
-    if len(tried) > 1 and chosen == tried[-1]:
-        yield f"The best count, {tried[-1]}, is the highest tried. More components may be better."
-
-
-def _collapse_notices(
-    mixture: Mixture, total_weight: float, flat: list[int], thin: list[int]
-) -> Iterator[str]:
-    empty = np.flatnonzero(mixture.weights * total_weight < 1e-6).tolist()
-    points = [k for k, count in enumerate(flat) if count == mixture.width and k not in empty]
-    partly = [k for k, count in enumerate(flat) if count and k not in points + empty]
-    findings = [
-        (empty, "No row belongs to {}. Lower --components."),
-        (
-            thin,
-            "The coreset has too few rows for {}, whose spread is partly the others' average. "
-            "Allow more --scans, or raise --size.",
-        ),
-        (
-            points,
-            "The floor, not the data, sets the whole spread of {}: that is a collapse onto one "
-            "point. Look for repeated rows, or lower --covariance-floor.",
-        ),
-        (
-            partly,
-            "The floor sets the spread of {} in some directions, so the likelihood depends on "
-            "--covariance-floor.",
-        ),
-    ]
-    for found, sentence in findings:
-        if found:
-            yield sentence.format(f"component{'s' * (len(found) > 1)} {listing(found, most=20)}")
+def scorer_of(mixture: Mixture, summary: Summary) -> Scorer[MixturePredictor]:
+    assert isinstance(summary, Sampled)
+    encoding, coreset = summary.encoding.unscaled(), summary.coreset
+    predictor = MixturePredictor.of(mixture, encoding.matrix(coreset.rows)[:, 1:], coreset.weight)
+    return Scorer.of(summary, encoding, predictor)

@@ -1,14 +1,18 @@
-"""A mixture's ``model.json``."""
+"""A mixture's ``model.json``, and its text."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
 from typing import Literal
 
 import numpy as np
 
-from coresets.fits.fitted import Record
+from coresets.fits.record import Record
 from coresets.models.mixture.density import Mixture
+from coresets.report.text import Piece, figure, line, table
 
 DISTRIBUTIONS = {2: "gaussian", 1: "laplace"}
+_MOST_FEATURES, _COMPONENTS_ABREAST, _BAR = 20, 4, 24
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,18 @@ class Likelihood:
     tolerance: float
     history: tuple[float, ...] = ()
 
+    def verdict(self) -> Piece:
+        evidence = {
+            "whole table": "on all rows: the coreset holds every one",
+            "fit": "measured on all rows",
+            "last scan": "measured on all rows before a last EM step",
+            "coreset": "estimated on the rows that were fitted, and not measured on all",
+        }[self.source]
+        verdict = f"Log-likelihood: {self.log_likelihood:.4f} a row, {evidence}."
+        if self.measured and not self.converged:
+            verdict += f" Steps still gained about {self.tolerance:g} or more: raise --scans."
+        return line(verdict, "" if self.converged else "yellow")
+
 
 @dataclass(frozen=True)
 class Tried:
@@ -42,6 +58,8 @@ class Tried:
 
 
 class MixtureRecord(Record, frozen=True):
+    TITLE = "Mixture"
+
     accuracy: Likelihood
     distribution: str
     covariance: str
@@ -59,3 +77,49 @@ class MixtureRecord(Record, frozen=True):
         [power] = (q for q, name in DISTRIBUTIONS.items() if name == self.distribution)
         weights, means, covariances = map(np.array, (self.weights, self.means, self.covariances))
         return Mixture(weights, means, covariances, power)
+
+    def title(self) -> str:
+        return f"{self.distribution.capitalize()} mixture"
+
+    def body(self) -> Iterator[Piece]:
+        count, features = len(self.weights), self.features
+        yield line(
+            f"Model:   {count} component{'s' * (count > 1)}, {self.covariance} covariances, "
+            f"floor {self.covariance_floor:g}, best of {self.restarts} starts"
+        )
+        if len(self.selection) > 1:
+            yield self._curve()
+        for start in range(0, count, _COMPONENTS_ABREAST):
+            yield self._components(range(start, min(start + _COMPONENTS_ABREAST, count)))
+        if len(features) > _MOST_FEATURES:
+            yield line(f"The other {len(features) - _MOST_FEATURES} features are in model.json.")
+        yield self.accuracy.verdict()
+
+    def _components(self, shown: range) -> Piece:
+        means, covariances = self.means, self.covariances
+        rows = [["share", *(f"{figure(100 * self.weights[k])}%" for k in shown)]]
+        rows += [
+            [name, *(_mean_and_spread(means[k][j], math.sqrt(covariances[k][j][j])) for k in shown)]
+            for j, name in enumerate(self.features[:_MOST_FEATURES])
+        ]
+        return table(["component", *map(str, shown)], rows)
+
+    def _curve(self) -> Piece:
+        values = [entry.criterion for entry in self.selection]
+        low, span = min(values), (max(values) - min(values)) or 1
+        rows = []
+        for count, *figures in map(astuple, self.selection):
+            bar = "#" * (1 + round((_BAR - 1) * (figures[-1] - low) / span))
+            best = " best" * (count == len(self.weights))
+            rows.append([str(count), *(f"{value:.4f}" for value in figures), bar + best])
+        return table(
+            ["components", "log-likelihood", "penalty", "criterion", ""], rows, ragged=True
+        )
+
+
+def _mean_and_spread(mean: float, spread: float) -> str:
+    """Both down to the spread's second digit, so that 10⁶ ± 0.03 keeps the digits that matter."""
+    places = 1 - math.floor(math.log10(spread))
+    if -6 < places < 7:
+        return " ± ".join(f"{value:z.{max(places, 0)}f}" for value in (mean, spread))
+    return f"{mean:.4g} ± {spread:.2g}"

@@ -1,112 +1,142 @@
-"""From a summary to a network's fit."""
+"""A fitted dependency network."""
 
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 
-from coresets.data.encoding import INTERCEPT
+from coresets.arrays import Matrix, Vector
+from coresets.data.encoding import INTERCEPT, Encoding
+from coresets.data.schema import Schema
 from coresets.data.terms import Scaled
-from coresets.errors import listing
-from coresets.fits.accuracy import Accuracy, Source
-from coresets.models.linear.design import Design
-from coresets.models.linear.prior import LinearPrior
-from coresets.models.network.edges import Edges
-from coresets.models.network.families import check_columns, families_of
-from coresets.models.network.fitted import FittedNetwork, scorer_of
-from coresets.models.network.graph import Edge, Graph
-from coresets.models.network.node import Node
-from coresets.models.network.nodes import fit_nodes
-from coresets.models.network.options import NetworkOptions
-from coresets.models.network.record import EdgesEntry, NetworkRecord, NodeEntry
-from coresets.models.regression.coefficients import Entries
-from coresets.models.regression.fitted import StatedPrior
-from coresets.models.regression.options import PriorOptions
-from coresets.scan.facts import facts_of
-from coresets.scan.summary import Summary
-
-_EDGES_SHOWN = 20
+from coresets.data.values import as_numbers
+from coresets.errors import InputError, suggestion
+from coresets.fits.fit import Fit
+from coresets.models.linear.design import Design, gaussian_loss
+from coresets.models.network.graph import Graph
+from coresets.models.network.node import FAMILIES
+from coresets.models.network.pictures import pictures
+from coresets.models.network.predictor import Network
+from coresets.models.network.record import NetworkRecord
+from coresets.models.regression.coefficients import Coefficients
+from coresets.report.svg import Chart
+from coresets.scan.summary import Sampled, Summary
+from coresets.scoring.features import Features
+from coresets.scoring.scorer import Scorer
 
 
-def fit(summary: Summary, options: NetworkOptions) -> FittedNetwork:
-    check_columns(summary.schema.numbers, options)
-    design, families = Design.of(summary), families_of(summary, options)
-    nodes, notices = fit_nodes(summary, design, families, options)
-    accuracy = _accuracy(list(nodes.values()), options.tolerance)
-    if accuracy.converged:
-        nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
-    edges, rule = _edges(nodes, families, max(summary.profile.weight - len(nodes), 1), options)
+class NetworkFit(Fit[NetworkRecord, Network, Graph]):
+    """``rows`` is a table with the input's columns, or an array whose columns are ``nodes``."""
 
-    entries = {
-        term.column: _entry(term.column, families, nodes) if term.names else _constant(term)
-        for term in design.encoding.terms
-        if isinstance(term, Scaled)
-    }
-    if constants := listing(name for name in entries if name not in nodes):
-        notices = [f"Constant, and so without edges: {constants}.", *notices]
-    is_lost = accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1
-    lost = "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
-    record = NetworkRecord(
-        **facts_of(summary, None, *notices, warnings=[lost] * is_lost),
-        family=options.family,
-        log1p=options.log1p,
-        l1=options.l1,
-        priors={f: _prior(f, options) for f in sorted({families[n] for n in nodes})},
-        accuracy=accuracy,
-        edges=EdgesEntry(count=len(edges), rule=rule, strongest=edges[:_EDGES_SHOWN]),
-        nodes=entries,
+    _RECORD, _PREDICTOR, _DETAILS = NetworkRecord, Network, Graph
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(self._predictor.names)
+
+    def pseudo_log_likelihood(self, rows: Any) -> Vector:
+        """For each row, the sum over nodes of the log density given all the others."""
+        return self._predictor.log_likelihoods(self._predictor.checked(self._values(rows))).sum(
+            axis=1
+        )
+
+    def predict(self, rows: Any, column: str) -> Vector:
+        """A column's mean given the others. Its own values may be missing."""
+        node, values = self._place(column), self._values(rows, [column]).copy()
+        values[:, node] = 0
+        predictors = self._predictor.predictors(self._predictor.checked(values))
+        return self._predictor.expected(node, predictors[:, node])
+
+    def sample(
+        self,
+        count: int,
+        seed: int | None = None,
+        evidence: Mapping[str, float] | None = None,
+        sweeps: int | None = None,
+    ) -> Matrix:
+        """The last states of ``count`` pseudo-Gibbs chains, with the evidence held fixed."""
+        rows = np.full((count, len(self.nodes)), np.nan)
+        for column, value in (evidence or {}).items():
+            if np.isnan(value):
+                raise InputError(f"The evidence for {column!r} is missing. Leave it out.")
+            rows[:, self._place(column)] = value
+        chain, _ = self._settled(self._values(rows, self.nodes), seed, sweeps)
+        return next(chain)[0]
+
+    def impute(self, rows: Any, seed: int | None = None, sweeps: int | None = None) -> Matrix:
+        """The rows, with each missing value or column replaced by its mean over a chain."""
+        values = self._values(rows, self.nodes)
+        chain, sweeps = self._settled(values, seed, sweeps)
+        total = sum(means for _, means in islice(chain, sweeps))
+        return np.where(np.isnan(values), total / sweeps, values)
+
+    def _settled(
+        self, values: Matrix, seed: int | None, sweeps: int | None
+    ) -> tuple[Iterator[tuple[Matrix, Matrix]], int]:
+        """Chains over the missing values, from their last sweep of settling on."""
+        free = np.isnan(self._predictor.checked(values))
+        if sweeps is not None and sweeps < 1:
+            raise InputError(f"There cannot be {sweeps} sweeps. Give 1 or more.")
+        sweeps = sweeps or self._predictor.sweeps_to_settle(free)
+        start, rng = np.where(free, self._predictor.centres, values), np.random.default_rng(seed)
+        return islice(self._predictor.chain(start, free, rng), sweeps - 1, None), sweeps
+
+    def _place(self, column: str) -> int:
+        if column not in self.nodes:
+            raise InputError(f"There is no node {column!r}. {suggestion(column, self.nodes)}")
+        return self.nodes.index(column)
+
+    def _values(self, rows: Any, optional: Collection[str] = ()) -> Matrix:
+        return self._encoded(rows, optional).dense()[:, 1:]
+
+    def _pictures(self) -> Iterator[Chart]:
+        return pictures(self._details.value)
+
+    def _loss(self, rows: Summary) -> float:
+        design, total = Design.of(rows), 0.0
+        x = rows.encoding.matrix(rows.coreset.rows) if isinstance(rows, Sampled) else design.matrix
+        for column, node in self._record.nodes.items():
+            estimates = Coefficients.of_entries(node.coefficients).of("estimate")
+            if node.family == "gaussian":
+                residual = estimates | {column: -1}
+                total += gaussian_loss(residual, node.noise_sd, self._rows, rows, design)
+            elif node.family in FAMILIES and isinstance(rows, Sampled):
+                predictor = x @ self._rows.restated(estimates, rows.encoding)
+                y, weight = as_numbers(rows.coreset.rows[column]), rows.coreset.weight
+                terms = FAMILIES[node.family].log_density(predictor, y)
+                total -= rows.profile.weight * float(np.average(terms, weights=weight))
+        return total
+
+    def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
+        for column, node in self._record.nodes.items():
+            if (before := old._record.nodes[column]).family == node.family:
+                then, now = (Coefficients.of_entries(n.coefficients) for n in (before, node))
+                for name, shift in now.shifts(then, old._rows, self._rows):
+                    yield f"{column} ~ {name}", shift
+
+    def _solved_scorer(self) -> Scorer[Network]:
+        return scorer_of(self._record, self._rows, Design.of(self._rows))
+
+
+def scorer_of(record: NetworkRecord, summary: Summary, design: Design) -> Scorer[Network]:
+    nodes, spreads, zero = record.nodes, summary.profile.spreads, {"estimate": 0}
+    coefficients = [
+        [node.coefficients.get(name, zero)["estimate"] for name in (INTERCEPT, *nodes)]
+        for node in nodes.values()
+    ]
+    highs = [spreads[name].high if spreads else np.inf for name in nodes]
+    centres = [term.centre for term in design.encoding.terms if isinstance(term, Scaled)]
+    restored = np.expm1 if record.log1p else np.array
+    network = Network(
+        list(nodes),
+        [node.family for node in nodes.values()],
+        np.array(coefficients, float),
+        np.array([node.noise_sd for node in nodes.values()]),
+        restored(highs),
+        restored(centres),
+        record.log1p,
     )
-    graph = Graph({name: entry.family for name, entry in entries.items()}, edges)
-    return FittedNetwork.of(record, scorer_of(record, summary, design), graph, summary)
-
-
-def _accuracy(nodes: list[Node], tolerance: float) -> Accuracy:
-    """The root mean square over all nodes' coefficients."""
-    estimate = float(np.sqrt(np.mean([node.expected**2 for node in nodes])))
-    if len(measured := [n.measured for n in nodes if n.measured is not None]) < len(nodes):
-        return Accuracy.of_estimate(estimate, tolerance)
-    distance = float(np.sqrt(np.mean(np.square(measured))))
-    source: Source = "anchor" if max(distance, estimate) > 1e-7 else "whole table"
-    return Accuracy.of_measurement(distance, source, estimate, tolerance)
-
-
-def _prior(family: str, options: PriorOptions) -> StatedPrior:
-    if family == "gaussian":
-        return LinearPrior.named(options)
-    return StatedPrior(family=options.prior, scale=options.prior_scale)
-
-
-def _entry(column: str, families: dict[str, str], nodes: dict[str, Node]) -> NodeEntry:
-    node = nodes[column]
-    figures = zip(node.estimate.tolist(), np.hypot(node.sd, node.error).tolist(), strict=True)
-    coefficients: Entries = {
-        name: {"estimate": estimate, "std_error": std_error}
-        for name, (estimate, std_error) in zip([INTERCEPT, *nodes], figures, strict=True)
-        if name != column
-    }
-    noise = {} if node.noise_sd is None else {"noise_sd": node.noise_sd}
-    return NodeEntry(family=families[column], coefficients=coefficients, **noise)
-
-
-def _constant(term: Scaled) -> NodeEntry:
-    value: Entries = {INTERCEPT: {"estimate": term.centre, "std_error": 0.0}}
-    return NodeEntry(family="constant", coefficients=value)
-
-
-def _edges(
-    nodes: dict[str, Node], families: dict[str, str], freedom: float, options: NetworkOptions
-) -> tuple[list[Edge], str]:
-    """The edges to keep, strongest first, and the rule that chose them."""
-    edges, names = Edges.of(list(nodes.values()), freedom), list(nodes)
-    kept, rule = np.flatnonzero(edges.strength), "not zero"
-    if isinstance(options.edges, int):
-        kept, rule = kept[: options.edges], "strongest"
-    elif options.edges is None and not options.l1:
-        kept, rule = edges.significant(), "significant"
-
-    def entry(first: int, second: int, strength: float, std_error: float) -> Edge:
-        source, target = names[first], names[second]
-        is_correlation = families[source] == families[target] == "gaussian" and not options.l1
-        sign, correlation = 1 if strength > 0 else -1, strength if is_correlation else None
-        return Edge(source, target, abs(strength), sign, std_error, correlation)
-
-    return list(map(entry, *(values[kept].tolist() for values in vars(edges).values()))), rule
+    encoding = Encoding(tuple(Scaled(name, 0, 1) for name in nodes), None)
+    features = Features(Schema(summary.schema.features), encoding, {})
+    return Scorer(summary.model, summary.schema, features, network)

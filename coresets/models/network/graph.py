@@ -8,7 +8,7 @@ from json import loads
 from typing import Any, Self
 from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostring
 
-from coresets.fits.fitted import Details
+from coresets.fits.files import Details
 from coresets.store.folder import FORMAT_VERSION
 from coresets.store.formats import Files
 

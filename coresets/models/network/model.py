@@ -4,21 +4,36 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from coresets.arrays import Vector
+from coresets.data.encoding import INTERCEPT
 from coresets.data.schema import Selection
-from coresets.errors import InputError
+from coresets.data.terms import Scaled
+from coresets.errors import InputError, listing
 from coresets.fits.model import Model
+from coresets.fits.record import Accuracy, Source
 from coresets.models.linear import methods as least_squares
+from coresets.models.linear.design import Design
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.network import anchored
-from coresets.models.network.api import NetworkFit
+from coresets.models.network.edges import Edges
 from coresets.models.network.families import check_columns, families_of
-from coresets.models.network.fit import fit
-from coresets.models.network.fitted import FittedNetwork
+from coresets.models.network.fit import NetworkFit, scorer_of
+from coresets.models.network.graph import Edge, Graph
+from coresets.models.network.node import Node
+from coresets.models.network.nodes import fit_nodes
 from coresets.models.network.options import NetworkOptions
+from coresets.models.network.record import EdgesEntry, NetworkRecord, NodeEntry
 from coresets.models.network.scores import opening_scores
+from coresets.models.regression.coefficients import Entries
+from coresets.models.regression.options import PriorOptions
+from coresets.models.regression.record import StatedPrior
+from coresets.scan.facts import facts_of
 from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled, Summary
+
+_EDGES_SHOWN = 20
 
 
 class Networks(Model[NetworkOptions, Summary]):
@@ -53,11 +68,95 @@ class Networks(Model[NetworkOptions, Summary]):
             return anchored.reanchor(pooled, parts, self.options)
         return pooled.compressed(opening_scores, pooled.size)
 
-    def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> FittedNetwork:
-        return fit(summary, self.options)
+    def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> NetworkFit:
+        options = self.options
+        check_columns(summary.schema.numbers, options)
+        design, families = Design.of(summary), families_of(summary, options)
+        nodes, notices = fit_nodes(summary, design, families, options)
+        accuracy = _accuracy(list(nodes.values()), options.tolerance)
+        if accuracy.converged:
+            nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
+        edges, rule = _edges(nodes, families, max(summary.profile.weight - len(nodes), 1), options)
+
+        entries = {
+            term.column: _entry(term.column, families, nodes) if term.names else _constant(term)
+            for term in design.encoding.terms
+            if isinstance(term, Scaled)
+        }
+        if constants := listing(name for name in entries if name not in nodes):
+            notices = [f"Constant, and so without edges: {constants}.", *notices]
+        is_lost = accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1
+        lost = (
+            "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
+        )
+        record = NetworkRecord(
+            **facts_of(summary, None, *notices, warnings=[lost] * is_lost),
+            family=options.family,
+            log1p=options.log1p,
+            l1=options.l1,
+            priors={f: _prior(f, options) for f in sorted({families[n] for n in nodes})},
+            accuracy=accuracy,
+            edges=EdgesEntry(count=len(edges), rule=rule, strongest=edges[:_EDGES_SHOWN]),
+            nodes=entries,
+        )
+        graph = Graph({name: entry.family for name, entry in entries.items()}, edges)
+        return NetworkFit._of(record, scorer_of(record, summary, design), graph, summary)
 
     def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled:
         return anchored.scan_at(scanner, guide, self.options)
 
     def errors(self, parts: Sequence[Any], merged: Any) -> Vector:
         return anchored.errors(parts, merged, self.options)
+
+
+def _accuracy(nodes: list[Node], tolerance: float) -> Accuracy:
+    """The root mean square over all nodes' coefficients."""
+    estimate = float(np.sqrt(np.mean([node.expected**2 for node in nodes])))
+    if len(measured := [n.measured for n in nodes if n.measured is not None]) < len(nodes):
+        return Accuracy.of_estimate(estimate, tolerance)
+    distance = float(np.sqrt(np.mean(np.square(measured))))
+    source: Source = "anchor" if max(distance, estimate) > 1e-7 else "whole table"
+    return Accuracy.of_measurement(distance, source, estimate, tolerance)
+
+
+def _prior(family: str, options: PriorOptions) -> StatedPrior:
+    if family == "gaussian":
+        return LinearPrior.named(options)
+    return StatedPrior(family=options.prior, scale=options.prior_scale)
+
+
+def _entry(column: str, families: dict[str, str], nodes: dict[str, Node]) -> NodeEntry:
+    node = nodes[column]
+    figures = zip(node.estimate.tolist(), np.hypot(node.sd, node.error).tolist(), strict=True)
+    coefficients: Entries = {
+        name: {"estimate": estimate, "std_error": std_error}
+        for name, (estimate, std_error) in zip([INTERCEPT, *nodes], figures, strict=True)
+        if name != column
+    }
+    noise = {} if node.noise_sd is None else {"noise_sd": node.noise_sd}
+    return NodeEntry(family=families[column], coefficients=coefficients, **noise)
+
+
+def _constant(term: Scaled) -> NodeEntry:
+    value: Entries = {INTERCEPT: {"estimate": term.centre, "std_error": 0.0}}
+    return NodeEntry(family="constant", coefficients=value)
+
+
+def _edges(
+    nodes: dict[str, Node], families: dict[str, str], freedom: float, options: NetworkOptions
+) -> tuple[list[Edge], str]:
+    """The edges to keep, strongest first, and the rule that chose them."""
+    edges, names = Edges.of(list(nodes.values()), freedom), list(nodes)
+    kept, rule = np.flatnonzero(edges.strength), "not zero"
+    if isinstance(options.edges, int):
+        kept, rule = kept[: options.edges], "strongest"
+    elif options.edges is None and not options.l1:
+        kept, rule = edges.significant(), "significant"
+
+    def entry(first: int, second: int, strength: float, std_error: float) -> Edge:
+        source, target = names[first], names[second]
+        is_correlation = families[source] == families[target] == "gaussian" and not options.l1
+        sign, correlation = 1 if strength > 0 else -1, strength if is_correlation else None
+        return Edge(source, target, abs(strength), sign, std_error, correlation)
+
+    return list(map(entry, *(values[kept].tolist() for values in vars(edges).values()))), rule

@@ -1,7 +1,6 @@
 """Coefficients, calibration and chains."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from coresets.arrays import Matrix, Vector
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.terms import Scaled
 from coresets.models.regression.coefficients import Coefficients
-from coresets.models.regression.fitted import FittedRegression
 from coresets.report.svg import COLOURS, GREY, Axis, Chart
 from coresets.report.text import figure
 from coresets.scan.summary import Sampled
@@ -18,20 +16,7 @@ from coresets.store.formats import finite
 _MOST_COEFFICIENTS, _BINS, _TRACES, _TRACE_POINTS = 40, 12, 4, 300
 
 
-def pictures(
-    fit: FittedRegression[Any, Any], unit: str, mean: Callable[[Vector], Vector]
-) -> Iterator[Chart]:
-    """A linear predictor is in the ``unit``, and ``mean`` turns it into the outcome's mean."""
-    coefficients, draws = fit.coefficients, fit.details.value.draws
-    if coefficients.names != [INTERCEPT]:
-        yield _coefficients(coefficients, fit.encoding, unit)
-    if fit.summary and isinstance(fit.rows, Sampled):
-        yield _calibration(coefficients, fit.rows, mean)
-    if draws is not None and "r_hat" in coefficients.columns:
-        yield _chains(coefficients, draws)
-
-
-def _coefficients(coefficients: Coefficients, encoding: Encoding, unit: str) -> Chart:
+def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Chart:
     units = {term.column: term.scale or 1 for term in encoding.terms if isinstance(term, Scaled)}
     names, first = coefficients.names, int(coefficients.names[0] == INTERCEPT)
     ends = np.column_stack([coefficients.columns[key] for key in ("lower", "estimate", "upper")])
@@ -62,7 +47,7 @@ def _coefficients(coefficients: Coefficients, encoding: Encoding, unit: str) -> 
     return chart
 
 
-def _calibration(
+def calibration(
     coefficients: Coefficients, summary: Sampled, mean: Callable[[Vector], Vector]
 ) -> Chart:
     block, estimates, target = summary.block, coefficients.of("estimate"), summary.schema.response
@@ -96,7 +81,7 @@ def _calibration(
     return chart
 
 
-def _chains(coefficients: Coefficients, draws: Matrix) -> Chart:
+def chains(coefficients: Coefficients, draws: Matrix) -> Chart:
     r_hat, ess = coefficients.columns["r_hat"], np.nan_to_num(coefficients.columns["ess_bulk"])
     worst = np.argsort(ess, kind="stable")[:_TRACES]
     chart = Chart(

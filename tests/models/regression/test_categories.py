@@ -263,9 +263,9 @@ class TestCodes:
             }
         )
         stored = stored.cast(pa.schema({"features": SPARK_VECTOR}))
-        design = fit._fitted.encoding.design(stored)
+        design = fit._encoding.design(stored)
         assert len(design.numbers.places) < design.width / 4
-        assert_allclose(design.dense(), fit._fitted.encoding.matrix(table))
+        assert_allclose(design.dense(), fit._encoding.matrix(table))
 
 
 def test_one_scan_lands_on_the_fit_where_a_pilot_can_be_read(coresets, tmp_path):

@@ -1,13 +1,38 @@
-"""How far a fit is from the full-data one, and how that is known."""
+"""``model.json``: what a fit found, how far it is from the full-data one, and its text."""
 
+from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from coresets.matrices.symmetric import Symmetric
+from coresets.report.terminal import Account
+from coresets.report.text import Piece, line
+from coresets.scan.facts import Facts
 from coresets.solvers.corrected import expected_distance
 from coresets.summaries.quadratic import Quadratic
 
 Source = Literal["whole table", "fit", "anchor", "sampling error"]
+
+
+class Record(Facts, frozen=True):
+    """The ``TITLE`` serves a summary too. A nightly fit has a ``date`` and a number of ``days``."""
+
+    TITLE: ClassVar[str]
+
+    date: str | None = None
+    days: int | None = None
+    accuracy: Any
+
+    def title(self) -> str:
+        return self.TITLE.format(target=self.target)
+
+    @abstractmethod
+    def body(self) -> Iterable[Piece]:
+        """The fit as text, whose last line is the verdict on its accuracy."""
+
+    def account(self) -> Account:
+        return Account(self.title(), self, list(self.body()))
 
 
 @dataclass(frozen=True)
@@ -55,3 +80,19 @@ class Accuracy:
             return cls.of_estimate(estimate, tolerance)
         source: Source = "fit" if exact.point is mode.point else "anchor"
         return cls.of_measurement(exact.distance(), source, estimate, tolerance)
+
+    def verdict(self) -> Piece:
+        distance = f"Distance from the full-data fit: {self.distance:.2g} standard errors"
+        text = {
+            "whole table": "This is the full-data fit: the summary loses nothing.",
+            "fit": f"{distance}, measured on all rows.",
+            "anchor": f"{distance}, measured on all rows before a last step, which leaves an "
+            f"estimated {self.estimated_distance:.2g}.",
+            "sampling error": f"{distance}, estimated from the sampling error and not measured.",
+        }[self.source]
+        if self.converged:
+            return line(text)
+        if self.measured:
+            text += f" The measured distance is above the tolerance of {self.tolerance:g}."
+        text += " Standard errors and intervals include the estimated sampling error."
+        return line(text, "yellow")
