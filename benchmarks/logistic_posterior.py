@@ -19,7 +19,7 @@ from coresets.matrices.design import DesignMatrix
 from coresets.models.glm.bernoulli import pointwise
 from coresets.solvers import mala
 from coresets.solvers.posterior import Posterior
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
 CHAIN = 40_000

@@ -24,10 +24,10 @@ from coresets.data.splits import Split
 from coresets.engine.inline import InlineEngine
 from coresets.flows.steps import recipe_for
 from coresets.models.catalogue import every_option, model_for
+from coresets.models.mixture.scores import adaptive_scores
 from coresets.options.declaration import gather
 from coresets.options.groups import InputOptions
 from coresets.scan.scanner import open_scanner, quiet
-from coresets.scores.adaptive import adaptive_scores
 from coresets.scores.anchored import AnchoredScores
 from coresets.summaries.gathered import Gathered
 

@@ -8,21 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from coresets.api import (
-        LinearFit,
-        LogisticFit,
-        MixtureFit,
-        NetworkFit,
-        Summary,
-        fit,
-        load,
-        merge,
-        summarize,
-    )
+    from coresets.api import *  # noqa: F403
 
 __version__ = "0.1.0"
-__all__ = ["__version__", "fit", "load", "merge", "summarize"]
-__all__ += ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
+__all__ = ["__version__", "fit", "load", "merge", "summarize"]  # noqa: F405
+__all__ += ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]  # noqa: F405
 
 
 def __getattr__(name: str) -> object:

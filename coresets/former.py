@@ -4,23 +4,18 @@ Such a pickle has a fit's stored files, beside whatever the fit had worked out f
 are all that is needed, so the rest is unpickled as objects that do nothing.
 """
 
-import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_MOVED = {
-    "coresets.fits.linear": "coresets.models.linear.fit",
-    "coresets.fits.logistic": "coresets.models.glm.fit",
-    "coresets.fits.mixture": "coresets.models.mixture.fit",
-    "coresets.fits.network": "coresets.models.network.fit",
-    "coresets.fits.summary": "coresets.api.summary",
-}
-_GONE = [f"coresets.models.{name}" for name in ("corrected", "logistic", "posterior", "prior")]
-_GONE += ["coresets.models.network.inference"]
+_MODELS = {"linear": "linear", "logistic": "glm", "mixture": "mixture", "network": "network"}
+_MOVED = {f"coresets.fits.{old}": f"coresets.models.{new}.fit" for old, new in _MODELS.items()}
+_MOVED |= {"coresets.fits.summary": "coresets.api.summary"}
 # These modules have become packages.
 _GONE_FROM = {"glm": ["Pointwise"], "linear": ["LeastSquares", "LinearPosterior"]}
+_GONE = ["models.corrected", "models.logistic", "models.posterior", "models.prior"]
+_GONE += ["models.network.inference", "summaries.block", "summaries.gradients", "pipeline"]
 
 
 class _Discarded(dict[str, Any]):
@@ -33,10 +28,9 @@ class _Discarded(dict[str, Any]):
         self.update({n: state["__dict__"][n] for n in state.get("__pydantic_fields_set__", ())})
 
 
-class _Finder:
+class Finder:
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        is_gone = f"{name}.".startswith("coresets.pipeline.")
-        is_former = is_gone or name in _MOVED or name in _GONE
+        is_former = name in _MOVED or any(f"{name}.".startswith(f"coresets.{g}.") for g in _GONE)
         return ModuleSpec(name, self, is_package=True) if is_former else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
@@ -51,10 +45,5 @@ class _Finder:
 
         vars(module)["__getattr__"] = found
         for package, names in _GONE_FROM.items():
-            vars(import_module(f"coresets.models.{package}")).update(
-                dict.fromkeys(names, _Discarded)
-            )
-
-
-def install() -> None:
-    sys.meta_path.append(_Finder())
+            home = import_module(f"coresets.models.{package}")
+            vars(home).update(dict.fromkeys(names, _Discarded))

@@ -11,8 +11,7 @@ from scipy.special import expit
 
 from benchmarks.reference import FullData, column
 from coresets.matrices.design import DesignMatrix
-from coresets.summaries.block import Block
-from coresets.summaries.coreset import Coreset
+from coresets.summaries.coreset import Block, Coreset
 
 
 def people(rows, seed=0):

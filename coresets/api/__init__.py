@@ -7,8 +7,7 @@ from coresets.api.summary import Summary
 from coresets.errors import InputError
 from coresets.fits.arguments import gathered, with_codes
 from coresets.fits.files import MODEL
-from coresets.fits.fit import AnyFit, Fit
-from coresets.fits.result import Result
+from coresets.fits.fit import AnyFit, Result
 from coresets.flows import jobs
 from coresets.flows.steps import recipe_for
 from coresets.flows.stored import fit_in
@@ -20,6 +19,9 @@ from coresets.models.network.fit import NetworkFit
 from coresets.options.declaration import Given
 from coresets.scan.scanner import quiet
 from coresets.store.nightly import read_result
+
+__all__ = ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
+__all__ += ["fit", "load", "merge", "summarize"]
 
 SomeFit = LogisticFit | LinearFit | MixtureFit | NetworkFit
 

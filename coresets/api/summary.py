@@ -4,8 +4,8 @@ from typing import Any, Self
 
 from coresets.errors import InputError
 from coresets.fits.arguments import gathered, with_codes
-from coresets.fits.result import Result
-from coresets.flows import stream
+from coresets.fits.fit import Result
+from coresets.flows import jobs
 from coresets.flows.stored import account_of
 from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Given
@@ -21,9 +21,8 @@ class Summary(Result):
 
     def __init__(self, files: Files, options: Given) -> None:
         self._files = files
-        self._options = {
-            n: v for n, v in options.items() if n not in ("input", "table", "sql", "out")
-        }
+        of_one_call = "input", "table", "sql", "out"
+        self._options = {name: options[name] for name in options if name not in of_one_call}
 
     def update(self, batch: Any, batch_id: int | str | None = None) -> Self:
         """Take in more rows. A batch whose id has been seen is passed over, as a replay must be."""
@@ -31,7 +30,7 @@ class Summary(Result):
         given, rows = gathered(every_option(), batch, self._options, held.schema if held else None)
         if held is None and MODELS[given["model"]].model.has_categories:
             given = with_codes(given, batch)
-        self._files = stream.updated(held, given, quiet, rows, batch_id) or self._files
+        self._files = jobs.updated(held, given, quiet, rows, batch_id) or self._files
         return self
 
     def to_dict(self) -> dict[str, Any]:

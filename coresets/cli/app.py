@@ -14,15 +14,16 @@ from rich.console import Console
 
 from coresets import __version__
 from coresets.cli import flags
+from coresets.cli.progress import track
 from coresets.engine.imports import spare_pandas
 from coresets.errors import InputError
 from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Given, Option, gather
-from coresets.options.groups import EngineOptions, OutOptions, ScoringOptions
+from coresets.options.groups import EngineOptions, ScoringOptions
+from coresets.report.text import Piece, printable
 
 if TYPE_CHECKING:
     from coresets.report.terminal import Account
-    from coresets.report.text import Piece
 
 _HELD = 3
 _MERGING = ["out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l2"]
@@ -39,18 +40,16 @@ app = typer.Typer(
 
 Command = Callable[..., None]
 Model = Annotated[str | None, typer.Argument(metavar="MODEL", help=", ".join(MODELS))]
-Inputs = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="INPUT...", help="Files, folders, globs, or summaries."),
-]
+Paths = list[str] | None
+Inputs = Annotated[Paths, typer.Argument(metavar="INPUT...", help="Data, or stored summaries.")]
+Rows = Annotated[Paths, typer.Argument(metavar="INPUT...", help="Files, folders or globs.")]
+Summaries = Annotated[Paths, typer.Argument(metavar="SUMMARY...", help="Summaries, or fits.")]
 Fit = Annotated[str, typer.Argument(metavar="FIT", help="A fit's folder, or a nightly store.")]
-Rows = Annotated[
-    list[str] | None, typer.Argument(metavar="INPUT...", help="Files, folders or globs.")
-]
-Summaries = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="SUMMARY...", help="Folders written by summarize, merge or fit."),
-]
+Stored = Annotated[str, typer.Argument(metavar="PATH", help="A summary, a fit or a nightly store.")]
+_DATE = typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The window's last day.")
+_TO = typer.Option(metavar="VERSION", help="A date or a version's name. Default: the one before.")
+Toml = Annotated[Path | None, typer.Option(metavar="FILE", help="Flags as TOML keys. Flags win.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def _command(declared: Mapping[str, Option], *but: str) -> Callable[[Command], Command]:
@@ -72,34 +71,29 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option("--version", callback=_print_version, help="Print the version.")
+
+
 @app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
+def _root(version: Annotated[bool, _VERSION] = False) -> None:
     if "--help" not in sys.argv:
         spare_pandas()
 
 
 @_command(_JOBS)
-def fit(
-    model: Model = None, input: Inputs = None, config: flags.Config = None, **given: Any
-) -> None:
+def fit(model: Model = None, input: Inputs = None, config: Toml = None, **given: Any) -> None:
     """Fit a model to data, or refit it from stored summaries."""
     _run("fit", {"model": model, "input": input, **given}, config)
 
 
 @_command(_JOBS, "no_rows")
-def summarize(
-    model: Model = None, input: Inputs = None, config: flags.Config = None, **given: Any
-) -> None:
+def summarize(model: Model = None, input: Inputs = None, config: Toml = None, **given: Any) -> None:
     """Scan the data and stop at the summary."""
     _run("summarize", {"model": model, "input": input, **given}, config)
 
 
 @_command({name: _JOBS[name] for name in _MERGING})
-def merge(input: Summaries = None, config: flags.Config = None, **given: Any) -> None:
+def merge(input: Summaries = None, config: Toml = None, **given: Any) -> None:
     """Merge the summaries of different rows into one."""
     _run("merge", {"input": input, **given}, config)
 
@@ -114,12 +108,7 @@ def predict(fit: Fit, input: Rows = None, **given: Any) -> None:
 
 
 @_command(_SCORING, "out", "keep")
-def evaluate(
-    fit: Fit,
-    input: Rows = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    **given: Any,
-) -> None:
+def evaluate(fit: Fit, input: Rows = None, as_json: Json = False, **given: Any) -> None:
     """Measure a fit's exact loss and metrics on any rows, in one scan."""
     from coresets.report.scoring import evaluation
 
@@ -133,16 +122,12 @@ def evaluate(
 @_command(EngineOptions.declared)
 def nightly(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="TOML: see docs/nightly.md.")],
-    date: Annotated[
-        datetime,
-        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The window's last day."),
-    ],
+    date: Annotated[datetime, _DATE],
     rebuild: Annotated[bool, typer.Option("--rebuild", help="Scan every day afresh.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Publish whatever the gate says.")] = False,
     **given: Any,
 ) -> None:
     """Summarise the days that are new, and publish a model of the window."""
-    from coresets.cli.progress import track
     from coresets.flows.nightly.config import Config
     from coresets.flows.nightly.history import write_history
     from coresets.flows.nightly.night import Night
@@ -158,12 +143,7 @@ def nightly(
 @app.command()
 def rollback(
     store: Annotated[str, typer.Argument(metavar="STORE", help="A nightly store.")],
-    to: Annotated[
-        str | None,
-        typer.Option(
-            metavar="VERSION", help="A date or a version's name. Default: the one before."
-        ),
-    ] = None,
+    to: Annotated[str | None, _TO] = None,
 ) -> None:
     """Make another stored version the published one."""
     from coresets.flows.nightly.history import write_history
@@ -175,15 +155,8 @@ def rollback(
 
 
 @app.command()
-def inspect(
-    path: Annotated[
-        str, typer.Argument(metavar="PATH", help="A summary, a fit or a nightly store.")
-    ],
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print model.json, or a summary's summary.json.")
-    ] = False,
-) -> None:
-    """Check a stored summary or fit, and show it."""
+def inspect(path: Stored, as_json: Json = False) -> None:
+    """Check a stored summary or fit, and show it. The JSON is model.json or summary.json."""
     from coresets.fits.files import document_in
     from coresets.flows.stored import account_of
     from coresets.report.nightly import history
@@ -202,18 +175,15 @@ def _given(flags: Given) -> Given:
 
 
 def _run(job: str, flags: Given, config: Path | None) -> None:
-    from coresets.cli.progress import track
     from coresets.flows import jobs, stored
 
-    given = gather(every_option(), _given(flags), config)
-    out = OutOptions(given).destination()
+    given = {"out": None, **gather(every_option(), _given(flags), config)}  # It is required here.
     result = getattr(jobs, job)(given, track)
     _show(result._account() if job == "fit" else stored.account_of(result))
-    print(f"Wrote {out}", file=sys.stderr)
+    print(f"Wrote {given['out']}", file=sys.stderr)
 
 
 def _scored(job: str, path: str, flags: Given) -> dict[str, Any]:
-    from coresets.cli.progress import track
     from coresets.fits.files import MODEL
     from coresets.flows.stored import fit_in
     from coresets.store.nightly import read_result
@@ -224,16 +194,14 @@ def _scored(job: str, path: str, flags: Given) -> dict[str, Any]:
     return getattr(fit_in(files)._scorer.value, job)(options, track, None)
 
 
-def _print(*parts: "Piece") -> None:
+def _print(*parts: Piece) -> None:
     from coresets.report.terminal import show
 
     # Output that is piped or logged has no width to wrap at.
     show(parts, Console() if Console().is_terminal else Console(width=1000))
 
 
-def _show(account: "Account", *more: "Piece", warnings: Sequence[str] = ()) -> None:
-    from coresets.report.text import printable
-
+def _show(account: "Account", *more: Piece, warnings: Sequence[str] = ()) -> None:
     _print(*account.pieces(), *more)
     sys.stdout.flush()
     for warning in [*account.facts.warnings, *warnings]:
@@ -247,8 +215,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         app(arguments, prog_name="coresets")
     except (InputError, OSError) as error:
-        from coresets.report.text import printable
-
         message, status = (error.in_flags, 2) if isinstance(error, InputError) else (str(error), 1)
         print(f"Error: {printable(message)}", file=sys.stderr)
         sys.exit(status)

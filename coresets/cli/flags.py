@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from inspect import Parameter
-from pathlib import Path
-from typing import Annotated
 
 import typer
 
@@ -13,11 +11,6 @@ from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Option
 from coresets.options.groups import ModelOptions
 
-Config = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="TOML with the flags' names as keys. Flags win."),
-]
-
 
 def of_jobs() -> dict[str, Option]:
     """Every option, whose help takes in what any model has declared again."""
@@ -25,29 +18,21 @@ def of_jobs() -> dict[str, Option]:
     for model, entry in MODELS.items():
         for name, shared in ModelOptions.declared.items():
             if (own := entry.options.declared[name]) != shared:
-                told = f"{_help(declared[name])} For {model}: {_help(own)}"
+                told = f"{_help(declared[name])} For {model}: {_help(own).rstrip('.')}."
                 declared[name] = replace(shared, help=told)
     return declared
 
 
 def parameters(declared: Mapping[str, Option]) -> list[Parameter]:
     """As keyword parameters of a command. An option without help is no flag."""
-    return [
-        Parameter(
-            name,
-            Parameter.KEYWORD_ONLY,
-            default=typer.Option(
-                None,
-                flag(name),
-                metavar=own.placeholder,
-                help=_help(own),
-                rich_help_panel=own.panel,
-            ),
-            annotation=str | None if own.placeholder else bool | None,
-        )
-        for name, own in declared.items()
-        if own.help
-    ]
+    return [_parameter(name, option) for name, option in declared.items() if option.help]
+
+
+def _parameter(name: str, option: Option) -> Parameter:
+    told = {"metavar": option.placeholder, "help": _help(option), "rich_help_panel": option.panel}
+    default = typer.Option(None, flag(name), **told)  # type: ignore[arg-type]
+    type_ = str | None if option.placeholder else bool | None
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=type_)
 
 
 def _help(option: Option) -> str:

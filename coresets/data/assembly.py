@@ -44,9 +44,8 @@ class _Vector(NamedTuple):
         place, row, values = positions(vectors.indices, self.indices), vectors.rows, vectors.values
         if not (known := place >= 0).all():
             place, row, values = place[known], row[known], values[known]
-        return _Stored(
-            row, self.columns[place], (values - self.centres[place]) / self.scales[place]
-        )
+        encoded = (values - self.centres[place]) / self.scales[place]
+        return _Stored(row, self.columns[place], encoded)
 
 
 @dataclass(frozen=True)
@@ -78,10 +77,8 @@ class Assembly:
             else:
                 numbers.append((term, start))
             start += term.width
-        vectors = [
-            _Vector(name, *map(np.array, zip(*sorted(found), strict=True)))
-            for name, found in entries.items()
-        ]
+        by_index = {name: zip(*sorted(found), strict=True) for name, found in entries.items()}
+        vectors = [_Vector(name, *map(np.array, traits)) for name, traits in by_index.items()]
         blanks = np.zeros(start)
         for vector in vectors:
             blanks[vector.columns] = -vector.centres / vector.scales
@@ -91,21 +88,17 @@ class Assembly:
     def columns(self) -> pa.Schema:
         """Those of the input that it reads, in types that would do."""
         categories = [*self.categories, self.absorbed] if self.absorbed else self.categories
-        return pa.schema(
-            {term.column: pa.float64() for term, _ in self.numbers}
-            | {vector.name: SPARK_VECTOR for vector in self.vectors}
-            | {term.column: pa.string() for term, _ in categories}
-        )
+        types = {term.column: pa.float64() for term, _ in self.numbers}
+        types |= {vector.name: SPARK_VECTOR for vector in self.vectors}
+        return pa.schema(types | {term.column: pa.string() for term, _ in categories})
 
     def design(self, rows: pa.Table, known: Gathered | None) -> DesignMatrix:
         def codes(term: Indicators, places: slice) -> Codes:
             return Codes(places, term.codes(rows[term.column]))
 
         numbers, entries = self._of_numbers(rows, known)
-        others: tuple[Entries | Codes, ...] = (
-            *entries,
-            *(codes(*category) for category in self.categories),
-        )
+        coded = [codes(*category) for category in self.categories]
+        others: tuple[Entries | Codes, ...] = (*entries, *coded)
         width = len(self.blanks) + (self.absorbed[0].width if self.absorbed else 0)
         return DesignMatrix(numbers, others, width, self.absorbed and codes(*self.absorbed))
 
@@ -114,9 +107,8 @@ class Assembly:
         if not self.vectors:
             return Numbers(places, self._filled(rows, known)), []
 
-        stored = _Stored(
-            *map(np.concatenate, zip(*(v.stored(rows) for v in self.vectors), strict=True))
-        )
+        by_vector = [vector.stored(rows) for vector in self.vectors]
+        stored = _Stored(*map(np.concatenate, zip(*by_vector, strict=True)))
         is_entry = np.zeros(len(self.blanks), bool)
         is_entry[np.concatenate([vector.columns for vector in self.vectors])] = True
         counts = np.bincount(stored.columns, minlength=len(is_entry))

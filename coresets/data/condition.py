@@ -18,26 +18,13 @@ Value: TypeAlias = pa.ChunkedArray | pa.Scalar
 # Partial applications of this module's functions, so that one can travel to an executor.
 Expression = Callable[[pa.Table], Value]
 
-_COMPARISONS = {
-    "eq": "equal",
-    "neq": "not_equal",
-    "gt": "greater",
-    "gte": "greater_equal",
-    "lt": "less",
-    "lte": "less_equal",
-}
+_COMPARISONS = {"eq": "equal", "gt": "greater", "lt": "less"}
+_COMPARISONS |= {"neq": "not_equal", "gte": "greater_equal", "lte": "less_equal"}
 _ARITHMETIC = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide", "mod": "%"}
-_FUNCTIONS = {
-    "and": "and_kleene",
-    "or": "or_kleene",
-    "not": "invert",
-    "neg": "negate",
-    "lower": "utf8_lower",
-    "upper": "utf8_upper",
-    "trim": "utf8_trim_whitespace",
-    "length": "utf8_length",
-    **{name: name for name in ("abs", "year", "month", "day")},
-}
+_FUNCTIONS = {"and": "and_kleene", "or": "or_kleene", "not": "invert", "neg": "negate"}
+_FUNCTIONS |= {name: f"utf8_{name}" for name in ("lower", "upper", "length")}
+_FUNCTIONS |= {"trim": "utf8_trim_whitespace"}
+_FUNCTIONS |= {name: name for name in ("abs", "year", "month", "day")}
 
 
 @dataclass(frozen=True)
@@ -162,11 +149,8 @@ def _beside(value: Value, other: pa.DataType) -> Value:
         return value.cast(pa.float64())
     if isinstance(value, pa.Scalar) and kinds[0] == "number" and other == pa.float32():
         return value.cast(other, safe=False)  # The column holds 0.2 only as float32 rounds it.
-    if (
-        kinds == ("text", "boolean")
-        and isinstance(value, pa.Scalar)
-        and value.as_py() in TRUE + FALSE
-    ):
+    is_word = kinds == ("text", "boolean") and isinstance(value, pa.Scalar)
+    if is_word and value.as_py() in TRUE + FALSE:
         return pa.scalar(value.as_py() in TRUE)
     if kinds == ("text", "date") and getattr(other, "tz", None):
         with suppress(pa.ArrowInvalid):  # The text may state its own zone.

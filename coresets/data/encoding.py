@@ -20,8 +20,7 @@ from coresets.data.terms import Indicators, Scaled
 from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import NOTHING, apart
-from coresets.summaries.block import Block
-from coresets.summaries.coreset import Coreset
+from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.quadratic import Change
 
 INTERCEPT = "(intercept)"
@@ -133,9 +132,8 @@ class Encoding:
         """With columns for new levels and entries, and for constants that vary after all."""
         if not profile.rows:
             return self
-        found = (
-            t for name in profile.vectors for t in Scaled.raw(Feature(name, "vector"), profile)
-        )
+        vectors = (Feature(name, "vector") for name in profile.vectors)
+        found = (term for feature in vectors for term in Scaled.raw(feature, profile))
         new = [replace(term, scale=0) for term in found if term.column not in self._places]
         wider = replace(self, terms=tuple(term.extended(profile) for term in (*self.terms, *new)))
         if wider == self:

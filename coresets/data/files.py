@@ -92,22 +92,15 @@ def list_files(inputs: Sequence[str]) -> list[File]:
         if not files:
             raise NoInputError(f"{given} is empty: it holds no data files. Check the path.")
         roots.append("/" + root.lstrip("/"))
-        found |= {
-            file.path: (filesystem, file, _hadoop_address(given, file.path)) for file in files
-        }
+        for file in files:
+            found[file.path] = filesystem, file, _hadoop_address(given, file.path)
 
     base = posixpath.commonpath(roots).strip("/")
-    return [
-        File(
-            filesystem,
-            path,
-            info.size,
-            _partition(path.lstrip("/").removeprefix(base)),
-            info.mtime_ns,
-            address,
-        )
-        for path, (filesystem, info, address) in sorted(found.items())
-    ]
+    listed = []
+    for path, (filesystem, info, address) in sorted(found.items()):
+        partition = _partition(path.lstrip("/").removeprefix(base))
+        listed.append(File(filesystem, path, info.size, partition, info.mtime_ns, address))
+    return listed
 
 
 def named_files(inputs: Sequence[str]) -> set[str]:

@@ -6,8 +6,7 @@ import pyarrow as pa
 
 from coresets.data import parquet
 from coresets.data.files import File
-from coresets.data.layout import Layout
-from coresets.data.reading import Reading
+from coresets.data.layout import Layout, Reading
 from coresets.data.splits import unreadable
 from coresets.data.text.csv import CsvLayout
 from coresets.data.text.libsvm import LibsvmLayout, is_libsvm
@@ -17,13 +16,10 @@ from coresets.errors import InputError
 # The formats that are left to Spark's reader.
 SPARKS = ("orc", "json")
 _SUFFIX = re.compile(r"\.(\w+?)(\.(gz|bz2|zst|lz4))?$")
-_SUFFIXES = {
-    **dict.fromkeys(("csv", "tsv", "psv", "tab", "txt"), "text"),
-    **dict.fromkeys(("libsvm", "svm", "svmlight"), "libsvm"),
-    **dict.fromkeys(("json", "jsonl", "ndjson"), "json"),
-    "parquet": "parquet",
-    "orc": "orc",
-}
+_SUFFIXES = dict.fromkeys(("csv", "tsv", "psv", "tab", "txt"), "text")
+_SUFFIXES |= dict.fromkeys(("libsvm", "svm", "svmlight"), "libsvm")
+_SUFFIXES |= dict.fromkeys(("json", "jsonl", "ndjson"), "json")
+_SUFFIXES |= {"parquet": "parquet", "orc": "orc"}
 _FOREIGN = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook"}
 
 

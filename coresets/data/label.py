@@ -1,10 +1,10 @@
 """Which values of the target count as positive."""
 
 import math
-import operator
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import eq, ge, gt, le, lt, ne
 from typing import Self
 
 import numpy as np
@@ -16,14 +16,7 @@ from coresets.data.types import Kind
 from coresets.data.values import FALSE, TRUE, as_codes, as_numbers
 from coresets.errors import InputError, listing
 
-_COMPARISONS = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-    ">": operator.gt,
-    "<": operator.lt,
-}
+_COMPARISONS = {">=": ge, "<=": le, "==": eq, "!=": ne, ">": gt, "<": lt}
 _RULE = re.compile(rf"({'|'.join(_COMPARISONS)})?\s*(.*)", re.DOTALL)
 _BOOLEANS = dict.fromkeys(TRUE, "1") | dict.fromkeys(FALSE, "0")
 
@@ -79,12 +72,8 @@ class Label:
         """How a text target's values were sorted in two, unless there were just two."""
         column, value = self.column, self.value
         if alike := listing(text for text in classes if self.resembles(text) and text != value):
-            yield (
-                f"In {column!r}, {alike} is not taken for {value!r}."
-                if self.exact
-                else f"In {column!r}, {alike} is taken for {value!r}. "
-                f"--positive '=={value}' would tell them apart."
-            )
+            taken = f"In {column!r}, {alike} is {'not ' * self.exact}taken for {value!r}."
+            yield taken + f" --positive '=={value}' would tell them apart." * (not self.exact)
         others = {folded_label(text): text for text in classes if not self.resembles(text)}
         if len(others) > 1:
             yield f"In {column!r}, these count as one class: {listing(others.values())}."

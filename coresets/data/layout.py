@@ -1,4 +1,4 @@
-"""What a format learns about a file without reading it through."""
+"""How to read a file: what the user has said, and what a format learns from a first look."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +10,18 @@ import pyarrow as pa
 from coresets.data.splits import Extent
 
 Use = Literal["number", "category", "kept"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """None leaves a trait to be detected. ``header`` is a line's number, or 0 if there is none."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    missing: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

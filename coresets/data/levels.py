@@ -31,10 +31,8 @@ class Levels:
     def of(cls, column: pa.ChunkedArray, weight: Vector, positive: Indices) -> Self:
         """``positive`` says which rows are."""
         labels, codes = coded(column)
-        totals = (
-            np.bincount(codes, weight, len(labels)),
-            np.bincount(codes[positive], weight[positive], len(labels)),
-        )
+        of_positive = np.bincount(codes[positive], weight[positive], len(labels))
+        totals = np.bincount(codes, weight, len(labels)), of_positive
         levels = cls(labels, *(total.astype(float) for total in totals))
         return levels.where(levels.weight != 0)
 
@@ -49,10 +47,8 @@ class Levels:
         labels, codes = coded(pa.chunked_array([part.labels for part in parts]))
         weight = np.concatenate([part.weight for part in parts])
         positive = np.concatenate([part.positive for part in parts])
-        total, moved, positive = (
-            np.bincount(codes, v, len(labels)).astype(float)
-            for v in (weight, np.abs(weight), positive)
-        )
+        terms = weight, np.abs(weight), positive
+        total, moved, positive = (np.bincount(codes, v, len(labels)).astype(float) for v in terms)
         return cls(labels, total, positive).where(np.abs(total) > 1e-12 * moved)
 
     def __len__(self) -> int:

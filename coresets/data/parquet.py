@@ -55,11 +55,9 @@ class ParquetLayout(Layout):
             for c in reader.schema_arrow
         )
         rows = [group.num_rows for group in groups]
-        entries = {
-            column.name: _entries(column.name, max(groups, key=lambda group: group.num_rows))
-            for column in columns
-            if kind_of(column.type) == "vector" and any(rows)
-        }
+        vectors = [column.name for column in columns if kind_of(column.type) == "vector"]
+        longest = max(groups, key=lambda group: group.num_rows) if any(rows) else None
+        entries = {name: _entries(name, longest) for name in vectors if longest is not None}
         # A column of few values is small on disk, but is decoded to its full width all the same.
         width = len(columns) + round(sum(entries.values()))
         sizes = [max(group.total_byte_size, 8 * group.num_rows * width) for group in groups]
@@ -89,11 +87,8 @@ def _void_columns(groups: list[pq.RowGroupMetaData]) -> set[str]:
         return chunk.is_stats_set and chunk.statistics.null_count == chunk.num_values
 
     places = range(groups[0].num_columns) if groups else ()
-    return {
-        groups[0].column(j).path_in_schema
-        for j in places
-        if all(is_void(g.column(j)) for g in groups)
-    }
+    void = (j for j in places if all(is_void(group.column(j)) for group in groups))
+    return {groups[0].column(j).path_in_schema for j in void}
 
 
 def _entries(name: str, group: pq.RowGroupMetaData) -> float:

@@ -94,9 +94,8 @@ class Profile:
         levels = self.levels[name]
         if name not in self.pooled:
             return levels
-        return Levels.merge(
-            [levels.where(np.asarray(pc.not_equal(levels.labels, OTHER))), self.pooled[name]]
-        )
+        is_real = np.asarray(pc.not_equal(levels.labels, OTHER))
+        return Levels.merge([levels.where(is_real), self.pooled[name]])
 
     @classmethod
     def empty(cls, dropped: Dropped) -> Self:

@@ -9,8 +9,8 @@ from typing import Literal, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from coresets.arrays import Mask
 from coresets.data.keys import identities
 from coresets.data.schema import Schema
 from coresets.data.splits import Batch, Split
@@ -65,9 +65,8 @@ class Reader:
             if number and not len(batch.ids):
                 continue
             columns, total = [as_numbers(batch.rows[name]) for name in names], len(batch.ids)
-            wanted = (
-                max(_TILE_CELLS // split.width, cells // _CELLS_A_ROW, 1024) if width else total
-            )
+            tile = max(_TILE_CELLS // split.width, cells // _CELLS_A_ROW, 1024)
+            wanted = tile if width else total
             blocks = max(round(total / max(wanted, 1)), 1)
             for start, stop in pairwise(total * n // blocks for n in range(blocks + 1)):
                 numbers = Gathered.of(names, [c[start:stop] for c in columns], stop - start)
@@ -82,9 +81,7 @@ class Reader:
             rows = min(rows, 4096)
         return split.batches(max(rows, 1024))
 
-    def complete(
-        self, batch: Batch, sound: Collection[str] = ()
-    ) -> tuple[NDArray[np.bool_], dict[str, int]]:
+    def complete(self, batch: Batch, sound: Collection[str] = ()) -> tuple[Mask, dict[str, int]]:
         """Which rows have every value, and how many values each column lacks. The
         ``sound`` ones are known to lack none."""
         usable, missing = np.ones(len(batch.ids), bool), {}
@@ -122,9 +119,8 @@ class Reader:
         usable &= ~weightless
 
         rows = Coreset(batch.rows, batch.ids, weight, weight, numbers=numbers)
-        dropped = Dropped(
-            len(usable) - int(np.count_nonzero(usable)), missing, int(np.count_nonzero(weightless))
-        )
+        left_out = len(usable) - int(np.count_nonzero(usable))
+        dropped = Dropped(left_out, missing, int(np.count_nonzero(weightless)))
         if dropped.rows:
             rows = rows.take(np.flatnonzero(usable))
         if self.schema.key is not None and rows:
@@ -140,7 +136,7 @@ def _pooled(rows: pa.Table, name: str, kept: pa.Array) -> pa.Table:
     return rows.set_column(rows.column_names.index(name), name, column)
 
 
-def gaps_in(column: pa.ChunkedArray, where: str) -> NDArray[np.bool_] | None:
+def gaps_in(column: pa.ChunkedArray, where: str) -> Mask | None:
     """Where a column is null or NaN, if anywhere. A vector is if any of its entries is."""
     vectors = Vectors.of(column) if kind_of(column.type) == "vector" else None
     if vectors or pa.types.is_floating(column.type):

@@ -113,11 +113,8 @@ class Selection:
     def resolve(self, types: Mapping[str, pa.DataType], where: str) -> tuple[Schema, list[str]]:
         """The schema for a table with these columns, and notices about what was left out."""
         kinds = {name: kind_of(type_) for name, type_ in types.items()}
-        known: dict[str, Any] = {
-            role: spelt(name, kinds)
-            for role in ("target", "weight", "key")
-            if (name := getattr(self, role)) is not None
-        }
+        roles = {"target": self.target, "weight": self.weight, "key": self.key}
+        known: dict[str, Any] = {r: spelt(n, kinds) for r, n in roles.items() if n is not None}
         for flag in ("features", "exclude", "categorical", "keep"):
             known[flag] = [spelt(name, kinds) for name in getattr(self, flag)]
         return replace(self, **known)._resolved(kinds, where)
@@ -156,9 +153,8 @@ class Selection:
                 f"Pass --weight={CORESET_WEIGHT}, or --exclude it."
             )
         categorical = tuple(n for n in declared if n in names or n in self.categorical)
-        schema = Schema(
-            tuple(features), None, self.weight, keep, categorical, key=self.key, logged=self.logged
-        )
+        roles = tuple(features), None, self.weight, keep, categorical
+        schema = Schema(*roles, key=self.key, logged=self.logged)
         return self._with_target(schema, kinds), notices
 
     def _with_target(self, schema: Schema, kinds: Mapping[str, Kind]) -> Schema:
@@ -195,9 +191,8 @@ class Selection:
         if self.key is not None and kinds[self.key] not in ("number", "text", "empty"):
             # A date or time is spelt in too many ways to be known again in another file.
             raise InputError(f"Column {self.key!r} is not a number or text. Choose another --key.")
-        if self.weight is not None and (
-            kinds[self.weight] not in ("number", "empty") or self.weight in self.categorical
-        ):
+        is_number = self.weight is None or kinds[self.weight] in ("number", "empty")
+        if not is_number or self.weight in self.categorical:
             raise InputError(f"Column {self.weight!r} is not a number. Choose another --weight.")
 
     def _objection(self, name: str, kind: Kind, declared: bool) -> str | None:

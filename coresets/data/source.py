@@ -12,8 +12,7 @@ import pyarrow as pa
 from coresets.data.condition import Condition
 from coresets.data.files import File
 from coresets.data.formats import layout_of
-from coresets.data.layout import Layout, Use
-from coresets.data.reading import Reading
+from coresets.data.layout import Layout, Reading, Use
 from coresets.data.schema import Schema
 from coresets.data.spelling import aliases, folded_name
 from coresets.data.splits import Piece, Split, pack, split_bytes
@@ -83,9 +82,8 @@ class Source:
         for file, layout, fingerprint in (table for table in tables if not table[1].is_empty):
             content = stable_hash(fingerprint, *marks, *map(str, sorted(file.partition.items())))
             copies[content] += 1
-            members.append(
-                Member(file, layout, fingerprint, stable_hash(content, copies[content]), {})
-            )
+            key = stable_hash(content, copies[content])
+            members.append(Member(file, layout, fingerprint, key, {}))
         return cls(tuple(members)).spelt_as(())
 
     def spelt_as(self, preferred: Sequence[str]) -> Self:
@@ -98,12 +96,10 @@ class Source:
                 known.setdefault(fold, name) if counts[fold] == 1 else name: name
                 for name, fold in folds.items()
             }
-            partition = {
-                known.setdefault(folded_name(k), k): v for k, v in member.file.partition.items()
-            }
-            members.append(
-                replace(member, names=names, file=replace(member.file, partition=partition))
-            )
+            keys = member.file.partition
+            partition = {known.setdefault(folded_name(key), key): keys[key] for key in keys}
+            file = replace(member.file, partition=partition)
+            members.append(replace(member, names=names, file=file))
         return replace(self, members=tuple(members))
 
     @cached_property
@@ -144,18 +140,14 @@ class Source:
         """The work of one scan over the schema's columns, in splits of about ``target`` bytes."""
         uses = schema.uses
         columns = pa.schema([(n, self._type_to_read(n, uses[n])) for n in self.types if n in uses])
-        tested = [
-            pa.field(name, self._type_to_read(name, self._use_in_a_test(name)))
-            for name in (where.columns if where else ())
-            if name not in uses
-        ]
+        only_tested = [name for name in (where.columns if where else ()) if name not in uses]
+        tested = [pa.field(n, self._type_to_read(n, self._use_in_a_test(n))) for n in only_tested]
         target = target or split_bytes([member.layout.size for member in self.members])
-        pieces = [
-            Piece(m.file, m.fingerprint, m.key, extent, renamed)
-            for m in self.members
-            for renamed in [{name: own for name, own in m.names.items() if name != own}]
-            for extent in m.layout.extents(target)
-        ]
+        pieces = []
+        for m in self.members:
+            renamed = {name: own for name, own in m.names.items() if name != own}
+            extents = m.layout.extents(target)
+            pieces += [Piece(m.file, m.fingerprint, m.key, extent, renamed) for extent in extents]
         entries = max(
             sum(m.layout.entries.get(m.names.get(name, ""), 0) for name in uses)
             for m in self.members

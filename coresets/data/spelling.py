@@ -34,9 +34,8 @@ def aliases(by_file: Sequence[Sequence[str]]) -> dict[str, str]:
     """Label → the spelling to use, where files differ. A file that has both means two things."""
     distinct = {label for labels in by_file for group in variants(labels) for label in group}
     groups = variants(label for labels in by_file for label in labels)
-    return {
-        label: group[0] for group in groups if distinct.isdisjoint(group) for label in group[1:]
-    }
+    mergeable = (group for group in groups if distinct.isdisjoint(group))
+    return {label: group[0] for group in mergeable for label in group[1:]}
 
 
 def respelt(column: pa.ChunkedArray, spellings: Mapping[str, str]) -> pa.ChunkedArray:

@@ -123,11 +123,8 @@ class Split:
         if file.fingerprint() != piece.fingerprint:
             raise InputError(f"{file.path} changed during the run. Run again once it is written.")
         columns, position = self._delivered([*self.columns, *self.tested]), piece.extent.first_row
-        stored = pa.schema(
-            column.with_name(piece.renamed.get(column.name, column.name))
-            for column in columns
-            if column.name not in file.partition
-        )
+        in_file = (column for column in columns if column.name not in file.partition)
+        stored = pa.schema(c.with_name(piece.renamed.get(c.name, c.name)) for c in in_file)
         for batch in _regrouped(piece.extent.batches(file, stored, rows), rows):
             table = _conformed(batch, columns, piece)
             ids = np.arange(position, position + len(table), dtype=np.uint64) + np.uint64(piece.key)

@@ -59,9 +59,8 @@ class Spreads(Mapping[str, Spread]):
         for j in np.flatnonzero(varies & ~graded):
             graded[j] = ((low[j] < x[:, j]) & (x[:, j] < high[j])).any()
         whole = np.zeros(len(low)) if counts is None else counts
-        return cls(
-            tuple(names), np.array([mean, np.where(varies, variance, 0), low, high, graded, whole])
-        )
+        variance = np.where(varies, variance, 0)
+        return cls(tuple(names), np.array([mean, variance, low, high, graded, whole]))
 
     @classmethod
     def of_entries(cls, column: str, vectors: Vectors, used: Indices, share: Vector) -> Self:

@@ -99,9 +99,8 @@ class Indicators:
     def of(cls, feature: Feature, profile: Profile) -> Self:
         found = profile.levels.get(feature.name)
         levels = found.labels.sort().to_pylist() if found else []
-        return cls(
-            feature.name, tuple(sorted(levels, key=_value) if feature.role == "code" else levels)
-        )
+        ordered = sorted(levels, key=_value) if feature.role == "code" else levels
+        return cls(feature.name, tuple(ordered))
 
     @property
     def names(self) -> list[str]:
@@ -137,9 +136,8 @@ class Indicators:
         """Each level's weight and positive weight, the baseline included."""
         found = profile.levels[self.column]
         codes = self.codes_of(found.labels)
-        weight, positive = (
-            np.bincount(codes, v, len(self.levels)) for v in (found.weight, found.positive)
-        )
+        weight = np.bincount(codes, found.weight, len(self.levels))
+        positive = np.bincount(codes, found.positive, len(self.levels))
         return weight.astype(float), positive.astype(float)
 
     def variances(self, profile: Profile) -> Vector:
@@ -156,10 +154,8 @@ class Indicators:
         columns = np.flatnonzero(codes != codes[0])
         signs = np.ones(len(columns))
         rows = np.concatenate([codes[:1], codes[columns], np.full(len(columns), codes[0])])
-        columns, values = (
-            np.concatenate([[0], columns, columns]),
-            np.concatenate([[1], signs, -signs]),
-        )
+        columns = np.concatenate([[0], columns, columns])
+        values = np.concatenate([[1], signs, -signs])
         return Combination(rows[rows > 0] - 1, columns[rows > 0], values[rows > 0])
 
 

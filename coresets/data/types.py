@@ -9,16 +9,11 @@ from pyarrow import types
 from coresets.errors import InputError
 
 Kind = Literal["number", "boolean", "text", "date", "vector", "empty", "other"]
+_LIST = pa.list_(pa.float64())
 # As Spark stores its vectors. A sparse one has type 0, and a dense one has only values.
 SPARK_VECTOR = pa.struct(
-    {
-        "type": pa.int8(),
-        "size": pa.int32(),
-        "indices": pa.list_(pa.int32()),
-        "values": pa.list_(pa.float64()),
-    }
+    {"type": pa.int8(), "size": pa.int32(), "indices": pa.list_(pa.int32()), "values": _LIST}
 )
-_LIST = pa.list_(pa.float64())
 # What a column may hold, by the use that a model has for it.
 _SUITABLE = {
     "number": ("number", "boolean", "empty"),

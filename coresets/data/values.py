@@ -30,13 +30,8 @@ def _runs(column: pa.ChunkedArray) -> list[Vector]:
     if column.null_count:
         return [column.to_numpy()]
     # Many times quicker than to_numpy, which also imports pandas if that is installed.
-    return [
-        np.frombuffer(
-            memoryview(chunk.buffers()[1]).toreadonly(), float, len(chunk), 8 * chunk.offset
-        )
-        for chunk in column.chunks
-        if len(chunk)
-    ]
+    views = ((memoryview(c.buffers()[1]).toreadonly(), c) for c in column.chunks if len(c))
+    return [np.frombuffer(view, float, len(chunk), 8 * chunk.offset) for view, chunk in views]
 
 
 def gathered(rows: pa.Table, names: tuple[str, ...], known: Gathered | None) -> Gathered:

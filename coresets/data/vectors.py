@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from coresets.arrays import Indices, Matrix, Vector
+from coresets.arrays import Indices, Mask, Matrix, Vector
 from coresets.data.types import SPARK_VECTOR
 from coresets.errors import InputError
 
@@ -88,7 +87,7 @@ class Vectors:
         return self.values.reshape(len(self.counts), self.counts[0])
 
     @cached_property
-    def _is_sparse(self) -> NDArray[np.bool_]:
+    def _is_sparse(self) -> Mask:
         if self.column.type != SPARK_VECTOR:
             return np.zeros(len(self.counts), bool)
         return np.asarray(pc.equal(pc.struct_field(self.column, "type"), 0).fill_null(False))

@@ -92,9 +92,8 @@ class Frame:
         classes = _class_of(relation.fileFormat()), _class_of(relation.location())
         is_plain = classes == ("ParquetFileFormat", "InMemoryFileIndex")
         is_plain &= relation.partitionSchema().isEmpty() and all(f.scheme == "file" for f in files)
-        is_plain &= (
-            len(files) == relation.location().allFiles().size() == len(relation.inputFiles())
-        )
+        counts = relation.location().allFiles().size(), len(relation.inputFiles())
+        is_plain &= counts == (len(files), len(files))
         return [unquote(file.path) for file in files] if is_plain else []
 
     def engine(self, notify: Callable[[str], None]) -> SparkEngine:
@@ -114,9 +113,8 @@ class Frame:
         for name, match, share in zip(names, matches, shares or (), strict=True):
             if (share or 0) >= 0.5:
                 cells = self.rows.select(f.input_file_name(), _quoted(name), match.alias("is"))
-                path, value, _ = (
-                    cells.toDF("path", "value", "is").orderBy(f.asc_nulls_last("is")).head(1)[0]
-                )
+                ordered = cells.toDF("path", "value", "is").orderBy(f.asc_nulls_last("is"))
+                path, value, _ = ordered.head(1)[0]
                 raise InputError(
                     f"{path}: column {name!r} looks like numbers, but holds the text {value!r}. "
                     "Write plain numbers or null, or name the column in --categorical."
@@ -140,9 +138,8 @@ class Frame:
             messages = _as_bytes(batches, context)
             engine = FrameEngine(started(context), lambda notice: None, messages)
             engine.check(None)
-            weakref.finalize(
-                engine, _release, messages.persist(StorageLevel.DISK_ONLY)
-            ).atexit = False
+            messages = messages.persist(StorageLevel.DISK_ONLY)
+            weakref.finalize(engine, _release, messages).atexit = False
             return engine, schema, messages.mapPartitions(partial(tally, schema)).collect()
 
 
@@ -191,9 +188,8 @@ def _check_lines(lines: "DataFrame") -> None:
     from pyspark.sql import functions as f
 
     seam = r"\}\s*\{"
-    joined = lines.where(
-        lines.value.rlike(seam) & f.regexp_replace("value", _JSON_TEXT, "").rlike(seam)
-    )
+    untexted = f.regexp_replace("value", _JSON_TEXT, "")
+    joined = lines.where(lines.value.rlike(seam) & untexted.rlike(seam))
     for (path,) in joined.select(f.input_file_name()).head(1):
         raise InputError(f"{path} has two JSON objects on one line. Put a line end between them.")
 

@@ -2,14 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
-from coresets.engine.scan import Engine, S, Scan, T, level_sizes
+from coresets.engine.scan import Engine, Report, S, Scan, T, level_sizes
 
 
 def cores() -> int:
@@ -20,9 +20,7 @@ def cores() -> int:
 class InlineEngine:
     cores: int = field(default_factory=cores)
 
-    def run(
-        self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Callable[[int], None]
-    ) -> S:
+    def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
         with threadpool_limits(1):
             level = self._mapped(scan, splits, report)
             for _ in level_sizes(len(splits), fan_in):
@@ -33,9 +31,7 @@ class InlineEngine:
     def for_pilot(self) -> Engine:
         return self
 
-    def _mapped(
-        self, scan: Scan[T, S], splits: Sequence[T], report: Callable[[int], None]
-    ) -> Iterator[S]:
+    def _mapped(self, scan: Scan[T, S], splits: Sequence[T], report: Report) -> Iterator[S]:
         """Summaries in the splits' order, computed only a little ahead of their use."""
         pool = ThreadPoolExecutor(self.cores)
         tasks = (pool.submit(scan.map, split) for split in splits)

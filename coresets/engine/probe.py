@@ -21,9 +21,8 @@ def check_workers(context: "SparkContext") -> None:
     try:
         reports = on_every_core(context, _inspector())
     except Exception as failure:
-        if versions := re.search(
-            r"worker has different version:? \(?(\d+)[., ]+(\d+)", str(failure)
-        ):
+        other_python = r"worker has different version:? \(?(\d+)[., ]+(\d+)"
+        if versions := re.search(other_python, str(failure)):
             raise InputError(
                 f"Spark's workers run Python {versions[1]}.{versions[2]}, and the driver runs "
                 f"{sys.version_info.major}.{sys.version_info.minor}. "

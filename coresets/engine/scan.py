@@ -6,6 +6,8 @@ from typing import Protocol, TypeVar, runtime_checkable
 T = TypeVar("T")
 T_contra = TypeVar("T_contra", contravariant=True)
 S = TypeVar("S")
+# It is told how many splits are done.
+Report = Callable[[int], None]
 
 _MERGE_BYTES = 256 << 20
 _MOST_FAN_IN = 8
@@ -32,13 +34,8 @@ class Stored(Protocol):
 
 
 class Engine(Protocol):
-    def run(
-        self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Callable[[int], None]
-    ) -> S:
-        """Map every split, then merge runs of ``fan_in`` summaries until one is left.
-
-        ``report`` is told how many splits are done.
-        """
+    def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
+        """Map every split, then merge runs of ``fan_in`` summaries until one is left."""
 
     def for_pilot(self) -> "Engine":
         """The engine that reads a few rows from all over the table soonest."""

@@ -13,7 +13,7 @@ from coresets.engine import tasks
 from coresets.engine.inline import InlineEngine
 from coresets.engine.launch import start_context
 from coresets.engine.probe import check_failure, check_workers, on_every_core
-from coresets.engine.scan import Engine, S, Scan, Stored, T, level_sizes
+from coresets.engine.scan import Engine, Report, S, Scan, Stored, T, level_sizes
 
 if TYPE_CHECKING:
     from pyspark import RDD, SparkContext
@@ -39,9 +39,7 @@ class SparkEngine:
         """Return at once, so that the caller can plan while the JVM starts."""
         return cls(_STARTER.submit(start_context, master), notify)
 
-    def run(
-        self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Callable[[int], None]
-    ) -> S:
+    def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
         context = self.context.result()
         self.check(splits[0])
         done = context.accumulator(0)
@@ -87,13 +85,11 @@ class SparkEngine:
         check_workers(context)
         if not isinstance(split, Stored):
             return True
-        faults = set(
-            on_every_core(context, partial(tasks.fault_in_opening, pickle.dumps(split)))
-        ) - {None}
+        opening = partial(tasks.fault_in_opening, pickle.dumps(split))
+        faults = set(on_every_core(context, opening)) - {None}
         if faults:
-            self.notify(
-                f"Spark read the files, which its Python workers cannot open: {faults.pop()}"
-            )
+            fault = faults.pop()
+            self.notify(f"Spark read the files, which its Python workers cannot open: {fault}")
             return False
         return True
 
@@ -104,16 +100,11 @@ class SparkEngine:
         # The JVM hands over whole files, and pyarrow decodes them as ever, to the same result.
         leaves = []
         for position, split in enumerate(splits):
-            files = [
-                context.binaryFiles(glob_escaped(address).replace(",", r"{\,}")).map(
-                    partial(tasks.named, address)
-                )
-                for address in split.addresses()
-            ]
+            globs = {a: glob_escaped(a).replace(",", r"{\,}") for a in split.addresses()}
+            files = [context.binaryFiles(g).map(partial(tasks.named, a)) for a, g in globs.items()]
             whole = context.union(files).coalesce(1)
-            leaves.append(
-                whole.mapPartitions(partial(tasks.fill_split, position, split.holding({})))
-            )
+            fill = partial(tasks.fill_split, position, split.holding({}))
+            leaves.append(whole.mapPartitions(fill))
         return context.union(leaves)
 
 

@@ -1,5 +1,7 @@
 """What a model has to give, a fit as a value, and its files. It names no model."""
 
-from coresets import former
+import sys
 
-former.install()  # A pickle names the fit's class first, which was in this package.
+from coresets.former import Finder
+
+sys.meta_path.append(Finder())  # An old pickle names the fit's class first, which was in here.

@@ -40,9 +40,8 @@ def with_codes(given: Given, data: Any) -> Given:
     table = data[0] if isinstance(data, list | tuple) and data else data
     types = table.select_dtypes("category").dtypes if hasattr(table, "select_dtypes") else {}
     taken = given.get("target"), given.get("weight")
-    codes = [
-        str(n) for n, t in types.items() if t.categories.dtype.kind in "iuf" and n not in taken
-    ]
+    numeric = [name for name, kind in types.items() if kind.categories.dtype.kind in "iuf"]
+    codes = [str(name) for name in numeric if name not in taken]
     return {**given, "categorical": (*given.get("categorical", ()), *codes)} if codes else given
 
 

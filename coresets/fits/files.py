@@ -46,9 +46,8 @@ class Details:
 def dump(fit: "AnyFit") -> Files:
     """All but the report. A part that came in files keeps them, byte for byte."""
     files = {MODEL: dump_document(fit.to_dict())}
-    files |= fit._scorer.files or dict(
-        zip(_SCORER, dump_values(vars(fit._scorer.value)), strict=True)
-    )
+    stored = fit._scorer.files
+    files |= stored or dict(zip(_SCORER, dump_values(vars(fit._scorer.value)), strict=True))
     files |= fit._details.files or fit._details.value.files()
     if fit._summary is not None:
         files |= fit._summary.files or dump_summary(fit._summary.value, fit._export)

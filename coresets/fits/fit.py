@@ -1,21 +1,20 @@
 """A fit as a value. docs/python.md lists what is public, and the rest is for this package."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from coresets.data.encoding import Encoding
-from coresets.errors import InputError, flag, suggestion
+from coresets.errors import InputError, flag, keywords_as, suggestion
 from coresets.fits import files
 from coresets.fits.arguments import gathered
 from coresets.fits.files import Details, Part
 from coresets.fits.record import Record
-from coresets.fits.result import Result
 from coresets.matrices.design import DesignMatrix
 from coresets.options.groups import ScoringOptions
-from coresets.report.page import REPORT, page
+from coresets.report.page import REPORT, fragment, page
 from coresets.report.svg import Chart
 from coresets.report.terminal import Account
 from coresets.scan.facts import Export
@@ -24,10 +23,36 @@ from coresets.scan.summary import Summary
 from coresets.scoring.predictor import Predictor
 from coresets.scoring.rows import encoded
 from coresets.scoring.scorer import P, Scorer
+from coresets.store.folder import destination, publish
 from coresets.store.formats import Files
 
 R = TypeVar("R", bound=Record)
 D = TypeVar("D", bound=Details)
+
+
+class Result(ABC):
+    """What fits and summaries share: their text, and the way they are saved."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the folder that ``--out`` would. Only an earlier result is ever replaced."""
+        with keywords_as(out="path"):
+            publish(destination(fspath(path)), self._folder())
+
+    def __repr__(self) -> str:
+        return self._account().as_text()
+
+    def _repr_html_(self) -> str:
+        return fragment(self._account())
+
+    @abstractmethod
+    def _account(self) -> Account: ...
+
+    @property
+    @abstractmethod
+    def _rows(self) -> Summary: ...
+
+    @abstractmethod
+    def _folder(self) -> Files: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -24,16 +24,16 @@ class Model(ABC, Generic[O, S]):
     """A model with its options. ``FIT`` is the class of its fits."""
 
     FIT: ClassVar[type[AnyFit]]
+    METHODS: ClassVar[Collection[str]]
     has_categories: ClassVar[bool] = True
     needs_full_rank: ClassVar[bool] = True
 
     name: str
     options: O
 
-    @property
-    @abstractmethod
     def methods(self) -> Collection[str]:
         """The first is the default."""
+        return self.METHODS
 
     @abstractmethod
     def selection(self, asked: Selection) -> Selection:

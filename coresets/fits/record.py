@@ -5,12 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
-from coresets.matrices.symmetric import Symmetric
 from coresets.report.terminal import Account
 from coresets.report.text import Piece, line
 from coresets.scan.facts import Facts
-from coresets.solvers.corrected import expected_distance
-from coresets.summaries.quadratic import Quadratic
 
 Source = Literal["whole table", "fit", "anchor", "sampling error"]
 
@@ -63,23 +60,6 @@ class Accuracy:
         cls, distance: float, source: Source, estimate: float, tolerance: float
     ) -> Self:
         return cls(distance, source, True, distance <= tolerance, tolerance, estimate)
-
-    @classmethod
-    def of_whole_table(cls, mode: Quadratic, tolerance: float) -> Self:
-        """Only the solver's own error is left."""
-        distance = round(mode.distance(), 8)
-        return cls.of_measurement(distance, "whole table", distance, tolerance)
-
-    @classmethod
-    def of_sample(
-        cls, mode: Quadratic, noise: Symmetric, exact: Quadratic | None, tolerance: float
-    ) -> Self:
-        """``noise`` is that of the fit's gradient, and ``exact`` is the full posterior."""
-        estimate = expected_distance(mode, noise)
-        if exact is None:
-            return cls.of_estimate(estimate, tolerance)
-        source: Source = "fit" if exact.point is mode.point else "anchor"
-        return cls.of_measurement(exact.distance(), source, estimate, tolerance)
 
     def verdict(self) -> Piece:
         distance = f"Distance from the full-data fit: {self.distance:.2g} standard errors"

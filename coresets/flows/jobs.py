@@ -1,13 +1,14 @@
-"""The jobs that make a summary or a fit, and save it if the options say where."""
+"""The jobs that make a summary or a fit, or add a batch of rows to a summary."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from coresets.errors import InputError
+from coresets.errors import EmptyInputError, InputError, UnusableInputError
 from coresets.fits.fit import AnyFit
 from coresets.flows import stored
 from coresets.flows.steps import merged, model_of, recipe_for
@@ -16,10 +17,11 @@ from coresets.options.declaration import Given
 from coresets.options.groups import FitOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.archive import dump_summary
 from coresets.scan.scanner import Progress, Scanner, open_scanner
-from coresets.scan.summary import Sampled, Summary
+from coresets.scan.summary import InputFile, Sampled, Summary
 from coresets.scan.turnstile import amended
 from coresets.store.folder import destination, publish
 from coresets.store.formats import Files
+from coresets.summaries.hashing import stable_hash
 
 
 class Held(NamedTuple):
@@ -29,7 +31,7 @@ class Held(NamedTuple):
 
 
 def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
-    out = _destination(given)
+    out = destination(given["out"]) if "out" in given else None
     # The driver's matrices are small, and its sums must not depend on the number of cores.
     with threadpool_limits(1):
         summary, scanner = _summarized(given, progress, data)
@@ -43,7 +45,7 @@ def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
 def summarize(given: Given, progress: Progress, data: object = None) -> Files:
     if FitOptions(given).no_rows:
         raise InputError("--no-rows is for fits, since a summary is its rows. Leave it out.")
-    out = _destination(given)
+    out = destination(given["out"]) if "out" in given else None
     with threadpool_limits(1):
         summary, _ = _summarized(given, progress, data)
         files = dump_summary(summary, model_of(summary, given).export(summary))
@@ -56,10 +58,6 @@ def merge(given: Given, progress: Progress, data: object = None) -> Files:
     if not isinstance(data, Held) and not stored.summaries_at(InputOptions(given).input):
         raise InputError("Name the summaries to merge.")
     return summarize(given, progress, data)
-
-
-def _destination(given: Given) -> Path | None:
-    return destination(InputOptions(given).destination()) if "out" in given else None
 
 
 def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary, Scanner | None]:
@@ -79,3 +77,43 @@ def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary
         summary = scanner.within_limits(partial(model.summarize, scanner))
     updates = {"input": changes.updates, "engine": source.engine, "master": source.master}
     return amended(summary, minus, InputOptions(updates), progress), scanner
+
+
+def updated(
+    held: Summary | None, given: Given, progress: Progress, data: object, batch_id: int | str | None
+) -> Files | None:
+    """The files of the summary with the batch in it, unless it has no rows or is in already."""
+    files = held.files if held else ()
+    name = f"unnamed batch {len(files)}" if batch_id is None else f"batch {batch_id}"
+    if any(file.path == name for file in files):
+        warnings.warn(f"Passed over {name}, which the summary holds already.", stacklevel=3)
+        return None
+    # Files are known by their content. Other rows may well equal those of an earlier batch.
+    marks = [] if data is None and batch_id is None else [name]
+    given = {**held.settings, **given} if held else given
+    with threadpool_limits(1):
+        try:
+            new = _of_batch(held, given, progress, data, marks)
+        except UnusableInputError as error:
+            warnings.warn(f"Passed over {name}. {error}", stacklevel=3)
+            return None
+        except EmptyInputError:
+            return None
+        if marks:  # One entry for a batch, however many parts it came in.
+            new = replace(new, files=(InputFile(name, stable_hash(*(f.key for f in new.files))),))
+        whole = merged({"the summary": held, name: new}, given) if held else new
+        return dump_summary(whole, model_of(whole, given).export(whole))
+
+
+def _of_batch(
+    held: Summary | None, given: Given, progress: Progress, data: object, marks: list[str]
+) -> Summary:
+    model = model_for(held.model if held else given["model"], given)
+    recipe = recipe_for(model, given, like=held)
+    scanner = open_scanner(recipe, InputOptions(given), progress, *marks, data=data)
+
+    def scanned() -> Summary:
+        guide = held if isinstance(held, Sampled) and held.method == "anchored" else None
+        return (guide and model.scan_at(scanner, guide)) or model.summarize(scanner)
+
+    return scanner.within_limits(scanned)

@@ -33,9 +33,9 @@ def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Re
 
     roles = asked.weight, asked.features, asked.exclude, asked.categorical, asked.keep
     columns = model.selection(Selection(None, None, *roles))
-    method = options.method or next(iter(model.methods))
-    if method not in model.methods:
-        raise InputError(f"--method cannot be {method!r}. {suggestion(method, model.methods)}")
+    methods = model.methods()
+    if (method := options.method or next(iter(methods))) not in methods:
+        raise InputError(f"--method cannot be {method!r}. {suggestion(method, methods)}")
     if method not in PROJECTIONS and (stray := [flag(n) for n in _FOR_SKETCHES if n in given]):
         raise InputError(
             f"{stray[0]} is for sketches. Give --method one of {listing(PROJECTIONS)}."

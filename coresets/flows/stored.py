@@ -8,6 +8,7 @@ from pathlib import Path
 from coresets.data.pooling import POOLING
 from coresets.data.schema import matching
 from coresets.data.spelling import spelt
+from coresets.data.types import Kind
 from coresets.errors import InputError, flag, listing
 from coresets.fits.files import MODEL, document_in, load
 from coresets.fits.fit import AnyFit, lacks_rows
@@ -97,9 +98,8 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
         if wanted != value and name not in adjustable:
             yield name, f"{name} {value!r}" if value is not None else f"no {name}"
     if label and "positive" in given:
-        stated = label.parse(
-            label.column, "text" if isinstance(label.value, str) else "number", given["positive"]
-        )
+        kind: Kind = "text" if isinstance(label.value, str) else "number"
+        stated = label.parse(label.column, kind, given["positive"])
         if stated.rule != label.rule:
             yield "positive", f"the target {label.rule}"
 

@@ -10,15 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import (
-    MOST_NARROW,
-    Matrix,
-    Sparse,
-    Vector,
-    row_products,
-    square_root,
-    whitening,
-)
+from coresets import arrays
+from coresets.arrays import MOST_NARROW, Matrix, Sparse, Vector, row_products
 from coresets.errors import InputError
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric, apart, inverse_of, together
@@ -39,7 +32,7 @@ class Covariance:
     def inverting(cls, matrix: Symmetric, root: Matrix | None = None) -> Self:
         """A matrix that is not positive definite is made so, as by ``whitening``. The ``root``
         may be known already."""
-        root = whitening(matrix.eliminated()) if root is None else root
+        root = arrays.whitening(matrix.eliminated()) if root is None else root
         variances = inverse_of(matrix.diagonal)
         return cls(root, matrix.border * variances[:, None], variances, matrix.absorbed)
 
@@ -74,7 +67,7 @@ class Covariance:
 
     def sandwich(self, noise: Symmetric) -> Self:
         """That of covariance·g, for such a gradient, less any correlation of the uₗ with θ."""
-        filling = square_root(self.root.T @ self._in_core(noise) @ self.root)
+        filling = arrays.square_root(self.root.T @ self._in_core(noise) @ self.root)
         variances = self.variances**2 * noise.diagonal
         return replace(self, root=self.root @ filling.T, variances=variances)
 

@@ -88,9 +88,8 @@ class Symmetric:
         """With only these of the core's columns, which take in those around the absorbed ones."""
         start = max(self.absorbed.start - (columns.start or 0), 0)
         absorbed = range(start, start + len(self.absorbed))
-        return type(self)(
-            self.core[columns, columns], self.border[:, columns], self.diagonal, absorbed
-        )
+        core, border = self.core[columns, columns], self.border[:, columns]
+        return type(self)(core, border, self.diagonal, absorbed)
 
     def eliminated(self) -> Matrix:
         """The Schur complement: what is left of the core once each level has its own best value."""

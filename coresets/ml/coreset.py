@@ -23,9 +23,7 @@ def _parameter(name: str, meaning: str, converter: Any) -> Param[Any]:
 
 class _Sampler(Stage, HasFeaturesCol, HasLabelCol, HasWeightCol, HasOutputCol, HasSeed):
     model = _parameter("model", "logistic, linear or gmm", TypeConverters.toString)
-    size = _parameter(
-        "size", "The most rows. By default it grows with the model", TypeConverters.toInt
-    )
+    size = _parameter("size", "The most rows, by default to suit the model", TypeConverters.toInt)
     k = _parameter("k", "For gmm, the number of clusters to preserve", TypeConverters.toInt)
 
     def __init__(self, **parameters: Any) -> None:
@@ -37,15 +35,11 @@ class _Sampler(Stage, HasFeaturesCol, HasLabelCol, HasWeightCol, HasOutputCol, H
         model, features = self._value("model"), self.getFeaturesCol()
         fields = [f for f in dataset.schema if isinstance(f.dataType, AtomicType | VectorUDT)]
         options = self._columns() | {"size": self._value("size"), "seed": self.getSeed()}
-        options |= {
-            "keep": [f.name for f in fields if f.name != features],
-            "components": self._value("k"),
-        }
+        kept = [field.name for field in fields if field.name != features]
+        options |= {"keep": kept, "components": self._value("k")}
         if model != "gmm":
-            options |= {
-                "target": self.getLabelCol(),
-                "method": "leverage" if model == "linear" else None,
-            }
+            method = "leverage" if model == "linear" else None
+            options |= {"target": self.getLabelCol(), "method": method}
         table = load_table(api.summarize(model, dataset, **options)._folder()[CORESET])
 
         def values(field: StructField) -> list[Any]:

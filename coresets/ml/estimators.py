@@ -70,9 +70,8 @@ class LogisticRegression(_Fitter, _LogisticRegressionParams):
         options = {"target": self.getLabelCol(), "tolerance": tolerance, **prior}
         fit = self._fitted("logistic", dataset, **options)
         if not (accuracy := fit.to_dict()["accuracy"])["converged"]:
-            message = (
-                f"The fit may be {accuracy['distance']:.2g} standard errors off. Raise maxIter."
-            )
+            distance = accuracy["distance"]
+            message = f"The fit may be {distance:.2g} standard errors off. Raise maxIter."
             warnings.warn(message, stacklevel=2)
         intercept, slopes = coefficients_of(fit, _width(fit))
         name = "classification.LogisticRegressionModel"
@@ -125,12 +124,9 @@ class GaussianMixture(_Fitter, _GaussianMixtureParams):
             )
         gateway = dataset.sparkSession.sparkContext._gateway
         java_class = f"{_PACKAGE}.stat.distribution.MultivariateGaussian"
-        gaussians = [
-            JavaWrapper._new_java_obj(
-                java_class, DenseVector(mean), DenseMatrix(width, width, c.ravel())
-            )
-            for mean, c in zip(means, covariances, strict=True)
-        ]
+        matrices = (DenseMatrix(width, width, covariance.ravel()) for covariance in covariances)
+        pairs = zip(map(DenseVector, means), matrices, strict=True)
+        gaussians = [JavaWrapper._new_java_obj(java_class, *pair) for pair in pairs]
         return self._model(
             GaussianMixtureModel,
             "clustering.GaussianMixtureModel",

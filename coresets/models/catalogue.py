@@ -8,21 +8,15 @@ from coresets.models.glm.options import LogisticOptions
 from coresets.models.linear.options import LinearOptions
 from coresets.models.mixture.options import MixtureOptions
 from coresets.models.network.options import NetworkOptions
+from coresets.options import groups
 from coresets.options.declaration import Given, Option, declared_by
-from coresets.options.groups import (
-    ColumnOptions,
-    FitOptions,
-    InputOptions,
-    ModelOptions,
-    ScanOptions,
-)
 
 if TYPE_CHECKING:
     from coresets.fits.model import AnyModel
 
 
 class Entry(NamedTuple):
-    options: type[ModelOptions]
+    options: type[groups.ModelOptions]
     home: str
 
     @property
@@ -41,7 +35,7 @@ MODELS = {
 def every_option() -> dict[str, Option]:
     """All that a job on some model may be given."""
     declared = {"model": Option(None, type=Literal[*MODELS])}
-    declared |= declared_by(InputOptions, FitOptions, ColumnOptions, ScanOptions, ModelOptions)
+    declared |= declared_by(*groups.OF_EVERY_MODEL)
     for entry in MODELS.values():
         declared |= {n: found for n, found in entry.options.declared.items() if n not in declared}
     return declared

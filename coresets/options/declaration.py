@@ -91,11 +91,8 @@ def gather(declared: Mapping[str, Option], flags: Given, config: Path | None = N
     given = (_read_config(config, declared) if config else {}) | dict(flags)
     if unknown := [name for name in flags if name not in declared]:
         raise InputError(f"There is no option {unknown[0]!r}. {suggestion(unknown[0], declared)}")
-    return {
-        name: found.checked(given[name], flag(name) if name in flags else f"{config}: {name}")
-        for name, found in declared.items()
-        if name in given
-    }
+    names = {n: flag(n) if n in flags else f"{config}: {n}" for n in declared if n in given}
+    return {name: declared[name].checked(given[name], shown) for name, shown in names.items()}
 
 
 def _wanted(message: str) -> str:

@@ -10,14 +10,7 @@ from coresets.options.values import Address, Addresses, Codec, Count, Mark, Name
 
 
 class OutOptions(Options):
-    out: Address = option(
-        None, "DIR", "The folder to write. Only an earlier result is ever replaced.", is_path=True
-    )
-
-    def destination(self) -> str:
-        if not self.out:
-            raise InputError("Name the folder for the result with --out.")
-        return self.out
+    out: Address = option(None, "DIR", "A new folder, or that of an earlier result.", is_path=True)
 
 
 class FitOptions(Options):
@@ -36,9 +29,7 @@ class TextOptions(Options, panel="Input"):
     header: Count | Literal["none"] | None = option(
         None, "LINE|none", "The line that names the columns. Default: detected."
     )
-    na: Names = option(
-        (), "WORDS", "What a missing cell may say, with commas, in place of the usual words."
-    )
+    na: Names = option((), "WORDS", "Words for a missing cell, with commas, in place of the usual.")
 
 
 class EngineOptions(Options, panel="Engine"):
@@ -67,22 +58,16 @@ class InputOptions(EngineOptions, TextOptions, OutOptions, panel="Input"):
 
 
 class ColumnOptions(Options, panel="Columns"):
-    features: Names = option(
-        (), "COLS", "Names or globs, with commas. Default: every usable column."
-    )
+    features: Names = option((), "COLS", "Names or globs, with commas. Default: all that can be.")
     exclude: Names = option((), "COLS", "Columns to leave out.")
     categorical: Names = option((), "COLS", "Numbers or dates to treat as categories.")
     keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
     weight: str | None = option(None, "COL", "Frequency weights: 3 means the row three times.")
-    missing: Literal["drop", "error"] = option(
-        "drop", "drop|error", "What to do with a row that lacks a value."
-    )
+    missing: Literal["drop", "error"] = option("drop", "drop|error", "For a row lacking a value.")
 
 
 class ScanOptions(Options, panel="Summary"):
-    scans: Count | Literal["auto"] = option(
-        "auto", "N|auto", "Passes over the data. Default: auto, until within the tolerance."
-    )
+    scans: Count | Literal["auto"] = option("auto", "N|auto", "Passes. auto goes to the tolerance.")
     max_scans: Count = option(12, "N", "The most that auto makes.")
 
     def allows(self, number: int) -> bool:
@@ -99,9 +84,7 @@ class ModelOptions(Options, panel="Summary"):
     """What every model takes. One may declare them again, with a default or help of its own."""
 
     method: str | None = option(None, "NAME", "How to summarise. A model's first is its default.")
-    size: Count | None = option(
-        None, "ROWS", "Rows in the coreset or sketch. The default grows with the model."
-    )
+    size: Count | None = option(None, "ROWS", "Of the coreset or sketch. Default: by the model.")
     seed: int = option(0, "N", "Seeds every random choice.")
     tolerance: Positive = option(0.1, "Z", "Distance to reach, in standard errors.")
 
@@ -110,9 +93,7 @@ class SketchOptions(ModelOptions, panel="Sketches"):
     epsilon: Annotated[float, Field(gt=0, lt=1)] = option(
         0.1, "E", "Size a sketch for this distortion, in place of --size."
     )
-    key: str | None = option(
-        None, "COL", "The column that identifies a row, so that it can change."
-    )
+    key: str | None = option(None, "COL", "The column that identifies a row, so it can change.")
     minus: Names = option((), "DIRS", "Sketches to subtract, with commas.", is_path=True)
     updates: Names = option(
         (), "FILES", "Tables of the key, a column's name and an amount to add.", is_path=True
@@ -128,9 +109,7 @@ class ScoringOptions(InputOptions, panel="Columns"):
     """Those of ``predict`` and ``evaluate``. The fit has settled the others."""
 
     keep: Names = option((), "COLS", "Names or globs, with commas, to copy beside the predictions.")
-    weight: str | None = option(
-        None, "COL", "Frequency weights. Default: the fit's column, if the rows have it."
-    )
+    weight: str | None = option(None, "COL", "Frequency weights. Default: the fit's, if there.")
     missing: Literal["drop", "error"] | None = option(
         None, "drop|error", "For a row that lacks a value. By default it is counted, not scored."
     )
@@ -139,3 +118,6 @@ class ScoringOptions(InputOptions, panel="Columns"):
         "POLICY",
         "A new level is missing, baseline or error. Default: (other) if there is one, or missing.",
     )
+
+
+OF_EVERY_MODEL = InputOptions, FitOptions, ColumnOptions, ScanOptions, ModelOptions

@@ -56,9 +56,8 @@ def _mark(value: object) -> object:
 Address = Annotated[str | None, BeforeValidator(_as_path)]
 Addresses = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_comma_list)]
-Pairs = Annotated[
-    tuple[str, ...] | None, BeforeValidator(_pairs), AfterValidator(lambda pairs: pairs or None)
-]
+_UNLESS_EMPTY = AfterValidator(lambda pairs: pairs or None)
+Pairs = Annotated[tuple[str, ...] | None, BeforeValidator(_pairs), _UNLESS_EMPTY]
 Text = Annotated[str | None, BeforeValidator(_as_text)]
 Codec = Annotated[str | None, BeforeValidator(_codec)]
 Mark = Annotated[str | None, BeforeValidator(_mark)]

@@ -1,11 +1,13 @@
-"""A night's record, and a store's versions, as text."""
+"""A night's record and a store's versions as text, and its runs as pictures."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 
 from rich.table import Table
 from rich.text import Text
 
+from coresets.report.svg import COLOURS, Axis, Chart
 from coresets.report.text import line, table
 from coresets.store.formats import Document
 from coresets.store.nightly import Ledger
@@ -19,9 +21,8 @@ _OUTCOMES = {
 
 
 def night(record: Document) -> Iterator[Text]:
-    states = ", ".join(
-        f"{count} {state}" for state, count in Counter(record["days"].values()).items()
-    )
+    counts = Counter(record["days"].values())
+    states = ", ".join(f"{count} {state}" for state, count in counts.items())
     read = sum(scan["bytes"] * scan["passes"] for scan in record["scans"])
     yield line(f"Night of {record['date']}", "bold")
     yield line(f"Days:    {states}; {read / 1e6:,.1f} MB scanned")
@@ -46,3 +47,36 @@ def history(ledger: Ledger) -> Table:
         for v in reversed(ledger.versions)
     ]
     return table(["version", "days", "outcome"], rows, ragged=True)
+
+
+def pictures(records: Sequence[Document]) -> Iterator[Chart]:
+    """Each date's last run that made a model."""
+    nights = {record["date"]: record for record in records if "drift" in record}
+    rows = {day: night["rows_by_day"].get(day, 0) for day, night in nights.items()}
+    losses = {day: night["drift"]["loss"].get(day) for day, night in nights.items()}
+    distances = {day: night["accuracy"].get("distance") for day, night in nights.items()}
+    held = {day for day, night in nights.items() if night["outcome"] == "held"}
+    for title, caption, values in (
+        ("Rows", "Each night's new day.", rows),
+        ("Drift", "The loss a row of the model then published, on the new day.", losses),
+        ("Distance", "From a refit of the window, in standard errors.", distances),
+    ):
+        known = {day: value for day, value in values.items() if value is not None}
+        if any(known.values()):
+            yield _series(title, f"{caption} Red nights were held back.", known, held)
+
+
+def _series(title: str, caption: str, values: dict[str, float], held: set[str]) -> Chart:
+    chart, days = Chart(title, caption, 760, 190), sorted(values)
+    numbers = {day: date.fromisoformat(day).toordinal() for day in days}
+    x = Axis(numbers[days[0]] - 0.5, numbers[days[-1]] + 0.5, 80, 720)
+    y = Axis.around(list(values.values()), 160, 10)
+    chart.y_grid(y, x.start, x.stop)
+    points = {day: (x(numbers[day]), y(values[day])) for day in days}
+    chart.line(points.values(), COLOURS[0], 1.5)
+    labelled = -100.0
+    for day, (a, b) in points.items():
+        chart.add("circle", f"{day}: {values[day]:.4g}", cx=a, cy=b, r=4, fill=COLOURS[day in held])
+        if a - labelled > 90:
+            chart.text(labelled := a, 176, day)
+    return chart

@@ -76,9 +76,8 @@ class Chart:
         self, points: Iterable[tuple[float, float]], colour: str, width: float = 1, **more: object
     ) -> None:
         path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
-        self.add(
-            "polyline", "", points=path, fill="none", stroke=colour, stroke_width=width, **more
-        )
+        stroke = {"stroke": colour, "stroke_width": width}
+        self.add("polyline", "", points=path, fill="none", **stroke, **more)
 
     def x_grid(self, x: Axis, top: float, bottom: float, title: str = "") -> None:
         for value, label in x.ticks(50).items():

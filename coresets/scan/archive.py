@@ -24,8 +24,7 @@ from coresets.store.formats import Files
 from coresets.summaries.census import Census
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.factor import Squares
-from coresets.summaries.gradients import Gradients
-from coresets.summaries.quadratic import Anchor, Quadratic
+from coresets.summaries.quadratic import Anchor, Gradients, Quadratic
 from coresets.summaries.sketches.sketch import Sketch
 
 SUMMARY, CORESET = "summary.json", "coreset.parquet"
@@ -127,9 +126,8 @@ def _dump_levels(profile: Profile) -> pa.Table:
     for is_pooled, by_column in ((False, profile.levels), (True, profile.pooled)):
         for name, levels in by_column.items():
             column, marks = (pa.repeat(value, len(levels)) for value in (name, is_pooled))
-            tables.append(
-                pa.table([column, levels.labels, levels.weight, levels.positive, marks], names)
-            )
+            totals = levels.weight, levels.positive
+            tables.append(pa.table([column, levels.labels, *totals, marks], names))
     return pa.concat_tables(tables)
 
 

@@ -1,6 +1,6 @@
 """The facts about a summary that head both ``summary.json`` and ``model.json``."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -42,9 +42,7 @@ class Facts(BaseModel, frozen=True):
     baselines: dict[str, str] = {}
 
 
-def facts_of(
-    summary: Summary, export: Export | None = None, *notices: str, warnings: list[str] | None = None
-) -> Document:
+def facts_of(summary: Summary, export: Export | None, *notices: str, **more: Any) -> Document:
     """As keywords for ``Facts``, with a fit's own ``notices`` after the summary's."""
     profile, schema = summary.profile, summary.schema
     own = [*summary.notices, *profile.notices(schema)]
@@ -62,7 +60,7 @@ def facts_of(
         "missing": profile.dropped.missing,
         "total_weight": profile.weight,
         "notices": [*own, *notices],
-        "warnings": warnings or [],
+        "warnings": [],
     }
     if "where" in summary.settings:
         facts["where"] = summary.settings["where"]
@@ -75,4 +73,4 @@ def facts_of(
         facts |= {"coreset_rows": len(summary.coreset), "coreset_weights": kind}
     if isinstance(summary, Sketched):
         facts["sketch_rows"] = summary.size
-    return facts
+    return facts | more

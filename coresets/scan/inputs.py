@@ -11,8 +11,8 @@ from coresets.data import frame
 from coresets.data.condition import Condition
 from coresets.data.files import File, list_files, named_files
 from coresets.data.formats import SPARKS, named_format
+from coresets.data.layout import Reading
 from coresets.data.memory import NAME, as_table, memory_source
-from coresets.data.reading import Reading
 from coresets.data.schema import Schema
 from coresets.data.source import Source
 from coresets.data.spelling import spelt
@@ -64,9 +64,7 @@ def open_input(
     if data is not None and not is_frame(data):
         _refuse_for(NAME, options, *_READING, "master")
         if options.engine == "spark":
-            raise InputError(
-                "The table is in this process. Leave out --engine, or give a DataFrame."
-            )
+            raise InputError("The table is in this process. Drop --engine, or give a DataFrame.")
         return _Read(NAME, memory_source(as_table(data), *marks), InlineEngine(), options.where)
     if data is not None or options.table or options.sql:
         _refuse_for("a table, query or DataFrame", options, *_READING)
@@ -74,9 +72,8 @@ def open_input(
         if data is not None:
             return _Framed.of(Frame.of(data), options, marks)  # type: ignore[arg-type]
         opener = Frame.table if options.table else Frame.query
-        return _Framed.of(
-            opener(options.table or options.sql or "", options.master), options, marks
-        )
+        rows = opener(options.table or options.sql or "", options.master)
+        return _Framed.of(rows, options, marks)
     if not options.input:
         raise InputError("Name the INPUT: files, folders or globs, or else --table or --sql.")
 
@@ -119,9 +116,8 @@ class _Read:
         splits = source.splits(schema, where, spellings, target)
         for name in schema.required:
             use = "vector" if name in schema.vectors else schema.uses[name]
-            check_suitable(
-                splits[0].columns.field(name).type, use, f"Column {name!r} of {self.name}"
-            )
+            held = splits[0].columns.field(name).type
+            check_suitable(held, use, f"Column {name!r} of {self.name}")
         self.notices.extend([*source.notices, *source.detections()])
         for name, found in spellings.items():
             pairs = ", ".join(f"{old!r} as {new!r}" for old, new in list(found.items())[:5])
@@ -206,10 +202,8 @@ def _for_spark(
 
     Among tables of other formats, a JSON file that nobody asked for is taken to describe them.
     """
-    formats, named = (
-        [named_format(f, reading_of(options)) for f in files],
-        named_files(options.input),
-    )
+    formats = [named_format(file, reading_of(options)) for file in files]
+    named = named_files(options.input)
     kinds = set(filter(None, formats))
     if not any(k == "json" and f.path in named for f, k in zip(files, formats, strict=True)):
         kinds = kinds - {"json"} or kinds
@@ -242,9 +236,8 @@ def _data_files(options: InputOptions) -> tuple[list[File], list[str]]:
     files = [file for file in files if Path(file.path) not in strays]
     if not files:
         raise InputError(f"{options.input[0]} holds results, not data. Name each summary's folder.")
-    if options.out and Path(options.out).expanduser().resolve() in {
-        Path(file.path).parent for file in files
-    }:
+    sources = {Path(file.path).parent for file in files}
+    if options.out and Path(options.out).expanduser().resolve() in sources:
         raise InputError(f"{options.out} holds the input, which would be lost. Change --out.")
     passed = listing(sorted({str(path.parent) for path in strays}), most=3)
     return files, [f"Passed over the results in {passed}."] if strays else []

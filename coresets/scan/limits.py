@@ -33,10 +33,8 @@ def kept_levels(profile: Profile, pooling: Pooling, reader: Reader) -> dict[str,
 
 def _objection(profile: Profile, kept: dict[str, Mask], reader: Reader) -> InputError | None:
     other = Levels.of_weights({OTHER: 1})
-    levels = profile.levels | {
-        name: Levels.merge([profile.levels[name].where(stays), other])
-        for name, stays in kept.items()
-    }
+    pooled = {n: Levels.merge([profile.levels[n].where(stays), other]) for n, stays in kept.items()}
+    levels = profile.levels | pooled
     try:
         Encoding.raw(reader.schema, replace(profile, levels=levels))
         if not reader.absorbs:

@@ -46,21 +46,16 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
     profile = Profile.merge([part.profile for part in parts])
     profile.check(schema, pools=first.pooling.pools)
     facts |= {"profile": profile, "encoding": Encoding.of(schema, profile)}
-    if factors := [
-        Factor(p.profile, p.encoding, p.squares) for p in parts if isinstance(p, Factored)
-    ]:
+    factors = [Factor(p.profile, p.encoding, p.squares) for p in parts if isinstance(p, Factored)]
+    if factors:
         facts["size"] = facts["encoding"].width
         return Factored(**facts, squares=merge_factors(factors, schema).squares)
-    coresets = {
-        name: replace(part.coreset, rows=decoded(part.coreset.rows))
-        for name, part in summaries.items()
-        if isinstance(part, Sampled)
-    }
+    drawn = {name: part.coreset for name, part in summaries.items() if isinstance(part, Sampled)}
+    coresets = {name: replace(own, rows=decoded(own.rows)) for name, own in drawn.items()}
     names = next(iter(coresets.values())).rows.column_names
     columns = pa.schema([(name, _common_type(name, coresets, schema)) for name in names])
-    return Sampled(
-        **facts, coreset=Coreset.union([_conformed(c, columns) for c in coresets.values()])
-    )
+    union = Coreset.union([_conformed(coreset, columns) for coreset in coresets.values()])
+    return Sampled(**facts, coreset=union)
 
 
 def sketch_traits(summary: Summary) -> dict[str, int]:
@@ -71,10 +66,7 @@ def sketch_traits(summary: Summary) -> dict[str, int]:
 def _traits(summary: Summary) -> dict[str, str]:
     schema = summary.schema
     roles = {f.name: f"a {f.kind}" for f in schema.features}
-    settings = {
-        flag(name): str(value)
-        for name, value in (summary.settings | sketch_traits(summary)).items()
-    }
+    settings = {flag(n): str(v) for n, v in (summary.settings | sketch_traits(summary)).items()}
     return {
         "the model": summary.model,
         "the method": summary.method,

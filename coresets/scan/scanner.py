@@ -18,19 +18,10 @@ from coresets.data.splits import Split
 from coresets.engine.scan import Engine, S, Scan, fan_in_for
 from coresets.errors import InputError
 from coresets.options.groups import InputOptions, ScanOptions
+from coresets.scan import scans as kinds
 from coresets.scan.factoring import Factor, FactorScan
 from coresets.scan.inputs import open_input, reading_of
 from coresets.scan.limits import kept_levels
-from coresets.scan.scans import (
-    Aggregator,
-    BlockScan,
-    Expanding,
-    FirstScan,
-    ProfileScan,
-    Sampling,
-    SurveyScan,
-    default_size,
-)
 from coresets.scan.summary import ABSORBING, InputFile, Sampled, Settings
 from coresets.scores import LocalScores
 from coresets.summaries.coreset import Coreset
@@ -93,8 +84,11 @@ class Scanner:
 
     def draw(self, scores: LocalScores) -> Sampled:
         """A first scan: the table's profile, and a coreset by local scores."""
-        scan = FirstScan(self.reader, scores, self.recipe.size, self.recipe.seed, self._stored)
-        draw = self.run("sampling", scan, self._first_cells)
+        scan = kinds.FirstScan(
+            self.reader, scores, self.recipe.size, self.recipe.seed, self._stored
+        )
+        cells = (self.recipe.size or 50_000) * self.splits[0].width + self._unknown_cells
+        draw = self.run("sampling", scan, cells)
         self.check(draw.profile)
         return self.summary(draw.profile, draw.coreset)
 
@@ -114,9 +108,8 @@ class Scanner:
         if (pilot := Pilot.plan(self.splits, self.is_single_pass)) is None:
             return None
         seed = stable_hash(self.recipe.seed, "pilot")
-        scan = FirstScan(
-            self.reader, scores, self.recipe.size, seed, self._stored, pilot.table_rows
-        )
+        size, rows = self.recipe.size, pilot.table_rows
+        scan = kinds.FirstScan(self.reader, scores, size, seed, self._stored, rows)
         with self.progress("Pilot", len(pilot.splits), "splits") as report:
             draw = self.engine.for_pilot().run(scan, pilot.splits, _PILOT_FAN_IN, report)
         pa.default_memory_pool().release_unused()
@@ -126,9 +119,11 @@ class Scanner:
         summary = replace(self.summary(draw.profile, draw.coreset), size=size)
         return summary, pilot.rows / pilot.table_rows
 
-    def survey(self, start: Sampled, expanding: Expanding, sampling: Sampling) -> Sampled:
+    def survey(
+        self, start: Sampled, expanding: kinds.Expanding, sampling: kinds.Sampling
+    ) -> Sampled:
         """A first scan that is anchored at a fit to the rows of ``start``."""
-        scan = SurveyScan(self.reader, start.encoding, expanding, sampling)
+        scan = kinds.SurveyScan(self.reader, start.encoding, expanding, sampling)
         survey = self.run("correcting", scan, self._cells(start.encoding, start.size))
         self.check(survey.profile)
         summary = self.summary(survey.profile, survey.sample.coreset())
@@ -138,13 +133,13 @@ class Scanner:
     def aggregate(
         self,
         title: str,
-        aggregator: Aggregator[S],
+        aggregator: kinds.Aggregator[S],
         encoding: Encoding,
         size: int = 0,
         cells: int = 0,
     ) -> S:
         """A later scan. The aggregator keeps ``size`` rows, a square matrix and ``cells`` more."""
-        scan = BlockScan(self.reader, encoding, aggregator)
+        scan = kinds.BlockScan(self.reader, encoding, aggregator)
         return self.run(title, scan, self._cells(encoding, size) + cells)
 
     def run(self, title: str, scan: Scan[Split, S], cells: int) -> S:
@@ -164,9 +159,8 @@ class Scanner:
         return Pooling.of(self.recipe.settings, self.reader.schema.categories)
 
     def check(self, profile: Profile) -> None:
-        replace(profile, pooled=self.pooled).check(
-            self.reader.schema, self.is_part, self.pooling.pools
-        )
+        whole = replace(profile, pooled=self.pooled)
+        whole.check(self.reader.schema, self.is_part, self.pooling.pools)
         if not self.reader.absorbs:
             check_plain(profile.levels)
 
@@ -183,7 +177,7 @@ class Scanner:
         return self.recipe.budget.scans == "auto"
 
     def size(self, profile: Profile, rows: int = 0) -> int:
-        return self.recipe.size or default_size(profile, self._stored, rows)
+        return self.recipe.size or kinds.default_size(profile, self._stored, rows)
 
     def summary(self, profile: Profile, coreset: Coreset) -> Sampled:
         summary = Sampled(**self.facts(profile, self.size(profile)), coreset=coreset)
@@ -214,13 +208,9 @@ class Scanner:
         schema = self.reader.schema
         return _WIDE_CELLS if schema.categories or schema.vectors else 0
 
-    @property
-    def _first_cells(self) -> int:
-        return (self.recipe.size or 50_000) * self.splits[0].width + self._unknown_cells
-
     def _pool_levels(self) -> bool:
         """Whether the limits call for pooling, and allow it. If so, the reader now does it."""
-        profile = self.run("counting", ProfileScan(self.reader), self._unknown_cells + 1)
+        profile = self.run("counting", kinds.ProfileScan(self.reader), self._unknown_cells + 1)
         profile.check(self.reader.schema, self.is_part, pools=True)
         if (kept := kept_levels(profile, self.pooling, self.reader)) is None:
             return False

@@ -21,8 +21,7 @@ from coresets.data.schema import MOST_COEFFICIENTS
 from coresets.data.splits import Split
 from coresets.scores import GlobalScores, LocalScores
 from coresets.scores.anchored import AnchoredScores
-from coresets.summaries.block import Block
-from coresets.summaries.coreset import Coreset
+from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import PrioritySample, compress
 from coresets.summaries.quadratic import Quadratic
@@ -153,12 +152,9 @@ class ProfilingScan(Generic[S]):
     scan: BlockScan[S]
 
     def map(self, split: Split) -> tuple[Profile, S]:
-        reader, encoding = self.scan.reader, self.scan.encoding
+        reader, encoding, aggregator = self.scan.reader, self.scan.encoding, self.scan.aggregator
         parts = (
-            (
-                Profile.of(rows, lost, reader.schema),
-                self.scan.aggregator.of(rows, encoding.block(rows)),
-            )
+            (Profile.of(rows, lost, reader.schema), aggregator.of(rows, encoding.block(rows)))
             for rows, lost in reader.read(split, encoding.width)
         )
         return merge_and_reduce(parts, self.merge)
@@ -242,9 +238,8 @@ class SurveyScan:
             return parts[0]
         profile = Profile.merge([part.profile for part in parts])
         encoding = self.encoding.extended(profile)
-        expansion = self.expanding.merge(
-            [encoding.converted(p.expansion, p.encoding) for p in parts]
-        )
+        rebased = [encoding.converted(part.expansion, part.encoding) for part in parts]
+        expansion = self.expanding.merge(rebased)
         return Survey(profile, encoding, expansion, self.sampling.merge([p.sample for p in parts]))
 
     def _of(self, rows: Coreset, dropped: Dropped) -> Survey:

@@ -42,11 +42,9 @@ class Sketching:
         )
 
     def __sub__(self, other: Self) -> Self:
-        return type(self)(
-            Profile.merge([self.profile, -other.profile]),
-            self.sketch - other.sketch,
-            Census.merge([self.census, -other.census]),
-        )
+        profile = Profile.merge([self.profile, -other.profile])
+        census = Census.merge([self.census, -other.census])
+        return type(self)(profile, self.sketch - other.sketch, census)
 
 
 def sketched_matrix(sketch: Sketch, encoding: Encoding) -> Matrix:
@@ -100,15 +98,11 @@ class SketchScan:
         for name in schema.vectors:
             vectors = Vectors.of(rows.rows[name])
             stored = np.flatnonzero(vectors.values)
-            row, (indices, codes) = (
-                vectors.rows[stored],
-                np.unique(vectors.indices[stored], return_inverse=True),
-            )
+            ids = rows.ids[row := vectors.rows[stored]]
+            indices, codes = np.unique(vectors.indices[stored], return_inverse=True)
             sketch = sketch.widened(entries := [(entry_name(name, j), None) for j in indices])
             amounts = vectors.values[stored] * scale[row]
-            self.projection.add_entries(
-                sketch.columns, rows.ids[row], sketch.places(entries)[codes], amounts
-            )
+            self.projection.add_entries(sketch.columns, ids, sketch.places(entries)[codes], amounts)
         return sketch
 
 

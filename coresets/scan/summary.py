@@ -16,14 +16,12 @@ from coresets.data.schema import Schema
 from coresets.errors import InputError
 from coresets.scan.sketching import Sketching
 from coresets.scores import LocalScores
-from coresets.summaries.block import Block
 from coresets.summaries.census import Census
-from coresets.summaries.coreset import Coreset
+from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.factor import Squares
-from coresets.summaries.gradients import Gradients
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress
-from coresets.summaries.quadratic import Anchor
+from coresets.summaries.quadratic import Anchor, Gradients
 from coresets.summaries.sketches.sketch import Sketch
 
 Settings = dict[str, bool | int | float | str | tuple[str, ...]]
@@ -151,10 +149,7 @@ class Sketched(Summary):
     @classmethod
     def of(cls, facts: dict[str, Any], sketching: Sketching) -> "Sketched":
         profile = sketching.profile
-        described: dict[str, Any] = {
-            "profile": profile,
-            "encoding": Encoding.raw(facts["schema"], profile),
-        }
+        described = {"profile": profile, "encoding": Encoding.raw(facts["schema"], profile)}
         return cls(**{**facts, **described}, sketch=sketching.sketch, census=sketching.census)
 
     @property

@@ -45,9 +45,8 @@ class AnchoredScores:
         """Scores that sum to about 1 over the table for which the weighted rows stand."""
         curvature = weight * _cautious_curvature(x @ anchor, 0)
         variances = Lengths.of(x, curvature, prior_scale**-2, seed)
-        scores = cls(
-            anchor, _leverages(x, weight, seed), variances, np.array([0.35, 0.45, 0.1, 0.05, 0.05])
-        )
+        shares = np.array([0.35, 0.45, 0.1, 0.05, 0.05])
+        scores = cls(anchor, _leverages(x, weight, seed), variances, shares)
         return replace(scores, shares=scores.shares / (scores._parts(x, y) @ weight))
 
     def __call__(self, x: DesignMatrix, y: Vector, weight: Vector) -> Vector:

@@ -1,6 +1,7 @@
 """Centres for weighted points, and distances to them."""
 
 import numpy as np
+from numpy.random import Generator
 
 from coresets.arrays import Indices, Matrix, Vector, runs
 
@@ -14,11 +15,8 @@ def standardised(x: Matrix, weight: Vector) -> Matrix:
     """
     share, x = weight / weight.sum(), x[:, 1:]
     points = np.subtract(x, np.dot(share, x), out=np.empty(x.shape, np.float32, order="F"))
-    weighted = (
-        points
-        if share.min() == share.max()
-        else points * (len(x) * share.astype(np.float32))[:, None]
-    )
+    is_even = share.min() == share.max()
+    weighted = points if is_even else points * (len(x) * share.astype(np.float32))[:, None]
     spread = np.sqrt(np.vecdot(weighted.T, points.T) / len(x))
     # The encoding has columns near unit scale, so a smaller spread is only rounding.
     points *= 1 / np.where(spread > 1e-12, spread, 1)
@@ -58,7 +56,7 @@ def nearest_roughly(points: Matrix, norms: Vector, centres: Matrix) -> tuple[Ind
     return labels.astype(np.intp), np.maximum(norms - 2 * best, 0)
 
 
-def draw_rows(mass: Vector, count: int, rng: np.random.Generator) -> Indices:
+def draw_rows(mass: Vector, count: int, rng: Generator) -> Indices:
     """Positions drawn with replacement, in proportion to their mass."""
     bounds = np.cumsum(mass)
     return np.searchsorted(bounds, (1 - rng.random(count)) * bounds[-1])
@@ -68,7 +66,7 @@ def seed_centres(
     points: Matrix,
     weight: Vector,
     count: int,
-    rng: np.random.Generator,
+    rng: Generator,
     power: float = 2,
     trials: int = 1,
 ) -> Matrix:

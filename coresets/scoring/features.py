@@ -7,8 +7,8 @@ from typing import Literal, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from coresets.arrays import Mask
 from coresets.data.encoding import Encoding
 from coresets.data.levels import places_of
 from coresets.data.profile import Profile
@@ -47,7 +47,7 @@ class Features:
 
     def known(
         self, rows: pa.Table, unseen: Unseen | None, default: Unseen = "missing"
-    ) -> tuple[pa.Table, dict[str, NDArray[np.bool_]]]:
+    ) -> tuple[pa.Table, dict[str, Mask]]:
         """The rows with the baseline in place of each unseen level, and where those were.
 
         A level in another case, or with a final full stop, is the level that it resembles.

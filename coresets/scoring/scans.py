@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from coresets.arrays import Mask
 from coresets.data.reader import Dropped, Reader
 from coresets.data.splits import Batch, Split
 from coresets.data.values import decoded
@@ -57,7 +57,7 @@ class Scoring:
     def merge(self, parts: Sequence[Scored]) -> Scored:
         return sum(parts, Scored())
 
-    def _known(self, rows: pa.Table) -> tuple[pa.Table, NDArray[np.bool_], Counter[str]]:
+    def _known(self, rows: pa.Table) -> tuple[pa.Table, Mask, Counter[str]]:
         """The rows that can be scored, which those are, and each column's unseen levels."""
         rows, places = self.features.known(rows, self.unseen)
         counts = Counter({name: int(where.sum()) for name, where in places.items()})

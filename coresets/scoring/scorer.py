@@ -17,6 +17,7 @@ from coresets.scan.summary import Summary
 from coresets.scoring.features import Features, Unseen
 from coresets.scoring.predictor import Predictor
 from coresets.scoring.scans import EvaluateScan, PredictScan, Scored
+from coresets.store.folder import named
 from coresets.store.formats import Document, finite
 from coresets.store.predictions import check_destination, drafted
 
@@ -41,7 +42,7 @@ class Scorer(Generic[P]):
     def predict(self, options: ScoringOptions, progress: Progress, data: object) -> Document:
         if options.has("weight"):
             raise InputError("--weight has no effect on predictions. Leave it out, or --keep it.")
-        check_destination(out := options.destination())
+        check_destination(out := named(options.out))
         table, schema = open_input(options, data, like=self.fitted), self.features.schema
         if unmet := [pattern for pattern in options.keep if not matching([pattern], table.types)]:
             hint = suggestion(unmet[0], table.types)
@@ -69,9 +70,8 @@ class Scorer(Generic[P]):
         if weight is None and fitted.weight and spelt(fitted.weight, table.types) in table.types:
             weight = fitted.weight
         response = [Feature(fitted.response, "number")] if fitted.response else []
-        schema = replace(
-            schema, features=(*schema.features, *response), label=fitted.label, weight=weight
-        )
+        features = (*schema.features, *response)
+        schema = replace(schema, features=features, label=fitted.label, weight=weight)
         plan = table.plan(schema)
         scan = EvaluateScan(*self._scoring(schema, options))
         scored = self._run("Evaluating", scan, plan, progress)
@@ -79,9 +79,8 @@ class Scorer(Generic[P]):
             causes = listing({**scored.dropped.missing, **scored.unseen}) or "--where"
             raise EmptyInputError(f"No row of {table.name} can be scored. Check {causes}.")
         if weight != fitted.weight:
-            plan.notices.append(
-                f"The fit had the weight {fitted.weight!r}, and these rows {weight!r}."
-            )
+            notice = f"The fit had the weight {fitted.weight!r}, and these rows {weight!r}."
+            plan.notices.append(notice)
         metrics = _finite(self.predictor.metrics(scored.sums, scored.weight))
         plan.notices.extend(self.predictor.notices(metrics))
         return self._record(scored, plan) | {"total_weight": scored.weight, "metrics": metrics}

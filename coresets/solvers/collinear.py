@@ -2,22 +2,16 @@
 
 import numpy as np
 
-from coresets.arrays import (
-    MOST_NARROW,
-    Indices,
-    Matrix,
-    Vector,
-    column_scales,
-    pivoted_cholesky,
-)
+from coresets import arrays
+from coresets.arrays import MOST_NARROW, Indices, Matrix, Vector
 from coresets.matrices.symmetric import Symmetric, inverse_of, together
 from coresets.summaries.factor import triangular
 
 
 def collinear_columns(moments: Symmetric) -> Indices:
     """The columns that take part in an exact linear relation, or that are all zero."""
-    scale = column_scales(moments.core)
-    r, order = pivoted_cholesky(moments.eliminated(), scale)
+    scale = arrays.column_scales(moments.core)
+    r, order = arrays.pivoted_cholesky(moments.eliminated(), scale)
     # Each column beyond the rank is a combination of those before it, and of absorbed levels.
     rank, relations = len(r), np.zeros((len(order), len(order) - len(r)))
     if rank < len(order):

@@ -17,7 +17,7 @@ from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.loss import Loss, Pointwise, expand, summed
 from coresets.solvers.newton import CLOSE, minimise
 from coresets.solvers.prior import Prior
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Anchor, Quadratic
 
 # A row that alone sets a coefficient would otherwise have an infinite leave-one-out error.
@@ -206,6 +206,5 @@ def expected_distance(mode: Quadratic, noise: Symmetric) -> float:
     Any gradient that is left at the fit is error too.
     """
     covariance = mode.covariance
-    return covariance.root_mean(
-        covariance.expected_squares(noise) + covariance.squares(mode.gradient)
-    )
+    squares = covariance.expected_squares(noise) + covariance.squares(mode.gradient)
+    return covariance.root_mean(squares)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from coresets.arrays import Vector
 from coresets.matrices.symmetric import Symmetric
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from coresets.arrays import Matrix, Vector
 
@@ -35,7 +36,7 @@ def sample(
     covariance: Matrix,
     chains: int,
     draws: int,
-    rng: np.random.Generator,
+    rng: Generator,
     report: Callable[[int], None] = lambda draws: None,
 ) -> Chains:
     """Draw from a density, given rough guesses of its centre and covariance.
@@ -74,7 +75,7 @@ def sample(
 
 
 def _advance(
-    density: LogDensity, here: State, root: Matrix, step: Matrix, rng: np.random.Generator
+    density: LogDensity, here: State, root: Matrix, step: Matrix, rng: Generator
 ) -> tuple[State, Vector]:
     """One Langevin proposal for each chain, and the chance with which it was accepted."""
     forth = rng.standard_normal(here.point.shape)

@@ -11,8 +11,7 @@ from coresets.scores.anchored import remainder_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.loss import Loss, expand
 from coresets.solvers.prior import Prior
-from coresets.summaries.block import Block
-from coresets.summaries.coreset import Coreset
+from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.priority import compress
 from coresets.summaries.quadratic import Anchor, Quadratic
 

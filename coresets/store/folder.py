@@ -45,9 +45,15 @@ def check_destination(folder: Path, manifest_name: str = _MANIFEST) -> None:
         )
 
 
-def destination(address: str) -> Path:
+def named(address: str | None) -> str:
+    if not address:
+        raise InputError("Name the folder for the result with --out.")
+    return address
+
+
+def destination(address: str | None) -> Path:
     """A local folder that a result can be written to."""
-    if "://" in address:
+    if "://" in (address := named(address)):
         raise InputError(f"--out cannot be {address}. Give a folder on this machine.")
     check_destination(folder := Path(address).expanduser())
     return folder

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, timedelta
 from os import PathLike
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from coresets.errors import InputError, listing
 from coresets.store.folder import check_version, read_folder, with_manifest
@@ -29,24 +29,20 @@ _STAMPED = re.compile(r"_(\d{8}T\d{12}Z)_[0-9a-f]{6}$")
 _GRACE = timedelta(days=1)
 
 
-class Day(BaseModel):
+class Day(BaseModel, frozen=True):
     """A day's summary, the ``files`` that it was made from, and a hash of how. An empty day has
     no folder."""
-
-    model_config = ConfigDict(frozen=True)
 
     folder: str | None
     files: str
     recipe: str
 
 
-class Version(BaseModel):
+class Version(BaseModel, frozen=True):
     """A fit. ``days`` has each day's ``files``, and ``signature`` hashes all that it rests on.
 
     ``replaced`` is the folder that was current when it was published.
     """
-
-    model_config = ConfigDict(frozen=True)
 
     folder: str
     date: str
@@ -58,10 +54,8 @@ class Version(BaseModel):
     replaced: str | None
 
 
-class Ledger(BaseModel):
+class Ledger(BaseModel, frozen=True):
     """``current`` is the folder of the published version. ``versions`` run from old to new."""
-
-    model_config = ConfigDict(frozen=True)
 
     format: Literal["spark-coresets store"] = "spark-coresets store"
     current: str | None = None
@@ -114,9 +108,8 @@ class Store:
             raise InputError(
                 f"{self.root} is a file. Name a new or empty folder as the store."
             ) from None
-        if LEDGER not in names and (
-            foreign := [n for n in names if n != _LOCK and not n.endswith(DRAFT)]
-        ):
+        foreign = [name for name in names if name != _LOCK and not name.endswith(DRAFT)]
+        if foreign and LEDGER not in names:
             raise InputError(
                 f"{self.root} has no {LEDGER}, but holds {listing(foreign, most=3)}. Restore that "
                 "file, or name a new or empty folder as the store."
@@ -158,9 +151,8 @@ class Store:
         for folder in {*self.folders(DAYS), *self.folders(VERSIONS)} - new.folders:
             made = datetime.strptime(_STAMPED.findall(folder)[0], _STAMP).replace(tzinfo=UTC)
             # A run beside this one may still count on a summary of the old ledger.
-            is_retired = (
-                folder.startswith(VERSIONS) if folder in old.folders else made < now() - _GRACE
-            )
+            is_old = made < now() - _GRACE
+            is_retired = folder.startswith(VERSIONS) if folder in old.folders else is_old
             if self.root.is_local or is_retired:
                 (self.root / folder).remove()
         for name in self.root.names() if self.root.is_local else ():

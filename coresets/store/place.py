@@ -70,11 +70,10 @@ class Place:
     def remove(self) -> None:
         kind = self.filesystem.get_file_info(self.path).type
         with suppress(FileNotFoundError):
-            (
-                self.filesystem.delete_file
-                if kind == fs.FileType.File
-                else self.filesystem.delete_dir
-            )(self.path)
+            if kind == fs.FileType.File:
+                self.filesystem.delete_file(self.path)
+            else:
+                self.filesystem.delete_dir(self.path)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

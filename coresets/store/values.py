@@ -1,6 +1,7 @@
 """Dataclasses as a document, beside the arrays that they hold. Their types say how to read it."""
 
 import json
+from types import GenericAlias
 from typing import Any
 
 import numpy as np
@@ -33,5 +34,6 @@ def load_values(types: dict[str, Any], document: bytes, content: bytes) -> tuple
 
     arrays, config = load_arrays(content), ConfigDict(arbitrary_types_allowed=True)
     values = json.loads(document, object_hook=stood_for)
-    adapter = TypeAdapter(tuple[*types.values()], config=config)  # type: ignore[var-annotated,misc]
+    kinds: Any = GenericAlias(tuple, tuple(types.values()))
+    adapter = TypeAdapter[tuple[Any, ...]](kinds, config=config)
     return adapter.validate_python([values[name] for name in types])

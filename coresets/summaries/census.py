@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from coresets.arrays import Ids, Vector
+from coresets.arrays import Ids, Mask, Vector
 from coresets.summaries.hashing import uniforms
 
 MOST_KEYS = 1 << 16
@@ -44,6 +43,6 @@ class Census:
     def __neg__(self) -> Self:
         return replace(self, counts=-self.counts)
 
-    def lacks(self, ids: Ids) -> NDArray[np.bool_]:
+    def lacks(self, ids: Ids) -> Mask:
         """Which of the ids are known not to be rows."""
         return (uniforms(ids, 0) <= self.share) & ~np.isin(ids, self.ids[self.counts != 0])

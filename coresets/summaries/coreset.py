@@ -1,4 +1,4 @@
-"""Input rows, weighted to stand for more rows than they are."""
+"""Rows that stand for more rows than they are: as they were read, and encoded."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Ids, Indices, Vector
+from coresets.matrices.design import DesignMatrix
 from coresets.summaries.gathered import Gathered
 
 
@@ -51,23 +52,16 @@ class Coreset:
         )
 
     def take(self, indices: Indices) -> Self:
-        return type(self)(
-            _compacted(_taken(self.rows, indices)),
-            self.ids[indices],
-            self.own_weight[indices],
-            self.weight[indices],
-            self.depth,
-        )
+        rows, own_weight = _compacted(_taken(self.rows, indices)), self.own_weight[indices]
+        return type(self)(rows, self.ids[indices], own_weight, self.weight[indices], self.depth)
 
 
 def _taken(rows: pa.Table, indices: Indices) -> pa.Table:
     """A table takes several times as long over each column as one batch does."""
     batches = rows.to_batches()
-    return (
-        pa.Table.from_batches([batches[0].take(indices)])
-        if len(batches) == 1
-        else rows.take(indices)
-    )
+    if len(batches) == 1:
+        return pa.Table.from_batches([batches[0].take(indices)])
+    return rows.take(indices)
 
 
 def _compacted(rows: pa.Table) -> pa.Table:
@@ -78,3 +72,12 @@ def _compacted(rows: pa.Table) -> pa.Table:
             labels = column.cast(column.type.value_type)
             rows = rows.set_column(place, rows.field(place), labels.dictionary_encode())
     return rows
+
+
+@dataclass(frozen=True)
+class Block:
+    """Encoded rows. Every weight is positive."""
+
+    x: DesignMatrix
+    y: Vector
+    weight: Vector

@@ -78,10 +78,8 @@ class Squares:
         on it, and below those what the projections leave."""
         if self.is_factored:
             return self.factor
-        moments, core = (
-            self.moments.core,
-            apart(np.arange(len(self.moments)), self.moments.absorbed),
-        )
+        moments = self.moments.core
+        core = apart(np.arange(len(self.moments)), self.moments.absorbed)
         own = np.searchsorted(core[0], self.columns)
         rest, scale = np.delete(np.arange(len(moments)), own), column_scales(moments)
         cross = moments[np.ix_(own, rest)] / scale[own, None]

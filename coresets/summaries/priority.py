@@ -52,9 +52,8 @@ class PrioritySample:
         kept = np.flatnonzero(self.priorities > threshold)
         if len(kept) == len(self.candidates) and self.candidates.numbers is None:
             return replace(self, threshold=threshold)
-        return type(self)(
-            self.candidates.take(kept), self.scores[kept], self.priorities[kept], threshold
-        )
+        candidates = self.candidates.take(kept)
+        return type(self)(candidates, self.scores[kept], self.priorities[kept], threshold)
 
 
 def compress(coreset: Coreset, scores: Vector, size: int, salt: int) -> Coreset:

@@ -1,4 +1,4 @@
-"""Second-order expansions of a loss, and the corrections that are made from them."""
+"""Expansions of a loss around a point, and the corrections that are made from them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,15 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from coresets.arrays import (
-    MOST_NARROW,
-    Matrix,
-    Sparse,
-    Vector,
-    definite_whitening,
-    is_positive_definite,
-    whitening,
-)
+from coresets import arrays
+from coresets.arrays import MOST_NARROW, Matrix, Sparse, Vector
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import NOTHING, Symmetric
 
@@ -77,13 +70,15 @@ class Quadratic:
     def is_convex(self) -> bool:
         if not np.all(self.hessian.diagonal > 0):
             return False
-        return self._definite_root is not None or is_positive_definite(self.hessian.eliminated())
+        return self._definite_root is not None or arrays.is_positive_definite(
+            self.hessian.eliminated()
+        )
 
     @cached_property
     def _definite_root(self) -> Matrix | None:
         """For a wide model, one factorisation shows that it is convex and serves its steps."""
         is_wide = len(self.hessian.core) > MOST_NARROW
-        return definite_whitening(self.hessian.eliminated()) if is_wide else None
+        return arrays.definite_whitening(self.hessian.eliminated()) if is_wide else None
 
     def newton_step(self) -> Vector:
         """The step to the minimum; where there is none, still a step downhill."""
@@ -95,7 +90,7 @@ class Quadratic:
 
     def positive_part(self, metric: Symmetric) -> Self:
         """The convex quadratic left when negative curvature, in the metric's eigenbasis, is cut."""
-        basis = whitening(metric.dense())
+        basis = arrays.whitening(metric.dense())
         values, rotation = np.linalg.eigh(basis.T @ self.hessian.dense() @ basis)
         root = metric.dense() @ basis @ rotation * np.sqrt(np.maximum(values, 0))
         return replace(self, hessian=Symmetric.of(root @ root.T))
@@ -119,3 +114,33 @@ class Anchor:
     def rebased(self, change: Change) -> Self:
         noise = self.noise and self.noise.rebased(change.forward, change.absorbed)
         return type(self)(self.expansion.rebased(change), noise)
+
+
+@dataclass(frozen=True)
+class Gradients:
+    """First-order expansions of many regressions' losses over the same rows.
+
+    Each array but ``moments``, the columns' sums of squares, has a row for each of ``nodes``.
+
+    A scan sums them exactly. A merge estimates them, and ``errors`` then holds the distance that
+    each gradient's error is expected to cause.
+    """
+
+    nodes: tuple[tuple[str, str], ...]
+    points: Matrix
+    values: Vector
+    gradients: Matrix
+    errors: Vector
+    moments: Matrix
+
+    def __add__(self, other: Self) -> Self:
+        """For other rows, at the same points."""
+        summed = "values", "gradients", "moments"
+        sums = {name: getattr(self, name) + getattr(other, name) for name in summed}
+        return replace(self, **sums)
+
+    def rebased(self, change: Change) -> Self:
+        forward = change.forward
+        moments, gradients = forward @ self.moments @ forward.T, self.gradients @ forward.T
+        points = self.points @ change.backward
+        return replace(self, points=points, gradients=gradients, moments=moments)

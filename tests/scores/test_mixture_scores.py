@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from coresets.matrices.design import DesignMatrix
-from coresets.scores.adaptive import adaptive_scores, rough_cells
+from coresets.models.mixture.scores import adaptive_scores, kmeans_bound, kmeans_scores, rough_cells
 from coresets.scores.centres import nearest, seed_centres
-from coresets.scores.kmeans import kmeans_bound, kmeans_scores
 from tests.tables import random_block
 
 both = pytest.mark.parametrize("scores", [adaptive_scores, kmeans_scores])

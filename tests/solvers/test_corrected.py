@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.prior import Prior
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.priority import compress
 from coresets.summaries.quadratic import Anchor
 from tests.tables import numbered, random_block

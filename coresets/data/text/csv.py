@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from coresets.data.files import File
-from coresets.data.layout import Layout, Use
-from coresets.data.reading import Reading
+from coresets.data.layout import Layout, Reading, Use
 from coresets.data.text.cells import OTHER_DATES, MisfitError, Notation, decimal_mark
 from coresets.data.text.header import Header, records_in
 from coresets.data.text.records import Records
@@ -131,9 +130,8 @@ class CsvRows:
                 columns.append(self.notation.typed(cells.combine_chunks(), type_))
             except MisfitError as misfit:
                 text = chunk.decode(errors="replace")
-                [record] = islice(
-                    records_in(text, self.header.delimiter), misfit.row, misfit.row + 1
-                )
+                records = records_in(text, self.header.delimiter)
+                [record] = islice(records, misfit.row, misfit.row + 1)
                 raise refusal(
                     record.start,
                     f", column {self.header.names[int(place)]!r}: "
@@ -197,9 +195,8 @@ class CsvLayout(Layout):
         present = {name: notation.present(column) for name, column in cells.items()}
         numbers = {name: present[name] for name in cells if types[name] == pa.float64()}
         decimal = reading.decimal or _decimal_mark(list(numbers.values()), header.delimiter)
-        whole = replace(
-            whole, notation=replace(notation, decimal=decimal), numbers=frozenset(numbers)
-        )
+        notation = replace(notation, decimal=decimal)
+        whole = replace(whole, notation=notation, numbers=frozenset(numbers))
         return cls(
             columns=pa.schema([(name, types[name]) for name in names]),
             size=file.size,

@@ -49,9 +49,8 @@ def detect(head: bytes, stated: str | None, path: str) -> Encoded:
 
 def is_bytewise(codec: str) -> bool:
     """Whether a line end or a quote can be found without decoding what comes before it."""
-    return not codec.startswith(("utf-16", "utf-32", "utf-7", "iso2022", "hz")) and (
-        '\n"'.encode(codec) == b'\n"'
-    )
+    is_shifting = codec.startswith(("utf-16", "utf-32", "utf-7", "iso2022", "hz"))
+    return not is_shifting and '\n"'.encode(codec) == b'\n"'
 
 
 def _code_page(head: bytes, path: str) -> str:

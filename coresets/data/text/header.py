@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import pyarrow as pa
 
-from coresets.data.reading import Reading
+from coresets.data.layout import Reading
 from coresets.data.text.cells import Notation, are_numbers
 from coresets.data.text.span import MOST_RECORD_BYTES, Head, utf8
 from coresets.errors import InputError
@@ -68,9 +68,8 @@ class Header:
         width = _commonest_width(records)
         if reading.header is None:
             used = max(_filled(record.cells) for record in records if len(record.cells) == width)
-            titles = next(
-                (n for n, r in enumerate(records) if not _is_title(r.cells, width, used)), 0
-            )
+            untitled = (n for n, r in enumerate(records) if not _is_title(r.cells, width, used))
+            titles = next(untitled, 0)
             if _is_header(records[titles:], reading):
                 return cls._named(delimiter, records[titles:], path)
             if titles or _counts_up(records[0].cells):
@@ -113,9 +112,8 @@ def _delimiter(text: str) -> str:
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS if delimiter in text}
     best = max(merits, key=merits.__getitem__, default=",")
-    return (
-        best if merits.get(best, (0,))[0] else next((d for d in ",\t;|" if d not in text), "\x1f")
-    )
+    absent = next((delimiter for delimiter in ",\t;|" if delimiter not in text), "\x1f")
+    return best if merits.get(best, (0,))[0] else absent
 
 
 def _commonest_width(records: list[Record]) -> int:
@@ -143,11 +141,8 @@ def _is_header(records: list[Record], reading: Reading) -> bool:
     # Only a cell that could be data needs a look at the column below it.
     if not rest or not _has_number(first):
         return not _has_number(first)
-    above = [
-        cell
-        for cell, column in zip(first, zip(*rest, strict=True), strict=True)
-        if notation.type_of(_array(column)) == pa.float64()
-    ]
+    columns = zip(first, zip(*rest, strict=True), strict=True)
+    above = [cell for cell, column in columns if notation.type_of(_array(column)) == pa.float64()]
     present = notation.present(_array(above)).drop_null()
     return not present or not all(are_numbers(present))
 

@@ -89,9 +89,8 @@ class Span:
                 raise _too_long(file, self.line_of(file, count))
         if rest and self.records.last_end(rest + b"\n") <= len(rest):
             line = self.line_of(file, count)
-            remedy = "Close it" + ", or compress the file so that one task reads it" * bool(
-                self.stop
-            )
+            alternative = ", or compress the file so that one task reads it"
+            remedy = "Close it" + alternative * bool(self.stop)
             raise InputError(f"{file.path}, line {line:,}: a quote is left open. {remedy}.")
         if rest:
             yield rest

@@ -24,6 +24,7 @@ Days = Annotated[int, Field(ge=1, le=10_000)]
 
 _DATE = re.compile(r"\{date(?::([^}]+))?\}")
 _COLUMNS = ("target", "positive", "weight", "key", "features", "exclude", "categorical", "keep")
+_IDLE = ("out", "no_rows", "minus", "updates", "table", "sql")
 # What has no bearing on a night's model.
 _INCIDENTAL = {"input", "store", "engine", "master", "keep_versions", "keep_days"}
 
@@ -61,9 +62,7 @@ class Config:
         given = gather(every_option() | declared_by(StoreOptions, GateOptions), flags, path)
         if absent := [n for n in ("model", "input", "store", "window_days") if not given.get(n)]:
             raise InputError(f"A nightly config needs the key {absent[0]!r}. Add it.")
-        if idle := [
-            n for n in ("out", "no_rows", "minus", "updates", "table", "sql") if n in given
-        ]:
+        if idle := [name for name in _IDLE if name in given]:
             raise InputError(f"A nightly config has no use for the key {idle[0]!r}. Remove it.")
         if fixed := [pattern for pattern in given["input"] if not _DATE.search(pattern)]:
             raise InputError(f"The input {fixed[0]!r} is the same every day. Put {{date}} in it.")
@@ -84,11 +83,8 @@ class Config:
         values |= {name: self.given[name] for name in TextOptions.declared if name in self.given}
         values |= {"model": recipe.model, "method": recipe.method, **recipe.settings}
         if recipe.method in PROJECTIONS:
-            values |= {
-                "seed": recipe.seed,
-                "size": recipe.size,
-                "epsilon": self.given.get("epsilon"),
-            }
+            epsilon = self.given.get("epsilon")
+            values |= {"seed": recipe.seed, "size": recipe.size, "epsilon": epsilon}
         names = sorted(values.keys() - self.model.options.adjustable())
         return {n: sorted(values[n]) if isinstance(values[n], tuple) else values[n] for n in names}
 

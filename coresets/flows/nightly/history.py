@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from coresets.errors import InputError
 from coresets.flows.stored import fit_in
-from coresets.report import history, nightly
+from coresets.report import nightly
 from coresets.report.page import REPORT, laid_out, rendered
 from coresets.store.nightly import Store
 
@@ -19,10 +19,8 @@ def write_history(address: str) -> None:
             fit = fit_in(store.current())
         ledger, place = store.ledger(), store.root / REPORT
         assert ledger is not None
-        runs = {
-            "history": laid_out([nightly.history(ledger)]),
-            "trends": list(history.pictures(store.records(_MOST_RUNS))),
-        }
+        trends = list(nightly.pictures(store.records(_MOST_RUNS)))
+        runs = {"history": laid_out([nightly.history(ledger)]), "trends": trends}
         content = fit._report(**runs) if fit else rendered(title=_NO_MODEL, **runs).encode()
         if REPORT not in store.root.names() or place.read_bytes() != content:
             place.write_bytes(content)

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -12,7 +13,6 @@ from coresets.errors import InputError
 from coresets.fits.fit import AnyFit
 from coresets.flows.nightly import gate
 from coresets.flows.nightly.config import Config, GateOptions
-from coresets.flows.nightly.drift import Drift
 from coresets.flows.nightly.window import Guide, Window
 from coresets.flows.stored import fit_in
 from coresets.scan.scanner import Progress
@@ -82,7 +82,7 @@ class Night:
         dated = {"date": str(self.date), "days": len(window.summaries)}
         fit = replace(fit, _record=fit._record.model_copy(update=dated))
         seen = ledger.published.days if ledger.published else {}
-        drift = Drift.of(old, fit, window, seen)
+        drift = gate.Drift.of(old, fit, window, seen)
         gates = GateOptions(self.config.given)
         outcome, reasons = gate.verdict(gates, str(self.date), ledger, window.states, drift)
         if self.force:
@@ -98,7 +98,7 @@ class Night:
             date=str(self.date),
             outcome=outcome,
             reasons=reasons,
-            signature=self._signature(window),
+            signature=self.config.signature(window.used),
             recipe=window.shaping,
             days=window.used,
             replaced=ledger.current if outcome == "published" else None,
@@ -106,6 +106,7 @@ class Night:
         store.commit(ledger, new := self._next(ledger, window, version))
         clock.append(time.perf_counter())
 
+        spent = (round(end - start, 3) for start, end in pairwise(clock))
         record |= {
             "outcome": outcome,
             "version": version.folder,
@@ -115,10 +116,7 @@ class Night:
             "rows_by_day": {day: s.profile.rows for day, s in sorted(window.summaries.items())},
             "accuracy": asdict(fit._record.accuracy),
             "drift": asdict(drift),
-            "seconds": {
-                "summaries": round(clock[1] - clock[0], 3),
-                "fit": round(clock[2] - clock[1], 3),
-            },
+            "seconds": dict(zip(("summaries", "fit"), spent, strict=True)),
         }
         store.record(str(self.date), record)
         store.sweep(ledger, new)
@@ -129,23 +127,19 @@ class Night:
         stored = ledger.recipe or shaping
         changed = [name for name in stored | shaping if stored.get(name) != shaping.get(name)]
         if changed and not self.rebuild:
-            changes = "; ".join(
-                f"{n} was {stored.get(n)!r} and is {shaping.get(n)!r}" for n in changed
-            )
+            pairs = ((n, stored.get(n), shaping.get(n)) for n in changed)
+            changes = "; ".join(f"{name} was {old!r} and is {new!r}" for name, old, new in pairs)
             raise InputError(
                 f"The stored summaries do not fit the config: {changes}. Change it back, name a "
                 "new store, or run once with --rebuild. Days without raw data will then not count."
             )
-
-    def _signature(self, window: Window) -> str:
-        return self.config.signature(window.used)
 
     def _repeat(
         self, store: Store, ledger: Ledger, window: Window
     ) -> tuple[Version, AnyFit] | None:
         """This date's last version, if a run would only make it again."""
         last = next((v for v in reversed(ledger.versions) if v.date == str(self.date)), None)
-        if last is None or last.signature != self._signature(window):
+        if last is None or last.signature != self.config.signature(window.used):
             return None
         is_overruled = self.force and last.folder != ledger.current
         is_due = last.outcome == "backfilled" and (ledger.published or last).date < last.date
@@ -166,12 +160,9 @@ class Night:
         oldest = ""
         if newest and (days := self.config.storing.keep_days):
             oldest = str(date.fromisoformat(newest) - timedelta(days - 1))
-        return Ledger(
-            current=current,
-            recipe=self.config.shaping(),
-            days={day: entry for day, entry in sorted(window.days.items()) if day >= oldest},
-            versions=[version for version in versions if version.folder in kept],
-        )
+        held = {day: entry for day, entry in sorted(window.days.items()) if day >= oldest}
+        versions = [version for version in versions if version.folder in kept]
+        return Ledger(current=current, recipe=self.config.shaping(), days=held, versions=versions)
 
 
 def _published(store: Store, ledger: Ledger, window: Window) -> AnyFit | None:

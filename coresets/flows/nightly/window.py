@@ -69,9 +69,8 @@ class Window:
     @property
     def used(self) -> dict[str, str]:
         """The ``files`` of each day that was read, whether or not it had usable rows."""
-        days = (
-            day for day, state in self.states.items() if state == "empty" or state not in ABSENT
-        )
+        unread = ABSENT.keys() - {"empty"}
+        days = (day for day, state in self.states.items() if state not in unread)
         return {day: self.days[day].files for day in days}
 
     def scan(self, day: str, guide: Guide | None) -> None:
@@ -95,9 +94,8 @@ class Window:
         self.days[day] = entry(folder=self.store.add(prefix, files))
         self.summaries[day] = archive.load_summary(files)
         seconds = round(time.perf_counter() - start, 3)
-        self.scans.append(
-            {"day": day, "passes": summary.scans, "bytes": found.size, "seconds": seconds}
-        )
+        cost = {"passes": summary.scans, "bytes": found.size, "seconds": seconds}
+        self.scans.append({"day": day, **cost})
 
     def settle(self) -> Summary:
         """Merge the days. While their corrections are too stale, rescan the worst at that fit."""
@@ -105,16 +103,13 @@ class Window:
         rounds = 1
         while True:
             settings, rounds = self.recipe.settings, rounds + 1
-            parts = {
-                day: replace(s, settings=settings) for day, s in sorted(self.summaries.items())
-            }
+            days = sorted(self.summaries)
+            parts = {day: replace(self.summaries[day], settings=settings) for day in days}
             whole = merged(parts, self.config.given, least_size=_WINDOW_ROWS)
             if not self.recipe.budget.allows(rounds) or not (stale := self._stale(whole)):
                 return whole
             # The addresses, without the time of writing.
-            name = digest(
-                [str(self.days[day].folder).split("_")[:2] for day in sorted(self.summaries)]
-            )
+            name = digest([str(self.days[day].folder).split("_")[:2] for day in days])
             for day in stale:
                 self.scan(day, Guide(whole, name))
                 self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]

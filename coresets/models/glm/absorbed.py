@@ -19,7 +19,7 @@ from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.solvers.corrected import Sample
 from coresets.solvers.loss import Pointwise, expand
 from coresets.solvers.prior import Prior
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
 # A level is taken to expect at least this share of either class.
@@ -42,9 +42,8 @@ class _Curves:
     def __call__(self, predictor: Vector, y: Vector) -> Pointwise:
         logit = self.offset + self.sharpness * predictor
         loss, share, curvature = BERNOULLI.pointwise(logit, np.zeros_like(y))
-        return Pointwise(
-            loss / self.sharpness - y * predictor, share - y, self.sharpness * curvature
-        )
+        loss = loss / self.sharpness - y * predictor
+        return Pointwise(loss, share - y, self.sharpness * curvature)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from coresets.scores.anchored import AnchoredScores, opening_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.loss import Loss, Pointwise
 from coresets.solvers.prior import WEAK, Prior
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold
 from coresets.summaries.quadratic import Anchor, Quadratic
@@ -101,9 +101,8 @@ class Anchoring:
                 drawn, is_drawn_at_anchor = summary.coreset, False
             else:
                 both = Both(*self._aggregators(summary, point, prior))
-                exact, chosen = scanner.aggregate(
-                    "correcting", both, summary.encoding, summary.size
-                )
+                encoding = summary.encoding
+                exact, chosen = scanner.aggregate("correcting", both, encoding, summary.size)
                 drawn, is_drawn_at_anchor, error = chosen.coreset(), True, 0
 
             # The exact loss guards the step. After a bad one the old anchor stays, and the next

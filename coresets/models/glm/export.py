@@ -1,4 +1,4 @@
-"""The weights of ``coreset.parquet``. Tilted, they give a plain weighted fit the corrected result."""
+"""The weights of ``coreset.parquet``, tilted so that a plain fit lands on the corrected one."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from coresets.scan.summary import Sampled
 from coresets.solvers.loss import Loss, expand
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
 # The conditions hold only softly, so that the dual has a minimum even where they cannot be met.
@@ -24,38 +24,20 @@ def export(
     summary: Sampled, objective: Objective, solved: tuple[Quadratic, Prior] | None = None
 ) -> Export:
     """The mode and its prior may be ``solved`` already."""
-    if not _is_tilted(summary):
-        return _plain(summary)
+    term = None if summary.is_whole_table else summary.fitted.absorbed_term
+    is_corrected = summary.method == "anchored" and not summary.is_whole_table
+    if term or not is_corrected or not has_both_classes(summary):
+        reason = f", and do not stand for every level of {term.column!r}" if term else ""
+        return Export(summary.coreset.weight, f"plain{reason}")
     if solved is None:
         prior = objective.workable_prior(summary)
         solved = objective.loss(summary).mode(prior), prior
-    positive, own = summary.profile.positive_weight, summary.coreset.own_weight
-    totals = np.array([summary.profile.weight - positive, positive])
-    weight = _tilted(objective.family.pointwise, summary.block, own, *solved, totals)
-    if weight is None:
+    if (weight := _tilted(objective.family.pointwise, summary, *solved)) is None:
         return Export(summary.coreset.weight, "plain, as the tilt has no solution")
     return Export(weight, "tilted")
 
 
-def _plain(summary: Sampled) -> Export:
-    term = None if summary.is_whole_table else summary.fitted.absorbed_term
-    reason = f", and do not stand for every level of {term.column!r}" if term else ""
-    return Export(summary.coreset.weight, f"plain{reason}")
-
-
-def _is_tilted(summary: Sampled) -> bool:
-    is_corrected = summary.method == "anchored" and not summary.is_whole_table
-    return is_corrected and not summary.fitted.absorbed and has_both_classes(summary)
-
-
-def _tilted(
-    loss: Loss,
-    block: Block,
-    own_weight: Vector,
-    mode: Quadratic,
-    prior: Prior,
-    class_totals: Vector,
-) -> Vector | None:
+def _tilted(loss: Loss, summary: Sampled, mode: Quadratic, prior: Prior) -> Vector | None:
     """Weights under which the posterior's gradient vanishes at the mode and the classes (0, then 1)
     have their totals, or None if there are none.
 
@@ -63,6 +45,8 @@ def _tilted(
     holds its gradient and class. That is the least change in relative entropy, and λ minimises a
     convex dual.
     """
+    block, own_weight, profile = summary.block, summary.coreset.own_weight, summary.profile
+    class_totals = np.array([profile.weight - profile.positive_weight, profile.positive_weight])
     x, width, classes = block.x, len(mode.point), np.array([1 - block.y, block.y])
     slope, carried = loss(x @ mode.point, block.y).slope, block.weight - own_weight
 

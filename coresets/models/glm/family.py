@@ -7,7 +7,7 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.solvers import loss
-from coresets.summaries.block import Block
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
 

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from coresets.arrays import Matrix, Sparse, Vector
 from coresets.errors import InputError
 from coresets.models.glm.bernoulli import BERNOULLI
-from coresets.models.glm.objective import Objective
+from coresets.models.glm.objective import Objective, Solution
 from coresets.models.glm.predictor import LogisticPredictor
 from coresets.models.glm.record import LogisticRecord
-from coresets.models.glm.solution import Solution
 from coresets.models.regression.coefficients import reach
 from coresets.models.regression.fit import RegressionFit
 from coresets.report.svg import Chart

@@ -18,28 +18,9 @@ _BUCKETS = 8192
 _MOST_CELLS = 10_000_000
 
 
-def two_pass(scanner: Scanner) -> Sampled:
-    """Their theorem 15."""
-    if scanner.is_single_pass:
-        return scanner.draw(root_leverage_scores)
-    return _sampled(scanner, is_stage=False)
-
-
-def recursive(scanner: Scanner) -> Sampled:
-    """Their theorem 19: sample the sample, taking n rows to √(n·size) each time.
-
-    In a single pass, the merge tree is the recursion.
-    """
-    if scanner.is_single_pass:
-        return scanner.draw(root_leverage_scores)
-    summary = _sampled(scanner, is_stage=True)
-    while (rows := len(summary.coreset)) > summary.size:
-        size = isqrt(rows * summary.size) if rows > 4 * summary.size else summary.size
-        summary = summary.compressed(root_leverage_scores, size)
-    return summary
-
-
-def _sampled(scanner: Scanner, is_stage: bool) -> Sampled:
+def summarize(scanner: Scanner, is_recursive: bool) -> Sampled:
+    """Their theorem 15; or their theorem 19, which samples the sample, taking n rows to √(n·size)
+    each time. In a single pass, the merge tree is that recursion instead."""
     salt, schema = stable_hash(scanner.recipe.seed, "sketch"), scanner.reader.schema
     scan = SketchScan(scanner.reader, CountSketch(_BUCKETS, salt), with_spreads=True, power=1)
     sketching = scanner.run("sketching", scan, _BUCKETS * len(schema.required))
@@ -47,10 +28,14 @@ def _sampled(scanner: Scanner, is_stage: bool) -> Sampled:
     scanner.check(profile)
 
     size = scanner.size(profile)
-    if is_stage:
+    if is_recursive:
         size = max(size, min(isqrt(profile.rows * size), _MOST_CELLS // profile.width))
     encoding = Encoding.of(schema, profile)
     scores = SketchedScores.of(sketched_matrix(sketching.sketch, encoding), profile.weight, salt)
     sampling = Sampling(scores, size, scanner.recipe.seed, floor=0)
     sample = scanner.aggregate("sampling", sampling, encoding, size)
-    return scanner.summary(profile, sample.coreset())
+    summary = scanner.summary(profile, sample.coreset())
+    while (rows := len(summary.coreset)) > summary.size:
+        size = isqrt(rows * summary.size) if rows > 4 * summary.size else summary.size
+        summary = summary.compressed(root_leverage_scores, size)
+    return summary

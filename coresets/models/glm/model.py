@@ -1,6 +1,6 @@
 """Logistic regression, as the jobs see it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -10,17 +10,16 @@ from coresets.arrays import Vector
 from coresets.data.schema import Selection
 from coresets.errors import listing
 from coresets.fits.model import Model
-from coresets.fits.record import Accuracy
-from coresets.models.glm import hardness, leverage
+from coresets.fits.record import Accuracy, Source
+from coresets.models.glm import leverage, separation
 from coresets.models.glm.anchored import Anchoring
 from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.models.glm.export import export
 from coresets.models.glm.family import Family
 from coresets.models.glm.fit import LogisticFit
-from coresets.models.glm.objective import Objective, exact_loss, has_both_classes
+from coresets.models.glm.objective import Objective, Solution, exact_loss, has_both_classes
 from coresets.models.glm.options import LogisticOptions
 from coresets.models.glm.record import Hardness, LogisticRecord, Sampler
-from coresets.models.glm.solution import Solution
 from coresets.models.regression.coefficients import Marginals
 from coresets.models.regression.fit import Estimates
 from coresets.models.regression.record import StatedPrior
@@ -35,6 +34,7 @@ from coresets.scores.leverage import root_leverage_scores
 from coresets.scores.lewis import lewis_scores
 from coresets.scores.uniform import uniform_scores
 from coresets.solvers import mala
+from coresets.solvers.corrected import expected_distance
 from coresets.solvers.posterior import log_evidence
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
@@ -53,25 +53,17 @@ _MOST_R_HAT, _LEAST_ESS_PER_CHAIN = 1.01, 100
 
 
 class Logistic(Model[LogisticOptions, Sampled]):
-    FIT = LogisticFit
+    FIT, METHODS = LogisticFit, METHODS
     family: ClassVar[Family] = BERNOULLI
-
-    @property
-    def methods(self) -> Collection[str]:
-        return METHODS
 
     def selection(self, asked: Selection) -> Selection:
         return replace(asked, target=self.options.named_target(), positive=self.options.positive)
 
     def summarize(self, scanner: Scanner) -> Sampled:
-        method = scanner.recipe.method
-        several_passes = {
-            "anchored": self._anchoring.summarize,
-            "leverage": leverage.two_pass,
-            "recursive": leverage.recursive,
-        }
-        if method in several_passes:
-            return several_passes[method](scanner)
+        if (method := scanner.recipe.method) == "anchored":
+            return self._anchoring.summarize(scanner)
+        if METHODS[method] is root_leverage_scores and not scanner.is_single_pass:
+            return leverage.summarize(scanner, is_recursive=method == "recursive")
         return scanner.draw(METHODS[method])
 
     def recompress(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
@@ -84,10 +76,8 @@ class Logistic(Model[LogisticOptions, Sampled]):
         solution = Solution.of(summary, self._objective)
         encoding, prior, mode = summary.fitted, solution.prior, solution.mode
         accuracy = self._accuracy(solution, scanner)
-        weights, units = (
-            export(summary, self._objective, (mode, prior)),
-            encoding.to_original_units(),
-        )
+        weights = export(summary, self._objective, (mode, prior))
+        units = encoding.to_original_units()
         draws, sampler, warnings = None, Sampler(method="laplace"), list[str]()
         if self.options.posterior == "mcmc":
             chains = self._chains(solution, progress)
@@ -105,9 +95,9 @@ class Logistic(Model[LogisticOptions, Sampled]):
             mode=units @ mode.point,
             prior_scale=np.where(has_prior, prior.scales * units.diagonal(), np.inf),
         )
-        scanned = replace(summary, scans=scanner.scans) if scanner else summary
+        scans = (scanner or summary).scans
         record = LogisticRecord(
-            **facts_of(scanned, weights, *solution.notices, warnings=warnings),
+            **facts_of(summary, weights, *solution.notices, scans=scans, warnings=warnings),
             **coefficients.recorded(encoding),
             prior=self._objective.stated,
             posterior=sampler,
@@ -144,15 +134,19 @@ class Logistic(Model[LogisticOptions, Sampled]):
         """An uncorrected fit gets a scan to measure it, if one is allowed."""
         summary, mode, tolerance = solution.summary, solution.mode, self.options.tolerance
         if summary.is_whole_table:
-            return Accuracy.of_whole_table(mode, tolerance)
+            left = round(mode.distance(), 8)  # The solver's own error.
+            return Accuracy.of_measurement(left, "whole table", left, tolerance)
         exact = exact_loss(summary)
         if exact is None and scanner is not None and scanner.may_scan:
             expanding = Expanding(self.family.expand, mode.point)
             exact = scanner.aggregate("measuring", expanding, summary.fitted)
-        posterior = exact and solution.prior.added_to(exact)
-        if posterior and summary.anchor and summary.scans == 1 and posterior.distance() > tolerance:
-            posterior = None  # A single scan has measured only the pilot's fit, and not this one.
-        return Accuracy.of_sample(mode, solution.noise, posterior, tolerance)
+        estimate = expected_distance(mode, solution.noise)
+        distance = solution.prior.added_to(exact).distance() if exact else np.inf
+        # A single scan has measured only the pilot's fit, and not this one.
+        if exact is None or (summary.anchor and summary.scans == 1 and distance > tolerance):
+            return Accuracy.of_estimate(estimate, tolerance)
+        source: Source = "fit" if exact.point is mode.point else "anchor"
+        return Accuracy.of_measurement(distance, source, estimate, tolerance)
 
     def _chains(self, solution: Solution, progress: Progress) -> mala.Chains:
         options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
@@ -188,6 +182,6 @@ def _mixing(
 def _hardness(solution: Solution) -> Hardness:
     profile = solution.summary.profile
     fewer, more = sorted((profile.positive_weight, profile.weight - profile.positive_weight))
-    mu = max(hardness.hardness(solution.summary.block, solution.mode.point), more / fewer)
+    mu = max(separation.hardness(solution.summary.block, solution.mode.point), more / fewer)
     kind = "lower bound" if solution.summary.is_whole_table else "estimate"
-    return Hardness(mu=mu, kind=kind, reading=hardness.reading(mu, more / fewer))
+    return Hardness(mu=mu, kind=kind, reading=separation.reading(mu, more / fewer))

@@ -42,12 +42,8 @@ class LogisticPredictor(Predictor):
     def columns(self, x: DesignMatrix) -> dict[str, Any]:
         probability, (lower, upper) = self.probability(x), self.interval(x, 1.959963984540054).T
         prediction = (probability > 0.5).astype(np.int8)
-        return {
-            "prediction": prediction,
-            "probability": probability,
-            "lower": lower,
-            "upper": upper,
-        }
+        interval = {"lower": lower, "upper": upper}
+        return {"prediction": prediction, "probability": probability, **interval}
 
     def sums(self, x: DesignMatrix, rows: pa.Table, weight: Vector) -> Sums:
         label = self.label

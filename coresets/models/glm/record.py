@@ -50,7 +50,6 @@ class LogisticRecord(RegressionRecord, frozen=True):
         if self.log_evidence is not None:
             caveat = "" if self.accuracy.converged else ", with the coreset's error"
             yield line(f"Log evidence: {self.log_evidence:,.2f} (Laplace{caveat})")
-        yield line(
-            f"Hardness μ: {hardness.mu:.3g} ({hardness.kind}), {_READINGS[hardness.reading]}"
-        )
+        reading = _READINGS[hardness.reading]
+        yield line(f"Hardness μ: {hardness.mu:.3g} ({hardness.kind}), {reading}")
         yield self.accuracy.verdict()

@@ -1,7 +1,6 @@
 """Any summary as a small matrix whose sums of squares stand for the table's."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -101,11 +100,7 @@ class Design:
 
 
 def gaussian_loss(
-    residual: Mapping[str, float],
-    noise_sd: float,
-    own: Summary,
-    rows: Summary,
-    design: Design | None,
+    residual: dict[str, float], noise_sd: float, own: Summary, rows: Summary, design: Design | None
 ) -> float:
     """A model of one summary on the rows of another, whose ``design`` may be known already.
 

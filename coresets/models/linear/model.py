@@ -1,6 +1,6 @@
 """Linear regression, as the jobs see it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,11 +27,7 @@ from coresets.summaries.hashing import stable_hash
 
 
 class Linear(Model[LinearOptions, Summary]):
-    FIT = LinearFit
-
-    @property
-    def methods(self) -> Collection[str]:
-        return methods.METHODS
+    FIT, METHODS = LinearFit, methods.METHODS
 
     def selection(self, asked: Selection) -> Selection:
         target = self.options.named_target()
@@ -55,9 +51,9 @@ class Linear(Model[LinearOptions, Summary]):
         marginals = Marginals.symmetric(regression.estimates, spreads, posterior.freedom)
         coefficients = marginals.table(regression.names, errors)
 
-        scanned = replace(summary, scans=scanner.scans) if scanner else summary
+        notices = [*level_notices, *_notices(regression)]
         record = LinearRecord(
-            **facts_of(scanned, None, *level_notices, *_notices(regression)),
+            **facts_of(summary, None, *notices, scans=(scanner or summary).scans),
             **coefficients.recorded(features),
             intercept=regression.has_intercept,
             prior=regression.prior,

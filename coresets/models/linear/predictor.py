@@ -84,9 +84,8 @@ class LinearPredictor(Predictor):
     def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]:
         loss = Quadratic(self.theta, sums["squares"] / 2, sums["gradient"], sums["hessian"])
         whole, used = loss + self._penalty(), self.used
-        whole = Quadratic(
-            self.theta[used], whole.value, whole.gradient[used], whole.hessian.within(used)
-        )
+        hessian = whole.hessian.within(used)
+        whole = Quadratic(self.theta[used], whole.value, whole.gradient[used], hessian)
         # The loss is a quadratic, so Newton's decrement is just what a refit would gain.
         step, left = whole.distance(), 2 * whole.value + float(whole.gradient @ whole.newton_step())
         priors = len(self.prior_rows) + np.count_nonzero(self.precisions)

@@ -13,8 +13,7 @@ import numpy as np
 from coresets.arrays import Matrix, Stack, Vector
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.family import Family
-from coresets.summaries.block import Block
-from coresets.summaries.coreset import Coreset
+from coresets.summaries.coreset import Block, Coreset
 
 # A Laplace component would give a row at its very mean infinite pull.
 _LEAST_SQUARE = 1e-12
@@ -82,10 +81,8 @@ def assured_gain(mixture: Mixture, statistics: Statistics, other: Mixture) -> fl
     """A lower bound on how much higher the other's mean log-likelihood is, on the same rows."""
 
     def bound(candidate: Mixture) -> float:
-        scatter, whiteners = (
-            statistics.scatter(candidate.means - mixture.means),
-            candidate.whiteners,
-        )
+        scatter = statistics.scatter(candidate.means - mixture.means)
+        whiteners = candidate.whiteners
         squares = np.sum(whiteners @ scatter * whiteners)
         return float(statistics.mass @ candidate.log_peaks - squares / 2)
 

@@ -1,6 +1,6 @@
 """Mixtures, as the jobs see them. Each method is a single pass of merge and reduce."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -22,13 +22,12 @@ from coresets.models.mixture.family import SHAPES, Family
 from coresets.models.mixture.fit import MixtureFit, scorer_of
 from coresets.models.mixture.options import MixtureOptions
 from coresets.models.mixture.record import DISTRIBUTIONS, Likelihood, MixtureRecord, Tried
+from coresets.models.mixture.scores import adaptive_scores, kmeans_scores
 from coresets.models.mixture.search import Search
 from coresets.scan.facts import facts_of
 from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores
-from coresets.scores.adaptive import adaptive_scores
-from coresets.scores.kmeans import kmeans_scores
 from coresets.scores.uniform import uniform_scores
 from coresets.summaries.hashing import stable_hash
 
@@ -43,11 +42,7 @@ _MOST_COVARIANCE_CELLS = 10_000_000
 
 
 class Mixtures(Model[MixtureOptions, Sampled]):
-    FIT, needs_full_rank = MixtureFit, False
-
-    @property
-    def methods(self) -> Collection[str]:
-        return METHODS
+    FIT, METHODS, needs_full_rank = MixtureFit, METHODS, False
 
     def selection(self, asked: Selection) -> Selection:
         self.options.counts()
@@ -67,40 +62,32 @@ class Mixtures(Model[MixtureOptions, Sampled]):
         return pooled.compressed(self._scores(pooled.method), pooled.size)
 
     def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> MixtureFit:
-        options = self.options
+        options, tolerance = self.options, self.options.tolerance
         search, encoding = _search(summary, options), summary.encoding.unscaled()
         try:
             candidates = _candidates(search, options, progress)
             chosen, best = max(candidates, key=lambda candidate: candidate[1].criterion)
             if summary.is_whole_table:
                 mixture, score = chosen
-                likelihood = Likelihood(score, "whole table", True, True, options.tolerance)
+                likelihood = Likelihood(score, "whole table", True, True, tolerance)
             else:
-                mixture, likelihood = refine(
-                    chosen, search.family, encoding, scanner, options.tolerance
-                )
+                mixture, likelihood = refine(chosen, search.family, encoding, scanner, tolerance)
             mixture = mixture.heaviest_first()
             flat = search.family.flat_directions(mixture)
-            thin = (
-                []
-                if likelihood.measured
-                else np.flatnonzero(search.shortfall(mixture) > 0.01).tolist()
-            )
+            is_thin = not likelihood.measured and search.shortfall(mixture) > 0.01
         except np.linalg.LinAlgError:
             raise InputError(
-                "A component has no spread in some direction, from repeated values, collinear columns "
-                f"or too few rows. Raise --covariance-floor from {options.covariance_floor:g}."
+                "A component has no spread in some direction, from repeated values, collinear "
+                f"columns or too few rows. Raise --covariance-floor from "
+                f"{options.covariance_floor:g}."
             ) from None
 
-        notices = [
-            *encoding.notices(),
-            *_choice_notices(summary, options.counts(), best.components),
-            *_collapse_notices(mixture, summary.profile.weight, flat, thin),
-        ]
+        thin = np.flatnonzero(is_thin).tolist()
+        notices = encoding.notices()
+        notices += _choice_notices(summary, options.counts(), best.components)
+        notices += _collapse_notices(mixture, summary.profile.weight, flat, thin)
         record = MixtureRecord(
-            **facts_of(
-                replace(summary, scans=scanner.scans) if scanner else summary, None, *notices
-            ),
+            **facts_of(summary, None, *notices, scans=(scanner or summary).scans),
             distribution=DISTRIBUTIONS[search.family.power],
             covariance=options.covariance,
             covariance_floor=options.covariance_floor,
@@ -167,9 +154,8 @@ def _candidates(
         return fitted, Tried(count, fitted.score, penalty, fitted.score - penalty)
 
     pool, numbers = ThreadPoolExecutor(cores()), range(options.restarts)
-    attempts = {
-        k: [pool.submit(attempt, k, number) for number in numbers] for k in options.counts()
-    }
+    counts = options.counts()
+    attempts = {k: [pool.submit(attempt, k, number) for number in numbers] for k in counts}
     candidates = [pool.submit(finish, count) for count in attempts]
     jobs: list[Future[Any]] = [*chain.from_iterable(attempts.values()), *candidates]
     try:

@@ -20,17 +20,13 @@ def _count_or_range(value: object) -> str:
     return "..".join(map(str, sorted(set(ends))))
 
 
-_Shape = Annotated[
-    Literal["full", "diagonal", "tied", "spherical"],
-    BeforeValidator(lambda name: "diagonal" if name == "diag" else name),
-]
+_LONG_NAME = BeforeValidator(lambda name: "diagonal" if name == "diag" else name)
+_Shape = Annotated[Literal["full", "diagonal", "tied", "spherical"], _LONG_NAME]
 
 
 class MixtureOptions(ModelOptions, panel="Mixtures"):
     method: str | None = option(None, help="adaptive, kmeans or uniform.")
-    tolerance: Positive = option(
-        1e-3, help="the least gain in log-likelihood a row that is worth a scan."
-    )
+    tolerance: Positive = option(1e-3, help="the gain in mean log-likelihood that is worth a scan.")
     components: Annotated[str | None, BeforeValidator(_count_or_range)] = option(
         None, "K|A..B", "How many, or a range from which to choose.", recorded="adjustable"
     )

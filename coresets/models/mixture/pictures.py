@@ -21,14 +21,10 @@ def picture(mixture: Mixture, encoding: Encoding, coreset: Coreset | None) -> Ch
         f"{len(rows):,} rows of the coreset, which favours unusual ones, coloured by their "
         "likeliest component and larger where they stand for more."
     )
-    chart = Chart(
-        "Components",
-        (dots if len(rows) else "Each component's number and share.")
-        + " Ellipses are at two standard deviations." * (len(names) > 1)
-        + " The plane is the one in which the means lie furthest apart." * (len(names) > 2),
-        760,
-        520,
-    )
+    caption = dots if len(rows) else "Each component's number and share."
+    caption += " Ellipses are at two standard deviations." * (len(names) > 1)
+    caption += " The plane is the one in which the means lie furthest apart." * (len(names) > 2)
+    chart = Chart("Components", caption, 760, 520)
     if len(names) == 1:
         points, titles = np.column_stack([rows, log_density]), [names[0], "log density"]
         outlines = np.column_stack([mixture.means, mixture.evaluate(mixture.means)[0]])[:, None]

@@ -112,9 +112,8 @@ class MixtureRecord(Record, frozen=True):
             bar = "#" * (1 + round((_BAR - 1) * (figures[-1] - low) / span))
             best = " best" * (count == len(self.weights))
             rows.append([str(count), *(f"{value:.4f}" for value in figures), bar + best])
-        return table(
-            ["components", "log-likelihood", "penalty", "criterion", ""], rows, ragged=True
-        )
+        headings = ["components", "log-likelihood", "penalty", "criterion", ""]
+        return table(headings, rows, ragged=True)
 
 
 def _mean_and_spread(mean: float, spread: float) -> str:

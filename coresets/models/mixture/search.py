@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
-from coresets.arrays import Matrix, Vector, gram
+from coresets.arrays import Mask, Matrix, Vector, gram
 from coresets.models.mixture.criterion import optimism, schwarz_factor
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.em import Fitted, converge
@@ -28,7 +28,7 @@ class Search:
     inclusion: Vector
     family: Family
 
-    def attempt(self, count: int, number: int, rng: np.random.Generator) -> Fitted:
+    def attempt(self, count: int, number: int, rng: Generator) -> Fitted:
         """One start, roughly fitted. Three kinds take turns.
 
         Weighted k-means suits round clusters. Seeding by plain distance, and staying near the
@@ -40,7 +40,7 @@ class Search:
         start = k_means_start(self.x, weight, self.family, count, rng, power, steps)
         return self._converged(start, _ROUGH)
 
-    def finish(self, attempts: Sequence[Fitted], rng: np.random.Generator) -> Fitted:
+    def finish(self, attempts: Sequence[Fitted], rng: Generator) -> Fitted:
         """The best attempt, after as many tries at moving a component, and closely fitted."""
         best = max(attempts, key=self._merit)
         for number in range(len(attempts) if len(best.mixture.weights) > 1 else 0):
@@ -74,7 +74,7 @@ class Search:
         """As many as make a component's own covariance regular."""
         return 2 if self.family.shape.is_diagonal else self.x.shape[1] + 1
 
-    def _is_starved(self, mixture: Mixture) -> NDArray[np.bool_]:
+    def _is_starved(self, mixture: Mixture) -> Mask:
         return mixture.evaluate(self.x)[1].sum(axis=0) < self._least_rows - 0.5
 
     def _merit(self, fitted: Fitted) -> float:
@@ -83,7 +83,7 @@ class Search:
     def _optimism(self, mixture: Mixture) -> float:
         return optimism(mixture, self.family, self.x, self.weight, self.inclusion)
 
-    def _little_missed(self, mixture: Mixture, rng: np.random.Generator, per_row: bool) -> int:
+    def _little_missed(self, mixture: Mixture, rng: Generator, per_row: bool) -> int:
         """A component without which the others, closing ranks, would lose little likelihood.
 
         In total, that tends to be a small one. For each of its rows, it is one that shares a
@@ -96,7 +96,7 @@ class Search:
             missed /= mixture.weights
         return int(np.argsort(missed, kind="stable")[min(rng.geometric(0.6), len(missed)) - 1])
 
-    def _onto_half(self, mixture: Mixture, mover: int, rng: np.random.Generator) -> Mixture:
+    def _onto_half(self, mixture: Mixture, mover: int, rng: Generator) -> Mixture:
         """The mover takes over half of the component that gains most by being split."""
         splits = []
         for donor, share in enumerate(mixture.evaluate(self.x)[1].T):
@@ -115,13 +115,10 @@ class Search:
         rows = share > 0.01 * share.max()
         return Search(self.x[rows], (self.weight * share)[rows], self.inclusion[rows], self.family)
 
-    def _split(
-        self, mixture: Mixture, donor: int, rng: np.random.Generator
-    ) -> tuple[Mixture, float]:
+    def _split(self, mixture: Mixture, donor: int, rng: Generator) -> tuple[Mixture, float]:
         """Two components for these rows, and the merit that they would add to the mixture."""
-        whole = Mixture(
-            np.ones(1), mixture.means[[donor]], mixture.covariances[[donor]], mixture.power
-        )
+        own = mixture.means[[donor]], mixture.covariances[[donor]]
+        whole = Mixture(np.ones(1), *own, mixture.power)
         halves = self._converged(k_means_start(self.x, self.weight, self.family, 2, rng), _GLANCE)
         # A half that has collapsed onto a row or two would win by the floor alone.
         if self._is_starved(halves.mixture).any():
@@ -129,7 +126,7 @@ class Search:
         gain = self._merit(halves) - self._merit(self._scored(whole))
         return halves.mixture, gain * mixture.weights[donor]
 
-    def _onto_outlier(self, mixture: Mixture, mover: int, rng: np.random.Generator) -> Mixture:
+    def _onto_outlier(self, mixture: Mixture, mover: int, rng: Generator) -> Mixture:
         """The mover goes to a row far from every component, in the shape of the nearest."""
         squares = np.hstack([terms.squares for terms in mixture.terms(self.x)])
         [row] = draw_rows(self.weight * squares.min(axis=0) ** 2, 1, rng)
@@ -153,7 +150,7 @@ def k_means_start(
     weight: Vector,
     family: Family,
     count: int,
-    rng: np.random.Generator,
+    rng: Generator,
     power: int = 2,
     steps: int = 10,
 ) -> Mixture:
@@ -184,9 +181,6 @@ def _replaced(mixture: Mixture, places: list[int], new: Mixture, share: float) -
     """With the components of ``new``, which get ``share`` of the weight, in those places."""
     weights, means = mixture.weights.copy(), mixture.means.copy()
     covariances = mixture.covariances.copy()
-    weights[places], means[places], covariances[places] = (
-        share * new.weights,
-        new.means,
-        new.covariances,
-    )
+    weights[places], means[places] = share * new.weights, new.means
+    covariances[places] = new.covariances
     return Mixture(weights / weights.sum(), means, covariances, mixture.power)

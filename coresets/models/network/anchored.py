@@ -8,19 +8,19 @@ import numpy as np
 
 from coresets.arrays import Matrix, Vector, gram
 from coresets.matrices.design import DesignMatrix
+from coresets.models.network import scans
 from coresets.models.network.families import families_of
 from coresets.models.network.options import NetworkOptions
 from coresets.models.network.regressions import Regression, Regressions
-from coresets.models.network.scans import Correcting, Nodes, terms_of
-from coresets.models.network.scores import CurvatureScores, opening_scores
+from coresets.models.network.scans import Correcting, CurvatureScores, Nodes, opening_scores
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, BlockScan, ProfilingScan
 from coresets.scan.summary import Sampled
 from coresets.solvers.corrected import expected_distance
 from coresets.summaries.coreset import Coreset
-from coresets.summaries.gradients import Gradients
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold
+from coresets.summaries.quadratic import Gradients
 
 
 class Survey(NamedTuple):
@@ -123,7 +123,7 @@ def _scores(
     rows: Coreset, x: Matrix, nodes: Nodes, points: Matrix, salt: int
 ) -> tuple[CurvatureScores, Matrix]:
     """Scores at the points, and the curvatures there of the rows, which x encodes."""
-    curvatures = terms_of(nodes, points, rows, x).curvature
+    curvatures = scans.terms_of(nodes, points, rows, x).curvature
     return CurvatureScores.calibrated(DesignMatrix.of(x), curvatures, rows.weight, salt), curvatures
 
 
@@ -142,8 +142,6 @@ def _objectives(sums: Gradients, regressions: Regressions) -> Vector:
 
 
 def _reverted(new: Gradients, old: Gradients, nodes: np.ndarray) -> Gradients:
-    kept = {
-        name: np.where(nodes, getattr(old, name).T, getattr(new, name).T).T
-        for name in ("points", "values", "gradients")
-    }
+    names = "points", "values", "gradients"
+    kept = {n: np.where(nodes, getattr(old, n).T, getattr(new, n).T).T for n in names}
     return replace(new, **kept)

@@ -30,10 +30,8 @@ class Edges:
 
     @classmethod
     def of(cls, nodes: Sequence[Node], freedom: float) -> Self:
-        estimate, sd, error = (
-            np.array([getattr(node, name)[1:] for node in nodes])
-            for name in ("estimate", "sd", "error")
-        )
+        figures = np.array([(node.estimate, node.sd, node.error) for node in nodes])
+        estimate, sd, error = figures[:, :, 1:].swapaxes(0, 1)
         sd = np.where(sd > 0, sd, np.inf)
         z = estimate / sd
         one_way = z / np.sqrt(z**2 + freedom)

@@ -37,9 +37,8 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
 
     def pseudo_log_likelihood(self, rows: Any) -> Vector:
         """For each row, the sum over nodes of the log density given all the others."""
-        return self._predictor.log_likelihoods(self._predictor.checked(self._values(rows))).sum(
-            axis=1
-        )
+        values = self._predictor.checked(self._values(rows))
+        return self._predictor.log_likelihoods(values).sum(axis=1)
 
     def predict(self, rows: Any, column: str) -> Vector:
         """A column's mean given the others. Its own values may be missing."""
@@ -121,22 +120,17 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
 
 def scorer_of(record: NetworkRecord, summary: Summary, design: Design) -> Scorer[Network]:
     nodes, spreads, zero = record.nodes, summary.profile.spreads, {"estimate": 0}
-    coefficients = [
+    rows = [
         [node.coefficients.get(name, zero)["estimate"] for name in (INTERCEPT, *nodes)]
         for node in nodes.values()
     ]
     highs = [spreads[name].high if spreads else np.inf for name in nodes]
     centres = [term.centre for term in design.encoding.terms if isinstance(term, Scaled)]
     restored = np.expm1 if record.log1p else np.array
-    network = Network(
-        list(nodes),
-        [node.family for node in nodes.values()],
-        np.array(coefficients, float),
-        np.array([node.noise_sd for node in nodes.values()]),
-        restored(highs),
-        restored(centres),
-        record.log1p,
-    )
+    families = [node.family for node in nodes.values()]
+    noise_sds = np.array([node.noise_sd for node in nodes.values()])
+    rest = noise_sds, restored(highs), restored(centres), record.log1p
+    network = Network(list(nodes), families, np.array(rows, float), *rest)
     encoding = Encoding(tuple(Scaled(name, 0, 1) for name in nodes), None)
     features = Features(Schema(summary.schema.features), encoding, {})
     return Scorer(summary.model, summary.schema, features, network)

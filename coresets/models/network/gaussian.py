@@ -54,12 +54,8 @@ class GaussianNodes:
         spreads = np.sqrt(np.diag(moments) / moments[0, 0])
         for own, contrast in enumerate(contrasts, 1):
             others = np.arange(len(moments)) != own
-            loss = Quadratic(
-                np.zeros(others.sum()),
-                0,
-                -moments[own, others],
-                Symmetric.of(moments[others][:, others]),
-            )
+            hessian = Symmetric.of(moments[others][:, others])
+            loss = Quadratic(np.zeros(others.sum()), 0, -moments[own, others], hessian)
             contrast[others] = -lasso(loss, penalties[others] * spreads[own])
         return contrasts
 

@@ -13,12 +13,8 @@ from coresets.store.folder import FORMAT_VERSION
 from coresets.store.formats import Files
 
 _EDGES, _GRAPH = "edges.csv", "graph.graphml"
-_FIGURES = {
-    "strength": "double",
-    "sign": "int",
-    "std_error": "double",
-    "partial_correlation": "double",
-}
+_FIGURES = dict.fromkeys(("strength", "sign", "std_error", "partial_correlation"), "double")
+_FIGURES["sign"] = "int"
 # What a spreadsheet would run as a formula, and what XML cannot hold.
 _FORMULA = re.compile(r"\s*[=+\-@']|[\t\r\n]")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -25,7 +25,7 @@ from coresets.models.network.node import Node
 from coresets.models.network.nodes import fit_nodes
 from coresets.models.network.options import NetworkOptions
 from coresets.models.network.record import EdgesEntry, NetworkRecord, NodeEntry
-from coresets.models.network.scores import opening_scores
+from coresets.models.network.scans import opening_scores
 from coresets.models.regression.coefficients import Entries
 from coresets.models.regression.options import PriorOptions
 from coresets.models.regression.record import StatedPrior
@@ -34,12 +34,12 @@ from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled, Summary
 
 _EDGES_SHOWN = 20
+_LOST = "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
 
 
 class Networks(Model[NetworkOptions, Summary]):
     FIT, has_categories = NetworkFit, False
 
-    @property
     def methods(self) -> Collection[str]:
         """Only Gaussian nodes depend on sums of squares alone."""
         is_gaussian = self.options.family == "gaussian"
@@ -86,11 +86,8 @@ class Networks(Model[NetworkOptions, Summary]):
         if constants := listing(name for name in entries if name not in nodes):
             notices = [f"Constant, and so without edges: {constants}.", *notices]
         is_lost = accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1
-        lost = (
-            "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
-        )
         record = NetworkRecord(
-            **facts_of(summary, None, *notices, warnings=[lost] * is_lost),
+            **facts_of(summary, None, *notices, warnings=[_LOST] * is_lost),
             family=options.family,
             log1p=options.log1p,
             l1=options.l1,

@@ -24,13 +24,11 @@ def pictures(graph: Graph) -> Iterator[Chart]:
     order = list(dict.fromkeys(name for group in groups.values() for name in group))
     angles = {name: 2 * math.pi * place / len(order) for place, name in enumerate(order)}
     middle = _RADIUS + min(24 + 7 * max(map(len, order)), 220)
-    chart = Chart(
-        "Graph",
+    caption = (
         f"The {len(edges):,} strongest of {len(graph.edges):,} edges. Blue ones are "
-        "positive and red ones negative, and thicker ones are stronger.",
-        2 * middle,
-        2 * middle,
+        "positive and red ones negative, and thicker ones are stronger."
     )
+    chart = Chart("Graph", caption, 2 * middle, 2 * middle)
 
     def at(name: str, radius: float = _RADIUS) -> tuple[float, float]:
         return middle + radius * math.cos(angles[name]), middle + radius * math.sin(angles[name])
@@ -40,15 +38,10 @@ def pictures(graph: Graph) -> Iterator[Chart]:
         # A short edge bends only a little towards the middle.
         bend = 0.85 - 0.6 * math.dist((a, b), (c, d)) / (2 * _RADIUS)
         u, v = (middle + bend * (sum(ends) / 2 - middle) for ends in ((a, c), (b, d)))
-        chart.add(
-            "path",
-            f"{source} — {target}: {strength:+.3f}",
-            d=f"M{a:.1f} {b:.1f}Q{u:.1f} {v:.1f} {c:.1f} {d:.1f}",
-            fill="none",
-            stroke=COLOURS[strength < 0],
-            stroke_width=0.6 + 5 * abs(strength / edges[0][2]),
-            opacity=0.7,
-        )
+        path = f"M{a:.1f} {b:.1f}Q{u:.1f} {v:.1f} {c:.1f} {d:.1f}"
+        tip, width = f"{source} — {target}: {strength:+.3f}", 0.6 + 5 * abs(strength / edges[0][2])
+        stroke = {"stroke": COLOURS[strength < 0], "stroke_width": width}
+        chart.add("path", tip, d=path, fill="none", **stroke, opacity=0.7)
     for name, angle in angles.items():
         is_left, (x, y) = math.cos(angle) < 0, at(name)
         chart.add("circle", name, cx=x, cy=y, r=4, fill="currentColor")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.random import Generator
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.errors import InputError
 from coresets.matrices.design import DesignMatrix
 from coresets.models.network.node import FAMILIES
@@ -88,14 +88,10 @@ class Network(Predictor):
 
     def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]:
         errors = np.sqrt(sums["squares"] / total_weight).tolist()
-        return {
-            "pseudo_log_likelihood": sums["likelihood"] / total_weight,
-            "rmse": dict(zip(self.names, errors, strict=True)),
-        }
+        rmse = dict(zip(self.names, errors, strict=True))
+        return {"pseudo_log_likelihood": sums["likelihood"] / total_weight, "rmse": rmse}
 
-    def chain(
-        self, start: Matrix, free: NDArray[np.bool_], rng: np.random.Generator
-    ) -> Iterator[tuple[Matrix, Matrix]]:
+    def chain(self, start: Matrix, free: Mask, rng: Generator) -> Iterator[tuple[Matrix, Matrix]]:
         """One chain a row, which redraws its ``free`` cells in the nodes' order, sweep after sweep.
 
         Yields the values, and for each free cell what it was expected to be. Both are reused.
@@ -111,7 +107,7 @@ class Network(Predictor):
                 state[rows, node] = self._modelled(values[rows, node])
             yield values, means
 
-    def sweeps_to_settle(self, free: NDArray[np.bool_]) -> int:
+    def sweeps_to_settle(self, free: Mask) -> int:
         """Enough for the free Gaussian nodes to forget all but 1% of their start."""
         nodes = np.flatnonzero(free.any(axis=0) & np.equal(self.families, "gaussian"))
         slopes = self.coefficients[:, 1:][np.ix_(nodes, nodes)]
@@ -125,7 +121,7 @@ class Network(Predictor):
             )
         return max(_LEAST_SWEEPS, math.ceil(math.log(0.01) / math.log(rate)))
 
-    def _draw(self, node: int, predictor: Vector, rng: np.random.Generator) -> Vector:
+    def _draw(self, node: int, predictor: Vector, rng: Generator) -> Vector:
         if (family := FAMILIES.get(self.families[node])) is None:
             noise = self.noise_sds[node] * rng.standard_normal(len(predictor))
             return self.expected(node, predictor + noise)

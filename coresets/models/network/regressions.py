@@ -23,9 +23,8 @@ from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.lasso import lasso, penalised
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import WEAK, Prior
-from coresets.summaries.block import Block
-from coresets.summaries.gradients import Gradients
-from coresets.summaries.quadratic import Anchor, Quadratic
+from coresets.summaries.coreset import Block
+from coresets.summaries.quadratic import Anchor, Gradients, Quadratic
 
 T = TypeVar("T")
 
@@ -115,9 +114,8 @@ class Regression:
             theta = exact.point
         if self.penalties.any():  # One more step makes the zeros exact.
             theta = lasso(self.loss.posterior(self.prior, theta), self.penalties)
-        is_whole = all(
-            sample.inclusion.min() == 1 and not sample.anchor for sample in self.loss.samples
-        )
+        samples = self.loss.samples
+        is_whole = all(sample.inclusion.min() == 1 and not sample.anchor for sample in samples)
         measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
         roots = covariance.root, covariance.sandwich(noise).root
         sd, error = (np.linalg.norm(units @ root, axis=1) for root in roots)

@@ -70,9 +70,8 @@ class Marginals:
         """Intervals are widened to take in the sampling error."""
         std_error = np.hypot(self.sd, sampling_error)
         widening = std_error / np.where(self.sd > 0, self.sd, 1)
-        lower, upper = (
-            self.estimate + (end - self.estimate) * widening for end in (self.lower, self.upper)
-        )
+        lower = self.estimate + (self.lower - self.estimate) * widening
+        upper = self.estimate + (self.upper - self.estimate) * widening
         columns = {"estimate": self.estimate, "std_error": std_error}
         columns |= {"lower": lower, "upper": upper}
         if as_odds:
@@ -94,9 +93,8 @@ class Coefficients:
     @classmethod
     def of_entries(cls, entries: Entries) -> Self:
         keys = next(iter(entries.values()), ())
-        return cls(
-            list(entries), {k: np.array([e[k] for e in entries.values()], float) for k in keys}
-        )
+        columns = {key: np.array([entry[key] for entry in entries.values()], float) for key in keys}
+        return cls(list(entries), columns)
 
     @classmethod
     def of_table(cls, table: pa.Table) -> Self:
@@ -109,13 +107,11 @@ class Coefficients:
     def recorded(self, encoding: Encoding) -> Document:
         """As keywords for a record, which leaves out an absorbed category."""
         shift = encoding.width - len(self.names)  # The intercept may be absent.
-        long = {
-            column: self._summed_up(
-                slice(span.start - shift, span.stop - shift), span == encoding.absorbed
-            )
-            for column, span in encoding.spans.items()
-            if len(span) > _MOST_SHOWN
-        }
+        long = {}
+        for column, span in encoding.spans.items():
+            if len(span) > _MOST_SHOWN:
+                term = slice(span.start - shift, span.stop - shift)
+                long[column] = self._summed_up(term, is_absorbed=span == encoding.absorbed)
         entries = {
             self.names[j]: {key: finite(values[j]) for key, values in self.columns.items()}
             for j in (encoding.core[shift:] - shift).tolist()

@@ -14,8 +14,7 @@ from coresets.models.regression.record import COEFFICIENTS, RegressionRecord
 from coresets.report.svg import Chart
 from coresets.scan.summary import Sampled
 from coresets.scoring.scorer import P
-from coresets.store.draws import dump_draws, load_draws
-from coresets.store.formats import Files, dump_table, load_table
+from coresets.store.formats import Files, dump_draws, dump_table, load_draws, load_table
 
 R = TypeVar("R", bound=RegressionRecord)
 _DRAWS = "draws.nc"

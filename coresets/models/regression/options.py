@@ -17,10 +17,7 @@ class LevelOptions(Options, panel="Levels, for regression"):
         None, "N", "Keep a category's N commonest levels, and pool the rest.", recorded="adjustable"
     )
     baseline: Pairs = option(
-        None,
-        "COL=LEVEL",
-        "Reference levels, with commas. Default: the first in order.",
-        recorded="adjustable",
+        None, "COL=LEVEL", "Reference levels. Default: the first in order.", recorded="adjustable"
     )
 
 

@@ -26,13 +26,11 @@ def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Char
     effects = {names[j]: ends[j].tolist() for j in np.sort(surest[:_MOST_COEFFICIENTS])}
     shown = list(effects)
     some = f" These are the {len(shown)} of {len(surest):,} whose intervals are furthest from 0."
-    chart = Chart(
-        "Coefficients",
+    caption = (
         "Estimates and 95% intervals, for one standard deviation of a number or one step of a "
-        "level. Grey intervals hold 0." + some * (len(shown) < len(surest)),
-        560,
-        18 * len(shown) + 54,
+        "level. Grey intervals hold 0." + some * (len(shown) < len(surest))
     )
+    chart = Chart("Coefficients", caption, 560, 18 * len(shown) + 54)
     left = min(20 + 7 * max(map(len, shown)), 244)
     x = Axis.around([[0, 0, 0], *(effects[name] for name in shown)], left, 540)
     bottom = chart.height - 44
@@ -63,13 +61,11 @@ def calibration(
     reaches = 1.96 * np.sqrt(np.bincount(bins, drawn)) / total
 
     source = "all fitted rows" if summary.is_whole_table else "the weighted coreset"
-    chart = Chart(
-        "Calibration",
+    caption = (
         f"Mean outcome against mean prediction, in groups of equal weight, from {source}, with "
-        "95% intervals. A model of the right form follows the diagonal.",
-        420,
-        400,
+        "95% intervals. A model of the right form follows the diagonal."
     )
+    chart = Chart("Calibration", caption, 420, 400)
     ends = np.concatenate([means, rates - reaches, rates + reaches])
     x, y = chart.plane(ends, ends, "predicted", "observed")
     chart.line([(x.start, y.start), (x.stop, y.stop)], GREY, stroke_dasharray="4")
@@ -84,13 +80,11 @@ def calibration(
 def chains(coefficients: Coefficients, draws: Matrix) -> Chart:
     r_hat, ess = coefficients.columns["r_hat"], np.nan_to_num(coefficients.columns["ess_bulk"])
     worst = np.argsort(ess, kind="stable")[:_TRACES]
-    chart = Chart(
-        "Chains",
+    caption = (
         "The coefficients with the fewest effective draws, a colour to a chain. Chains that have "
-        "mixed overlap throughout, with R-hat under 1.01.",
-        760,
-        130 * len(worst) + 30,
+        "mixed overlap throughout, with R-hat under 1.01."
     )
+    chart = Chart("Chains", caption, 760, 130 * len(worst) + 30)
     steps = range(0, draws.shape[1], max(draws.shape[1] // _TRACE_POINTS, 1))
     x = Axis(0, draws.shape[1], 80, 740)
     chart.x_grid(x, 24, chart.height - 44, "draw")

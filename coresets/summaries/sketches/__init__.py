@@ -6,11 +6,8 @@ from coresets.summaries.sketches.projection import Projection
 from coresets.summaries.sketches.rademacher import Rademacher
 from coresets.summaries.sketches.srht import Srht
 
-PROJECTIONS: dict[str, type[Projection]] = {
-    "countsketch": CountSketch,
-    "srht": Srht,
-    "rademacher": Rademacher,
-}
+PROJECTIONS: dict[str, type[Projection]]
+PROJECTIONS = {"countsketch": CountSketch, "srht": Srht, "rademacher": Rademacher}
 
 
 def projection_for(method: str, size: int, seed: int) -> Projection:

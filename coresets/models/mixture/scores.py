@@ -1,16 +1,20 @@
-"""Adaptive sampling: Feldman, Faulkner and Krause (2011), algorithm 1 and theorem 4.1."""
+"""The scores by which rows are sampled for a mixture."""
+
+import math
 
 import numpy as np
+from numpy.random import Generator
 
 from coresets.arrays import Indices, Matrix, Vector, row_products
 from coresets.matrices.design import DesignMatrix
-from coresets.scores.centres import draw_rows, nearest_roughly, standardised
+from coresets.scores.centres import draw_rows, nearest, nearest_roughly, seed_centres, standardised
 
 
 def adaptive_scores(
     components: int, power: int, x: DesignMatrix, y: Vector, weight: Vector, seed: int
 ) -> Vector:
-    """Their m(x), with counts replaced by total weights.
+    """Feldman, Faulkner and Krause (2011), algorithm 1 and theorem 4.1: their m(x), with counts
+    replaced by total weights.
 
     Its ceiling is left out: it would round nearly every score up to 1.
     """
@@ -22,7 +26,7 @@ def adaptive_scores(
 
 
 def rough_cells(
-    points: Matrix, weight: Vector, draws: int, rng: np.random.Generator
+    points: Matrix, weight: Vector, draws: int, rng: Generator
 ) -> tuple[Indices, Vector]:
     """Their B: draw a few points, set aside the half of the weight nearest to them, and repeat.
 
@@ -39,12 +43,8 @@ def rough_cells(
         nearer = left[is_nearer]
         cell[nearer], squares[nearer] = left[drawn][labels[is_nearer]], distances[is_nearer]
         far = _far_half(distances, weight)
-        points, norms, weight, left = (
-            points.T.take(far, axis=1, mode="clip").T,
-            norms[far],
-            weight[far],
-            left[far],
-        )
+        points = points.T.take(far, axis=1, mode="clip").T
+        norms, weight, left = norms[far], weight[far], left[far]
     left = left[squares[left] > 0]
     cell[left], squares[left] = left, 0
     return cell, squares
@@ -59,3 +59,31 @@ def _far_half(squares: Vector, weight: Vector) -> Indices:
     order = np.argsort(squares)
     passed = np.cumsum(weight[order])
     return order[np.searchsorted(passed, passed[-1] / 2) + 1 :]
+
+
+def kmeans_scores(
+    components: int, power: int, x: DesignMatrix, y: Vector, weight: Vector, seed: int
+) -> Vector:
+    """Sensitivities from k-means++ centres, as in Lucic et al. (2018)."""
+    points = standardised(x.dense(), weight)
+    centres = seed_centres(points, weight, components, np.random.default_rng(seed), power)
+    # How much more than the best centres k-means++ costs, at most and on average.
+    excess = 2 ** (2 * power - 1) * (math.log(components) + 2)
+    return kmeans_bound(points, weight, centres, power, excess)
+
+
+def kmeans_bound(
+    points: Matrix, weight: Vector, centres: Matrix, power: int, excess: float
+) -> Vector:
+    """A bound on each point's share of Σ weight · distance^power, for any other centres that cost
+    at least 1 / ``excess`` of what these do.
+
+    The way from a point to the other centres leads to its own centre, and from there through an
+    average point of its cell. Each of the two detours costs a factor 2^(power − 1).
+    """
+    cell, squares = nearest(points, centres)
+    cost = weight * squares ** (power / 2)
+    own = excess * cost / (cost.sum() or 1)
+    through_cell = (np.bincount(cell, own)[cell] + 1) * weight / np.bincount(cell, weight)[cell]
+    detour = 2 ** (power - 1)
+    return detour * (own + detour * through_cell)
