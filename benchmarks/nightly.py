@@ -103,7 +103,7 @@ def _cost_row(model: str, days: list[date], store: Path) -> list[object]:
     nights, refits, read = [], [], []
     for place in range(WINDOW, len(days)):
         start, before = time.perf_counter(), psutil.Process().io_counters().read_chars
-        ours = night(days[place], **options).fit.to_dict()
+        ours = night(days[place], **options)[1].to_dict()
         nights.append(time.perf_counter() - start)
         size = sum(file.stat().st_size for file in (CACHE / "days" / str(days[place])).iterdir())
         read.append((psutil.Process().io_counters().read_chars - before) / size)

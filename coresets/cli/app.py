@@ -48,7 +48,9 @@ Fit = Annotated[str, typer.Argument(metavar="FIT", help="A fit's folder, or a ni
 Stored = Annotated[str, typer.Argument(metavar="PATH", help="A summary, a fit or a nightly store.")]
 _DATE = typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The window's last day.")
 _TO = typer.Option(metavar="VERSION", help="A date or a version's name. Default: the one before.")
-Toml = Annotated[Path | None, typer.Option(metavar="FILE", help="Flags as TOML keys. Flags win.")]
+Toml = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="TOML with the flags' names as keys. Flags win.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -61,14 +61,8 @@ class ParquetLayout(Layout):
         # A column of few values is small on disk, but is decoded to its full width all the same.
         width = len(columns) + round(sum(entries.values()))
         sizes = [max(group.total_byte_size, 8 * group.num_rows * width) for group in groups]
-        return cls(
-            columns=columns,
-            size=sum(sizes),
-            is_empty=not any(rows),
-            entries=entries,
-            group_rows=rows,
-            group_bytes=sizes,
-        )
+        layout = {"columns": columns, "size": sum(sizes), "is_empty": not any(rows)}
+        return cls(**layout, entries=entries, group_rows=rows, group_bytes=sizes)
 
     def extents(self, target: int) -> Iterator[RowGroups]:
         start = first_row = size = 0

@@ -143,7 +143,7 @@ class Fit(Result, Generic[R, P, D]):
         return self._summary.value
 
     def _account(self) -> Account:
-        return self._record.account()
+        return Account(self._record.title(), self._record, list(self._record.body()))
 
     def _folder(self) -> Files:
         return files.dump(self) | {REPORT: self._report()}

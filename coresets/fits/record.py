@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
-from coresets.report.terminal import Account
 from coresets.report.text import Piece, line
 from coresets.scan.facts import Facts
 
@@ -27,9 +26,6 @@ class Record(Facts, frozen=True):
     @abstractmethod
     def body(self) -> Iterable[Piece]:
         """The fit as text, whose last line is the verdict on its accuracy."""
-
-    def account(self) -> Account:
-        return Account(self.title(), self, list(self.body()))
 
 
 @dataclass(frozen=True)

@@ -52,8 +52,9 @@ class Options:
     def __init_subclass__(cls, panel: str = "Options") -> None:
         cls.declared = declared_by(*reversed(cls.__bases__))
         for name, type_ in get_annotations(cls).items():
-            cls.declared[name] = replace(vars(cls)[name], type=type_, panel=panel)
-            setattr(cls, name, cls.declared[name].default)
+            own = vars(cls)[name]
+            cls.declared[name] = replace(own, type=type_, panel=own.panel or panel)
+            setattr(cls, name, own.default)
 
     def __init__(self, given: Given) -> None:
         vars(self).update({name: given[name] for name in self.declared if name in given})

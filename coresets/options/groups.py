@@ -10,7 +10,9 @@ from coresets.options.values import Address, Addresses, Codec, Count, Mark, Name
 
 
 class OutOptions(Options):
-    out: Address = option(None, "DIR", "A new folder, or that of an earlier result.", is_path=True)
+    out: Address = option(
+        None, "DIR", "The folder to write. Only an earlier result is ever replaced.", is_path=True
+    )
 
 
 class FitOptions(Options):
@@ -58,16 +60,22 @@ class InputOptions(EngineOptions, TextOptions, OutOptions, panel="Input"):
 
 
 class ColumnOptions(Options, panel="Columns"):
-    features: Names = option((), "COLS", "Names or globs, with commas. Default: all that can be.")
+    features: Names = option(
+        (), "COLS", "Names or globs, with commas. Default: every usable column."
+    )
     exclude: Names = option((), "COLS", "Columns to leave out.")
     categorical: Names = option((), "COLS", "Numbers or dates to treat as categories.")
     keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
     weight: str | None = option(None, "COL", "Frequency weights: 3 means the row three times.")
-    missing: Literal["drop", "error"] = option("drop", "drop|error", "For a row lacking a value.")
+    missing: Literal["drop", "error"] = option(
+        "drop", "drop|error", "What to do with a row that lacks a value."
+    )
 
 
 class ScanOptions(Options, panel="Summary"):
-    scans: Count | Literal["auto"] = option("auto", "N|auto", "Passes. auto goes to the tolerance.")
+    scans: Count | Literal["auto"] = option(
+        "auto", "N|auto", "Passes over the data. Default: auto, until within the tolerance."
+    )
     max_scans: Count = option(12, "N", "The most that auto makes.")
 
     def allows(self, number: int) -> bool:
@@ -84,7 +92,9 @@ class ModelOptions(Options, panel="Summary"):
     """What every model takes. One may declare them again, with a default or help of its own."""
 
     method: str | None = option(None, "NAME", "How to summarise. A model's first is its default.")
-    size: Count | None = option(None, "ROWS", "Of the coreset or sketch. Default: by the model.")
+    size: Count | None = option(
+        None, "ROWS", "Rows in the coreset or sketch. The default grows with the model."
+    )
     seed: int = option(0, "N", "Seeds every random choice.")
     tolerance: Positive = option(0.1, "Z", "Distance to reach, in standard errors.")
 
@@ -93,7 +103,9 @@ class SketchOptions(ModelOptions, panel="Sketches"):
     epsilon: Annotated[float, Field(gt=0, lt=1)] = option(
         0.1, "E", "Size a sketch for this distortion, in place of --size."
     )
-    key: str | None = option(None, "COL", "The column that identifies a row, so it can change.")
+    key: str | None = option(
+        None, "COL", "The column that identifies a row, so that it can change."
+    )
     minus: Names = option((), "DIRS", "Sketches to subtract, with commas.", is_path=True)
     updates: Names = option(
         (), "FILES", "Tables of the key, a column's name and an amount to add.", is_path=True
@@ -109,7 +121,9 @@ class ScoringOptions(InputOptions, panel="Columns"):
     """Those of ``predict`` and ``evaluate``. The fit has settled the others."""
 
     keep: Names = option((), "COLS", "Names or globs, with commas, to copy beside the predictions.")
-    weight: str | None = option(None, "COL", "Frequency weights. Default: the fit's, if there.")
+    weight: str | None = option(
+        None, "COL", "Frequency weights. Default: the fit's column, if the rows have it."
+    )
     missing: Literal["drop", "error"] | None = option(
         None, "drop|error", "For a row that lacks a value. By default it is counted, not scored."
     )

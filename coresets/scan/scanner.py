@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+import numpy as np
 import pyarrow as pa
 
 from coresets.data.encoding import Encoding
@@ -22,6 +23,7 @@ from coresets.scan import scans as kinds
 from coresets.scan.factoring import Factor, FactorScan
 from coresets.scan.inputs import open_input, reading_of
 from coresets.scan.limits import kept_levels
+from coresets.scan.scans import Aggregator, Expanding, Sampling
 from coresets.scan.summary import ABSORBING, InputFile, Sampled, Settings
 from coresets.scores import LocalScores
 from coresets.summaries.coreset import Coreset
@@ -119,9 +121,7 @@ class Scanner:
         summary = replace(self.summary(draw.profile, draw.coreset), size=size)
         return summary, pilot.rows / pilot.table_rows
 
-    def survey(
-        self, start: Sampled, expanding: kinds.Expanding, sampling: kinds.Sampling
-    ) -> Sampled:
+    def survey(self, start: Sampled, expanding: Expanding, sampling: Sampling) -> Sampled:
         """A first scan that is anchored at a fit to the rows of ``start``."""
         scan = kinds.SurveyScan(self.reader, start.encoding, expanding, sampling)
         survey = self.run("correcting", scan, self._cells(start.encoding, start.size))
@@ -131,15 +131,10 @@ class Scanner:
         return replace(summary, anchor=Anchor(expansion), size=max(summary.size, start.size))
 
     def aggregate(
-        self,
-        title: str,
-        aggregator: kinds.Aggregator[S],
-        encoding: Encoding,
-        size: int = 0,
-        cells: int = 0,
+        self, title: str, work: Aggregator[S], encoding: Encoding, size: int = 0, cells: int = 0
     ) -> S:
-        """A later scan. The aggregator keeps ``size`` rows, a square matrix and ``cells`` more."""
-        scan = kinds.BlockScan(self.reader, encoding, aggregator)
+        """A later scan. The work keeps ``size`` rows, a square matrix and ``cells`` more."""
+        scan = kinds.BlockScan(self.reader, encoding, work)
         return self.run(title, scan, self._cells(encoding, size) + cells)
 
     def run(self, title: str, scan: Scan[Split, S], cells: int) -> S:
@@ -180,6 +175,8 @@ class Scanner:
         return self.recipe.size or kinds.default_size(profile, self._stored, rows)
 
     def summary(self, profile: Profile, coreset: Coreset) -> Sampled:
+        if len(coreset) == profile.rows:  # Unsampled, they may be views of a caller's own arrays.
+            coreset = coreset.take(np.arange(len(coreset)))
         summary = Sampled(**self.facts(profile, self.size(profile)), coreset=coreset)
         if self.recipe.needs_full_rank:
             summary.check_rank()

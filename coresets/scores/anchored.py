@@ -34,17 +34,11 @@ class AnchoredScores:
 
     @classmethod
     def calibrated(
-        cls,
-        anchor: Vector,
-        prior_scale: float,
-        x: DesignMatrix,
-        y: Vector,
-        weight: Vector,
-        seed: int,
+        cls, anchor: Vector, prior_sd: float, x: DesignMatrix, y: Vector, weight: Vector, seed: int
     ) -> Self:
         """Scores that sum to about 1 over the table for which the weighted rows stand."""
         curvature = weight * _cautious_curvature(x @ anchor, 0)
-        variances = Lengths.of(x, curvature, prior_scale**-2, seed)
+        variances = Lengths.of(x, curvature, prior_sd**-2, seed)
         shares = np.array([0.35, 0.45, 0.1, 0.05, 0.05])
         scores = cls(anchor, _leverages(x, weight, seed), variances, shares)
         return replace(scores, shares=scores.shares / (scores._parts(x, y) @ weight))

@@ -35,16 +35,11 @@ class Scored:
     files: dict[str, int] = field(default_factory=dict)
 
     def __add__(self, other: Self) -> "Scored":
-        return Scored(
-            self.rows + other.rows,
-            self.weight + other.weight,
-            Dropped.merge([self.dropped, other.dropped]),
-            self.unseen + other.unseen,
-            self.sums
-            | other.sums
-            | {n: self.sums[n] + other.sums[n] for n in self.sums.keys() & other.sums},
-            self.files | other.files,
-        )
+        shared = {n: self.sums[n] + other.sums[n] for n in self.sums.keys() & other.sums}
+        sums, files = self.sums | other.sums | shared, self.files | other.files
+        dropped, unseen = Dropped.merge([self.dropped, other.dropped]), self.unseen + other.unseen
+        totals = self.rows + other.rows, self.weight + other.weight
+        return Scored(*totals, dropped, unseen, sums, files)
 
 
 @dataclass(frozen=True)

@@ -97,14 +97,9 @@ class Scorer(Generic[P]):
             return plan.engine.run(scan, plan.splits, fan_in, report)
 
     def _record(self, scored: Scored, plan: Plan) -> Document:
-        return {
-            "model": self.model,
-            "rows": scored.rows,
-            "rows_dropped": scored.dropped.rows,
-            "missing": scored.dropped.missing,
-            "unseen": dict(scored.unseen),
-            "notices": plan.notices,
-        }
+        lost = {"rows_dropped": scored.dropped.rows, "missing": scored.dropped.missing}
+        counts = {"rows": scored.rows, **lost, "unseen": dict(scored.unseen)}
+        return {"model": self.model, **counts, "notices": plan.notices}
 
 
 def _finite(value: Any) -> Any:

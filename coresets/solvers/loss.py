@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from coresets.arrays import Vector
-from coresets.matrices.symmetric import Symmetric
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
@@ -30,10 +29,3 @@ def summed(terms: Pointwise, block: Block, theta: Vector) -> Quadratic:
 
 def expand(pointwise: Loss, block: Block, theta: Vector) -> Quadratic:
     return summed(pointwise(block.x @ theta, block.y), block, theta)
-
-
-def tangent(pointwise: Loss, block: Block, theta: Vector) -> Quadratic:
-    """The same with a Hessian of zeros, in a fraction of the time."""
-    loss, slope, _ = pointwise(block.x @ theta, block.y)
-    value, gradient = float(block.weight @ loss), (block.weight * slope) @ block.x
-    return Quadratic(theta, value, gradient, Symmetric.zero(len(theta), block.x.absorbed))

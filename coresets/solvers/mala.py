@@ -86,11 +86,9 @@ def _advance(
     log_ratio = there.value - here.value + np.sum(forth**2 - back**2, axis=1) / 2
     chance = np.exp(np.minimum(log_ratio, 0))
     accepted = rng.random(len(chance)) < chance
-    return State(
-        np.where(accepted[:, None], there.point, here.point),
-        np.where(accepted, there.value, here.value),
-        np.where(accepted[:, None], there.gradient, here.gradient),
-    ), chance
+    point = np.where(accepted[:, None], there.point, here.point)
+    gradient = np.where(accepted[:, None], there.gradient, here.gradient)
+    return State(point, np.where(accepted, there.value, here.value), gradient), chance
 
 
 def _drift(gradient: Matrix, root: Matrix, step: Matrix) -> Matrix:

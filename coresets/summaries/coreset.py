@@ -43,13 +43,10 @@ class Coreset:
 
     @classmethod
     def union(cls, parts: Sequence[Self]) -> Self:
-        return cls(
-            pa.concat_tables([part.rows for part in parts]),
-            np.concatenate([part.ids for part in parts]),
-            np.concatenate([part.own_weight for part in parts]),
-            np.concatenate([part.weight for part in parts]),
-            max(part.depth for part in parts),
-        )
+        rows, depth = pa.concat_tables([part.rows for part in parts]), max(p.depth for p in parts)
+        arrays = zip(*((part.ids, part.own_weight, part.weight) for part in parts), strict=True)
+        ids, own_weight, weight = map(np.concatenate, arrays)
+        return cls(rows, ids, own_weight, weight, depth)
 
     def take(self, indices: Indices) -> Self:
         rows, own_weight = _compacted(_taken(self.rows, indices)), self.own_weight[indices]

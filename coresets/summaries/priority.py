@@ -33,12 +33,10 @@ class PrioritySample:
 
     @classmethod
     def merge(cls, parts: Sequence[Self], size: int) -> Self:
-        return cls(
-            Coreset.union([part.candidates for part in parts]),
-            np.concatenate([part.scores for part in parts]),
-            np.concatenate([part.priorities for part in parts]),
-            max(part.threshold for part in parts),
-        )._trimmed(size)
+        candidates = Coreset.union([part.candidates for part in parts])
+        scores = np.concatenate([part.scores for part in parts])
+        priorities = np.concatenate([part.priorities for part in parts])
+        return cls(candidates, scores, priorities, max(p.threshold for p in parts))._trimmed(size)
 
     def coreset(self) -> Coreset:
         """The rows, each weight divided by the probability min(1, score / threshold)."""

@@ -157,7 +157,7 @@ def test_results_print_as_tables(capsys):
         ((NUMBERS, [0, 1]), {}, "400 rows but 2 values"),
         ((TABLE, TABLE.y), {}, "column 'y' already"),
         (np.arange(5), {"target": "y"}, r"shape \(5,\)"),
-        (None, {"target": "y"}, "Name the INPUT"),
+        (None, {"target": "y"}, "Name the `data`"),
     ],
 )
 def test_bad_arguments_are_refused(data, options, message):

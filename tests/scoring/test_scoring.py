@@ -158,7 +158,7 @@ def test_long_splits_are_written_in_several_files(coresets, fit, predicted, monk
     ("table", "flags", "cause"),
     [
         (PEOPLE.drop(columns="age"), {}, "no column 'age'"),
-        (PEOPLE.assign(age="old"), {}, "where the model has numbers"),
+        (PEOPLE.assign(age="old"), {}, "where the model has a number"),
         (PEOPLE, {"keep": "idd"}, "--keep"),
         (PEOPLE.assign(lower=1), {"keep": "*"}, "their own 'lower'"),
     ],

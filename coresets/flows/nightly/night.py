@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from itertools import pairwise
-from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -20,11 +19,8 @@ from coresets.store.formats import Document
 from coresets.store.nightly import VERSIONS, Ledger, OvertakenError, Store, Version, now
 
 _ATTEMPTS = 5
-
-
-class Outcome(NamedTuple):
-    record: Document
-    fit: AnyFit
+# The run's record, and its fit.
+Outcome = tuple[Document, AnyFit]
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,7 @@ class Night:
             facts = {"outcome": "held" if is_held else "unchanged", "version": version.folder}
             record |= facts | {"reasons": version.reasons if is_held else []}
             store.sweep(ledger, ledger)  # A run may have died before it had tidied up.
-            return Outcome(record | {"warnings": gate.warnings(window.states, fit._record)}, fit)
+            return record | {"warnings": gate.warnings(window.states, fit._record)}, fit
 
         old = _published(store, ledger, window)
         for day in wanted:
@@ -120,7 +116,7 @@ class Night:
         }
         store.record(str(self.date), record)
         store.sweep(ledger, new)
-        return Outcome(record, fit)
+        return record, fit
 
     def _check_shaping(self, ledger: Ledger) -> None:
         shaping = self.config.shaping()

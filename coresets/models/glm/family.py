@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coresets.arrays import Vector
+from coresets.matrices.symmetric import Symmetric
 from coresets.solvers import loss
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
@@ -25,7 +26,10 @@ class Family:
         return loss.expand(self.pointwise, block, theta)
 
     def tangent(self, block: Block, theta: Vector) -> Quadratic:
-        return loss.tangent(self.pointwise, block, theta)
+        """The same with a Hessian of zeros, in a fraction of the time."""
+        losses, slope, _ = self.pointwise(block.x @ theta, block.y)
+        value, gradient = float(block.weight @ losses), (block.weight * slope) @ block.x
+        return Quadratic(theta, value, gradient, Symmetric.zero(len(theta), block.x.absorbed))
 
     def log_density(self, predictor: Vector, y: Vector) -> Vector:
         """With the log y! that the loss leaves out."""

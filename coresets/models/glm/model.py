@@ -162,14 +162,9 @@ def _mixing(
     """The chains' worst diagnostics, and a warning if they are poor."""
     checks, (count, length, _) = marginals.diagnostics, chains.draws.shape
     r_hat, ess = checks["r_hat"], np.minimum(checks["ess_bulk"], checks["ess_tail"])
-    sampler = Sampler(
-        method="mcmc",
-        chains=count,
-        draws=length,
-        acceptance=chains.acceptance,
-        r_hat=finite(r_hat.max()),
-        ess=finite(ess.min()) or 0,
-    )
+    worst = {"r_hat": finite(r_hat.max()), "ess": finite(ess.min()) or 0}
+    run = {"method": "mcmc", "chains": count, "draws": length, "acceptance": chains.acceptance}
+    sampler = Sampler.model_validate(run | worst)
     is_sound = (r_hat < _MOST_R_HAT) & (ess >= _LEAST_ESS_PER_CHAIN * count)
     poor = listing(names[j] for j in np.flatnonzero(~is_sound))
     warning = (

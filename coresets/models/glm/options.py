@@ -13,7 +13,9 @@ from coresets.options.values import Text
 
 class LogisticOptions(RegressionOptions, ModelOptions, panel="Regression"):
     method: str | None = option(None, help="anchored, leverage, recursive, lewis, cluster, uniform")
-    positive: Text = option(None, "V", "The positive class: a value, or a test such as '>15'.")
+    positive: Text = option(
+        None, "V", "The positive class: a value, or a comparison such as '>15'.", panel="Columns"
+    )
     posterior: Literal["laplace", "mcmc"] = option("laplace", "NAME", "laplace, or mcmc for draws.")
     chains: Annotated[int, Field(ge=2)] = option(4, "N", "Chains for mcmc.")
 

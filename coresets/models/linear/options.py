@@ -8,5 +8,7 @@ from coresets.options.values import Address
 
 class LinearOptions(RegressionOptions, SketchOptions, panel="Regression"):
     method: str | None = option(None, help="qr, countsketch, srht, rademacher, leverage, uniform")
-    prior_file: Address = option(None, "FILE", "For linear: any Gaussian, as JSON.", is_path=True)
+    prior_file: Address = option(
+        None, "FILE", "For linear: any Gaussian prior, as JSON.", is_path=True
+    )
     no_intercept: bool = option(False, None, "For linear: fit through the origin.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from coresets.data.encoding import Encoding
 from coresets.data.schema import Selection
 from coresets.engine.inline import cores
 from coresets.errors import InputError, listing
@@ -16,8 +17,7 @@ from coresets.fits.files import Details
 from coresets.fits.model import Model
 from coresets.models.mixture.criterion import effective_rows
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Fitted
-from coresets.models.mixture.exact import refine
+from coresets.models.mixture.em import Expecting, Fitted, assured_gain, maximise
 from coresets.models.mixture.family import SHAPES, Family
 from coresets.models.mixture.fit import MixtureFit, scorer_of
 from coresets.models.mixture.options import MixtureOptions
@@ -71,7 +71,7 @@ class Mixtures(Model[MixtureOptions, Sampled]):
                 mixture, score = chosen
                 likelihood = Likelihood(score, "whole table", True, True, tolerance)
             else:
-                mixture, likelihood = refine(chosen, search.family, encoding, scanner, tolerance)
+                mixture, likelihood = _refined(chosen, search.family, encoding, scanner, tolerance)
             mixture = mixture.heaviest_first()
             flat = search.family.flat_directions(mixture)
             is_thin = not likelihood.measured and search.shortfall(mixture) > 0.01
@@ -184,24 +184,42 @@ def _collapse_notices(
     empty = np.flatnonzero(mixture.weights * total_weight < 1e-6).tolist()
     points = [k for k, count in enumerate(flat) if count == mixture.width and k not in empty]
     partly = [k for k, count in enumerate(flat) if count and k not in points + empty]
-    findings = [
-        (empty, "No row belongs to {}. Lower --components."),
-        (
-            thin,
-            "The coreset has too few rows for {}, whose spread is partly the others' average. "
-            "Allow more --scans, or raise --size.",
-        ),
-        (
-            points,
-            "The floor, not the data, sets the whole spread of {}: that is a collapse onto one "
-            "point. Look for repeated rows, or lower --covariance-floor.",
-        ),
-        (
-            partly,
-            "The floor sets the spread of {} in some directions, so the likelihood depends on "
-            "--covariance-floor.",
-        ),
-    ]
-    for found, sentence in findings:
+    findings = {
+        "No row belongs to {}. Lower --components.": empty,
+        "The coreset has too few rows for {}, whose spread is partly the others' average. "
+        "Allow more --scans, or raise --size.": thin,
+        "The floor, not the data, sets the whole spread of {}: that is a collapse onto one point. "
+        "Look for repeated rows, or lower --covariance-floor.": points,
+        "The floor sets the spread of {} in some directions, so the likelihood depends on "
+        "--covariance-floor.": partly,
+    }
+    for sentence, found in findings.items():
         if found:
             yield sentence.format(f"component{'s' * (len(found) > 1)} {listing(found, most=20)}")
+
+
+def _refined(
+    start: Fitted, family: Family, encoding: Encoding, scanner: Scanner | None, tolerance: float
+) -> tuple[Mixture, Likelihood]:
+    """Take an exact EM step for each scan that is allowed, for as long as steps pay.
+
+    The first is taken whatever it gains, so that every estimate rests on all rows. A later one is
+    undone if the floor has made it lose.
+    """
+    mixture = before = start.mixture
+    known = Likelihood(start.score, "coreset", False, False, tolerance)
+    while scanner is not None and scanner.may_scan:
+        expecting, cells = Expecting(mixture, family.shape.is_diagonal), mixture.covariances.size
+        statistics = scanner.aggregate("EM step", expecting, encoding, cells=cells)
+        score, steps = statistics.mean_log_likelihood, len(known.history)
+        if steps > 1 and score < known.log_likelihood:
+            return before, replace(known, source="fit", converged=True)
+        stepped = maximise(mixture, statistics, family)
+        gain = assured_gain(mixture, statistics, stepped)
+        # Near a maximum, a step gains between once and twice what it is assured of.
+        is_done = 2 * gain < tolerance
+        known = Likelihood(score, "fit", True, is_done, tolerance, (*known.history, score))
+        if steps and (is_done if scanner.stops_when_close else gain <= 0):
+            return mixture, known
+        before, mixture, known = mixture, stepped, replace(known, source="last scan")
+    return mixture, known

@@ -25,7 +25,7 @@ _Shape = Annotated[Literal["full", "diagonal", "tied", "spherical"], _LONG_NAME]
 
 
 class MixtureOptions(ModelOptions, panel="Mixtures"):
-    method: str | None = option(None, help="adaptive, kmeans or uniform.")
+    method: str | None = option(None, help="adaptive, kmeans, uniform")
     tolerance: Positive = option(1e-3, help="the gain in mean log-likelihood that is worth a scan.")
     components: Annotated[str | None, BeforeValidator(_count_or_range)] = option(
         None, "K|A..B", "How many, or a range from which to choose.", recorded="adjustable"

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,22 +22,15 @@ from coresets.summaries.priority import compress, expected_threshold
 from coresets.summaries.quadratic import Gradients
 
 
-class Survey(NamedTuple):
-    """A node's mode, and its anchor's distance from the full-data fit."""
-
-    mode: Vector
-    distance: float
-
-
 def summarize(scanner: Scanner, options: NetworkOptions) -> Sampled:
     """Scan until the anchors are measured to be within the tolerance, or as often as was asked."""
     summary, strides = scanner.draw(opening_scores), np.ones(1)
     while scanner.may_scan and not summary.is_whole_table:
         regressions, old = Regressions.of([summary], summary, options), summary.gradients
         surveys = regressions.map(_survey)
-        points = np.reshape([survey.mode for survey in surveys], (-1, summary.encoding.width))
+        points = np.reshape([mode for mode, _ in surveys], (-1, summary.encoding.width))
         if old is not None:
-            squares = sum(survey.distance**2 for survey in surveys)
+            squares = sum(distance**2 for _, distance in surveys)
             is_close = squares <= len(surveys) * options.tolerance**2
             if not surveys or (is_close and scanner.stops_when_close):
                 break
@@ -77,7 +69,7 @@ def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: NetworkOptions)
 def scan_at(scanner: Scanner, guide: Sampled, options: NetworkOptions) -> Sampled:
     """One scan of new rows, anchored at the fit to others. That fails if a constant now varies."""
     regressions, size = Regressions.of([guide], guide, options), scanner.size(guide.profile)
-    modes = [survey.mode for survey in regressions.map(_survey)]
+    modes = [mode for mode, _ in regressions.map(_survey)]
     points = np.reshape(modes, (-1, guide.encoding.width))
     correcting = replace(_correcting(guide, regressions, points), size=size, floor=0)
     scan = ProfilingScan(BlockScan(scanner.reader, guide.encoding, correcting))
@@ -104,10 +96,11 @@ def errors(parts: Sequence[Sampled], merged: Sampled, options: NetworkOptions) -
     return np.mean(by_node, axis=0) if by_node else np.zeros(len(parts))
 
 
-def _survey(regression: Regression) -> Survey:
+def _survey(regression: Regression) -> tuple[Vector, float]:
+    """A node's mode, and its anchor's distance from the full-data fit."""
     regression = regression.workable()
     exact = regression.at_anchor()
-    return Survey(regression.padded(regression.mode.point), exact.distance() if exact else np.inf)
+    return regression.padded(regression.mode.point), exact.distance() if exact else np.inf
 
 
 def _expansion(regression: Regression) -> Vector:

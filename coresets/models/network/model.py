@@ -78,11 +78,8 @@ class Networks(Model[NetworkOptions, Summary]):
             nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
         edges, rule = _edges(nodes, families, max(summary.profile.weight - len(nodes), 1), options)
 
-        entries = {
-            term.column: _entry(term.column, families, nodes) if term.names else _constant(term)
-            for term in design.encoding.terms
-            if isinstance(term, Scaled)
-        }
+        terms = [term for term in design.encoding.terms if isinstance(term, Scaled)]
+        entries = {term.column: _entry(term, families, nodes) for term in terms}
         if constants := listing(name for name in entries if name not in nodes):
             notices = [f"Constant, and so without edges: {constants}.", *notices]
         is_lost = accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1
@@ -122,8 +119,10 @@ def _prior(family: str, options: PriorOptions) -> StatedPrior:
     return StatedPrior(family=options.prior, scale=options.prior_scale)
 
 
-def _entry(column: str, families: dict[str, str], nodes: dict[str, Node]) -> NodeEntry:
-    node = nodes[column]
+def _entry(term: Scaled, families: dict[str, str], nodes: dict[str, Node]) -> NodeEntry:
+    if (node := nodes.get(column := term.column)) is None:
+        value: Entries = {INTERCEPT: {"estimate": term.centre, "std_error": 0.0}}
+        return NodeEntry(family="constant", coefficients=value)
     figures = zip(node.estimate.tolist(), np.hypot(node.sd, node.error).tolist(), strict=True)
     coefficients: Entries = {
         name: {"estimate": estimate, "std_error": std_error}
@@ -132,11 +131,6 @@ def _entry(column: str, families: dict[str, str], nodes: dict[str, Node]) -> Nod
     }
     noise = {} if node.noise_sd is None else {"noise_sd": node.noise_sd}
     return NodeEntry(family=families[column], coefficients=coefficients, **noise)
-
-
-def _constant(term: Scaled) -> NodeEntry:
-    value: Entries = {INTERCEPT: {"estimate": term.centre, "std_error": 0.0}}
-    return NodeEntry(family="constant", coefficients=value)
 
 
 def _edges(

@@ -9,12 +9,14 @@ from coresets.options.values import Count, Names, NotNegative
 
 
 class NetworkOptions(PriorOptions, SketchOptions, panel="Networks"):
-    method: str | None = option(None, help="linear's if gaussian, else anchored, leverage, uniform")
+    method: str | None = option(
+        None, help="as for linear if gaussian, or else anchored, leverage or uniform"
+    )
     family: Literal["gaussian", "poisson", "mixed"] = option(
         "gaussian", "NAME", "gaussian, poisson, or mixed to infer each column's.", recorded="fixed"
     )
     families: Names = option(
-        (), "COL=NAME", "For mixed: gaussian, poisson or bernoulli nodes.", recorded="adjustable"
+        (), "COL=NAME", "Overrides for mixed: gaussian, poisson, bernoulli.", recorded="adjustable"
     )
     log1p: bool = option(
         False, None, "Take log(1 + value) of predictors and Gaussian nodes.", recorded="fixed"

@@ -31,7 +31,7 @@ class PriorOptions(Options, panel="Regression"):
 
 
 class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
-    target: str | None = option(None, "COL", "The column to predict.")
+    target: str | None = option(None, "COL", "The column to predict.", panel="Columns")
     l2: Annotated[float, Field(ge=0, le=1e9)] = option(
         0, "P", "A ridge penalty in place of a prior, as MLlib's regParam."
     )
