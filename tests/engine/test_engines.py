@@ -9,8 +9,10 @@ import pytest
 
 from coresets.data import pilot
 from coresets.engine.inline import InlineEngine
+from coresets.engine.probe import check_failure
 from coresets.engine.scan import fan_in_for
 from coresets.engine.spark import SparkEngine
+from coresets.errors import InputError
 from tests.tables import assert_same_fit, people, write_parts
 
 TABLE = people(20_000).sort_values("y")
@@ -138,3 +140,9 @@ def test_without_java_spark_is_refused_and_small_input_needs_none(tmp_path):
     assert refused.returncode == 2
     assert refused.stderr.startswith("Error: Spark needs Java 17 or later")
     assert process(*job, JAVA_HOME=str(tmp_path)).returncode == 0
+
+
+def test_a_worker_without_scipy_is_refused_with_a_remedy():
+    check_failure("ZeroDivisionError: division by zero")
+    with pytest.raises(InputError, match=r"cannot import scipy.*--py-files"):
+        check_failure("ModuleNotFoundError: No module named 'scipy'")

@@ -1,7 +1,13 @@
-"""What each format version stored still opens and refits. Never rewrite ``tests/stored``."""
+"""What each format version stored still opens, scores, merges and carries on.
+
+Never rewrite ``tests/stored``. Its folders of objects have the predictions that were made then.
+"""
 
 import json
+import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +17,10 @@ from pandas.testing import assert_frame_equal
 
 from coresets import fit, load, summarize
 from coresets.summaries.sketches import PROJECTIONS
-from tests.tables import assert_same_fit, homes, people, write_parts
+from tests.tables import assert_same_fit, blobs, homes, people, visits, write_parts
 
 STORED = Path(__file__).parents[1] / "stored"
-versions = pytest.mark.parametrize("version", ["1", "2"])
+versions = pytest.mark.parametrize("version", ["1", "2", "3"])
 
 
 @versions
@@ -53,12 +59,15 @@ def test_a_fit_still_knows_its_words_for_a_missing_value(tmp_path, version):
 
 
 @pytest.mark.parametrize("name", ["absorbed", "absorbed-qr", "pooled"])
-def test_a_fit_with_many_levels_opens_and_refits(name):
-    then = load(STORED / "2" / name)
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_a_fit_with_many_levels_opens_and_refits(version, name):
+    then = load(STORED / version / name)
     now = fit(then.to_dict()["model"], then)
     assert now.names == then.names
     np.testing.assert_allclose(now.estimates, then.estimates, atol=1e-6)
     np.testing.assert_allclose(now.std_errors, then.std_errors, rtol=1e-6)
+    rows = pd.DataFrame({"price": [3.0, 9.0], "store": ["7", "8"]})
+    np.testing.assert_allclose(now.interval(rows), then.interval(rows), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("name", "table"), [("logistic", people), ("qr", homes)])
@@ -91,3 +100,116 @@ def test_a_store_carries_on(coresets, tmp_path, version):
     assert ("2 expired, 1 new" in night.out, "300 used" in night.out) == (True, True)
     assert coresets("rollback", tmp_path / "store").status == 0
     assert "200 used" in coresets("inspect", tmp_path / "store").out
+
+
+OBJECTS = {
+    "logistic": (people(300).drop(columns="city"), "interval"),
+    "linear": (homes(100).drop(columns="city"), "interval"),
+    "gmm": (blobs(200)[0], "anomaly_score"),
+    "network": (visits(300), "pseudo_log_likelihood"),
+}
+objects = pytest.mark.parametrize(
+    "folder", [STORED / "1-objects", STORED / "3-objects"], ids=["1", "3"]
+)
+
+
+def unpickled(folder, name):
+    """With what it predicted when it was pickled."""
+    then = json.loads((folder / "predictions.json").read_text())
+    return pickle.loads((folder / f"{name}.pickle").read_bytes()), then.get(name)
+
+
+@objects
+@pytest.mark.parametrize("model", OBJECTS)
+def test_a_pickled_fit_scores_as_it_did_and_merges(folder, model, tmp_path):
+    (table, use), (old, then) = OBJECTS[model], unpickled(folder, model)
+    old.save(tmp_path / "fit")
+    for same in (old, load(tmp_path / "fit"), old.without_rows()):
+        np.testing.assert_allclose(getattr(same, use)(table[:4]), then, rtol=1e-7)
+    options = {"gmm": {"components": 2}, "network": {"family": "mixed"}}.get(model, {"target": "y"})
+    merged = fit(model, [old, summarize(model, table[:90], **options)])
+    assert merged.to_dict()["rows"] == len(table) + 90
+
+
+@objects
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("model", ["logistic", "linear", "gmm"])
+def test_a_pickled_estimator_predicts_as_it_did(folder, model):
+    x = OBJECTS[model][0].drop(columns="y", errors="ignore").astype(float)
+    old, then = unpickled(folder, f"sklearn-{model}")
+    predict = old.predict if model == "linear" else old.predict_proba
+    np.testing.assert_allclose(predict(x[:4]), then, rtol=1e-9)
+    assert old.fit_.to_dict()["rows"] == len(x)
+
+
+def test_an_old_pickle_opens_in_a_process_that_has_imported_nothing():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
+    content = (STORED / "1-objects" / "logistic.pickle").read_bytes()
+    assert b"300 used" in subprocess.check_output([sys.executable, "-c", code], input=content)
+
+
+@objects
+def test_a_pickled_summary_keeps_its_options_and_its_batches(folder):
+    (summary, _), rows = unpickled(folder, "summary"), homes(50, 1).drop(columns="city")
+    with pytest.warns(UserWarning, match="holds already"):
+        summary.update(rows, 0)
+    with pytest.raises(ValueError, match="missing values"):
+        summary.update(rows.assign(area=np.nan), 1)
+    assert summary.update(rows, 1).to_dict()["rows"] == 150
+
+
+@objects
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [
+        ("linear", 'target = "y"\nmethod = "countsketch"\nsize = 20'),
+        ("gmm", "components = 2\nsize = 50"),
+        ("network", 'family = "mixed"\nsize = 60'),
+    ],
+)
+def test_every_models_store_carries_on(coresets, tmp_path, folder, model, keys):
+    shutil.copytree(folder / f"store-{model}", tmp_path / "store")
+    write_parts(OBJECTS[model][0][:100], tmp_path / "2024-03-03")
+    (tmp_path / "job.toml").write_text(
+        f'model = "{model}"\n{keys}\ninput = "{{date}}"\nstore = "store"\nwindow_days = 3'
+    )
+    assert "Nothing is new" in coresets("nightly", tmp_path / "job.toml", date="2024-03-02").out
+    night = coresets("nightly", tmp_path / "job.toml", date="2024-03-03").out
+    assert all(words in night for words in ("2 expired, 1 new", "300 used", "Drift:", "Published"))
+
+
+@objects
+@pytest.mark.spark
+def test_a_saved_pipeline_scores_as_it_did_and_fits_again(session, folder):
+    from pyspark.ml import Pipeline, PipelineModel
+
+    if session.version < "4":
+        pytest.skip("Spark does not open the models that a later major release has saved.")
+    then = json.loads((folder / "predictions.json").read_text())["pipeline"]
+    table = OBJECTS["logistic"][0]
+    rows = session.createDataFrame(
+        table.astype(float).to_numpy().tolist(), ["age", "income", "member", "label"]
+    )
+    stored = PipelineModel.load(str(folder / "pipeline-model"))
+    refitted = Pipeline.load(str(folder / "pipeline")).fit(rows)
+    for model, tolerance in ((stored, 1e-12), (refitted, 0.05)):
+        now = [row.probability[1] for row in model.transform(rows).collect()]
+        assert len(now) == len(table)
+        np.testing.assert_allclose(now[:4], then, atol=tolerance)
+
+
+def test_a_fit_without_rows_still_scores():
+    shipped, whole = (load(STORED / "3" / name) for name in ("no-rows", "logistic"))
+    np.testing.assert_array_equal(shipped.interval(people(5)), whole.interval(people(5)))
+
+
+@versions
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [("logistic", people(50)), ("srht", homes(50)), ("gmm", blobs(50)[0]), ("network", visits(50))],
+)
+def test_a_stored_fit_evaluates_as_its_refit_does(version, name, table):
+    then = load(STORED / version / name)
+    old, new = (f.evaluate(table)["metrics"] for f in (then, fit(then.to_dict()["model"], then)))
+    key = next(iter(old))
+    assert old[key] == pytest.approx(new[key], rel=0.01 if name == "gmm" else 1e-6)
