@@ -51,6 +51,7 @@ STUDIES = {
     "nightly-cost": nightly.cost,
     "scan-cost": scan_cost.cost,
     "small-command": input_speed.small_command,
+    "load-speed": input_speed.loading,
     "csv-speed": input_speed.csv_scan,
     "sparse-speed": input_speed.sparse_fit,
     "scale-cores": scale.cores,

@@ -1,4 +1,4 @@
-"""Small commands beside imports, CSV beside a bare read, and sparse rows."""
+"""Small commands beside imports, loading a fit, CSV beside a bare read, and sparse rows."""
 
 import compileall
 import io
@@ -15,10 +15,11 @@ from scipy import sparse
 from scipy.special import expit
 from sklearn.datasets import load_svmlight_file
 
-from benchmarks.generated import SPARSE_WIDTH, stored_csv, stored_libsvm
+from benchmarks.generated import SPARSE_WIDTH, mixed_part, stored, stored_csv, stored_libsvm
 from benchmarks.harness import (
     CACHE,
     PEERS,
+    RESULT,
     Run,
     in_turns,
     median_seconds,
@@ -30,6 +31,7 @@ from benchmarks.harness import (
     timed_peer,
 )
 from benchmarks.scan_cost import Watched
+from coresets import api
 
 _FIRST_RELEASE = "aa8d51b"
 
@@ -47,6 +49,31 @@ def small_command() -> None:
     print_table("Whole process, 7 runs", ["Command", "Median seconds", "Times the import"], rows)
 
 
+def loading() -> None:
+    """Each release opens its own fit in a new process, and today's opens the first one's too."""
+    source, release = stored(mixed_part, CACHE, 2_000_000), _first_release()
+    fits = {"today": CACHE / "fit-of-today", "first": CACHE / "fit-of-the-first-release"}
+    for out, folder in zip(fits.values(), (None, release), strict=True):
+        flags = "--target=y", "--engine=inline", "--out", out
+        timed("-m", "coresets", "fit", "logistic", source, *flags, folder=folder)
+    api.load(fits["today"]).without_rows().save(shipped := CACHE / "fit-without-rows")
+    mixed_part(0, 1).to_pandas().to_parquet(row := CACHE / "row.parquet")
+    # With -c, the folder in which it runs decides which release is imported.
+    run = partial(timed, "-c", (PEERS / "coresets_loading.py").read_text(), row, RESULT)
+    works = {
+        f"At {_FIRST_RELEASE}": partial(run, fits["first"], folder=release),
+        "Now": partial(run, fits["today"]),
+        "Now, without the rows": partial(run, shipped),
+        f"Now, a fit stored by {_FIRST_RELEASE}": partial(run, fits["first"]),
+    }
+    runs = in_turns(works, 5)
+    seconds = {name: median(r.result["seconds"] for r in found) for name, found in runs.items()}
+    before, *_ = seconds.values()
+    rows = ([n, taken, before / taken, median_seconds(runs[n])] for n, taken in seconds.items())
+    header = ["Release", "Median seconds", "Times quicker", "Whole process"]
+    print_table("Loading a fit of 999 coefficients and predicting one row, 5 runs", header, rows)
+
+
 def csv_scan() -> None:
     rows = []
     for path in (stored_csv(CACHE, 250_000), stored_csv(CACHE, 2_500_000)):
@@ -58,14 +85,7 @@ def csv_scan() -> None:
 
 
 def sparse_fit() -> None:
-    """The first release is taken from the repository's history, and run from its own folder."""
-    source, release = stored_libsvm(CACHE, 200_000), CACHE / _FIRST_RELEASE
-    archive = subprocess.check_output(
-        ["git", "archive", _FIRST_RELEASE, "coresets"], cwd=PEERS.parents[1]
-    )
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(release, filter="data")
-    compileall.compile_dir(release, quiet=1)
+    source, release = stored_libsvm(CACHE, 200_000), _first_release()
     logistic = partial(timed_fit, "logistic", source, "--target=label", inline=True)
     works = {
         "coresets": logistic,
@@ -83,6 +103,16 @@ def sparse_fit() -> None:
     for name in (before, mllib):
         ratio = median_seconds(runs[name]) / median_seconds(runs[ours])
         print(f"\n{name} takes {ratio:.1f} times as long.")
+
+
+def _first_release() -> Path:
+    """It is taken from the repository's history, and run from its own folder."""
+    release, root = CACHE / _FIRST_RELEASE, PEERS.parents[1]
+    archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE, "coresets"], cwd=root)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(release, filter="data")
+    compileall.compile_dir(release, quiet=1)
+    return release
 
 
 def _sparse_distance(source: Path, run: Run, is_flat: bool) -> float:
