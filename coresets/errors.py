@@ -7,9 +7,9 @@ from difflib import get_close_matches
 
 # Text in quotes is the user's own, and stays as it is. So do the flags of spark-submit.
 _OPTION = re.compile(
-    r"""(?<![\w/.-])(?:(['"`])(?:\\.|.)*?\1"""
+    r"""(?<![\w/.-])(?:(['"`])(?:\\.|[^\\])*?\1"""
     r"|(?!--py-files|--archives)(?P<flag>--[a-z][a-z0-9-]*|INPUT|MODEL)(?:=(?P<value>\w+))?"
-    r"(?![\w/-]|\.\w))"
+    r"(?![\w/=-]|\.\w))"
 )
 
 

@@ -24,13 +24,14 @@ from tests.tables import people
             "The fit's '--size', \"it's --seed\": `size`",
         ),
         ("Read a/--size, --size.csv and INPUT/b.", "Read a/--size, --size.csv and INPUT/b."),
+        ("Read MODEL=a/b, not '" + "\\" * 99, "Read MODEL=a/b, not '" + "\\" * 99),
         ("Ship it with --py-files.", "Ship it with --py-files."),
     ],
 )
 def test_flags_become_keywords_and_other_text_stays(written, in_python):
     error = pickle.loads(pickle.dumps(UnsettledError(written)))
     assert (type(error), str(error)) == (UnsettledError, in_python)
-    assert error.in_flags == written.replace("=", " ")
+    assert error.in_flags == re.sub(r"(--\w+)=", r"\1 ", written)
 
 
 def test_no_message_in_the_source_shows_python_a_flag():

@@ -60,7 +60,8 @@ def summarize(model: str, data: Any = None, **options: Any) -> Summary:
     The main options are ``target``, ``features``, ``weight``, ``where``, ``method`` and ``size``.
     """
     given, rows = _arguments(data, options | {"model": model})
-    if data is None and not any(map(options.get, ("table", "sql", "input", "config", "out"))):
+    of_a_job = "table", "sql", "input", "config", "out", "no_rows"
+    if data is None and not any(map(options.get, of_a_job)):
         recipe_for(model_for(model, given), given)
         return Summary({}, given)
     return Summary(jobs.summarize(given, quiet, rows), given)

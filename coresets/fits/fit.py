@@ -1,5 +1,6 @@
 """A fit as a value. docs/python.md lists what is public, and the rest is for this package."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -110,6 +111,7 @@ class Fit(Result, Generic[R, P, D]):
     def _of(
         cls, record: R, scorer: Scorer[P], details: D, rows: Summary, export: Export | None = None
     ) -> Self:
+        json.dumps(record.model_dump(), allow_nan=False)  # No fit may hold a NaN, saved or not.
         return cls(record, Part(lambda: scorer), Part(lambda: details), Part(lambda: rows), export)
 
     @abstractmethod
@@ -143,7 +145,10 @@ class Fit(Result, Generic[R, P, D]):
         return self._summary.value
 
     def _account(self) -> Account:
-        return Account(self._record.title(), self._record, list(self._record.body()))
+        record = self._record
+        notes = [*record.notices, "This fit holds no input rows, and cannot be refitted or merged."]
+        facts = record if self._summary else record.model_copy(update={"notices": notes})
+        return Account(record.title(), facts, list(record.body()))
 
     def _folder(self) -> Files:
         return files.dump(self) | {REPORT: self._report()}

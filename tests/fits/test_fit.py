@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 
-from coresets import fit, load, merge
+from coresets import fit, load, merge, summarize
 from coresets.errors import InputError
 from tests.tables import blobs, homes, people, shops, visits
 
@@ -116,7 +116,9 @@ def test_what_needs_the_rows_says_so(coresets, tmp_path):
         with pytest.raises(InputError, match="without its rows"):
             attempt()
     assert "without its rows" in coresets.refusal(tmp_path / "fit")
-    assert "200 used" in coresets("inspect", tmp_path / "fit").out
+    assert "holds no input rows" in coresets("inspect", tmp_path / "fit").out
+    with pytest.raises(InputError, match="`no_rows` is for fits"):
+        summarize("logistic", target="y", no_rows=True)
     with pytest.raises(InputError, match="`no_rows` is for fits"):
         merge(fit("logistic", people(200), target="y"), no_rows=True)
 
@@ -133,3 +135,9 @@ def test_nothing_that_a_caller_holds_can_change_a_fit(tmp_path):
     fitted.save(tmp_path / "fit")
     assert fitted.to_dict() == document
     np.testing.assert_allclose(fit("logistic", tmp_path / "fit").estimates, estimates)
+
+
+def test_a_fit_that_came_to_nan_is_never_handed_over(monkeypatch):
+    monkeypatch.setattr("coresets.models.linear.solution.Regression.r_squared", float("nan"))
+    with pytest.raises(ValueError, match="Out of range"):
+        fit("linear", homes(100), target="y")
