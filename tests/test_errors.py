@@ -38,9 +38,9 @@ def test_no_message_in_the_source_shows_python_a_flag():
     trees = (ast.parse(path.read_text()) for path in Path(api.__file__).parents[1].rglob("*.py"))
     calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
     errors = [call for call in calls if ast.unparse(call.func).endswith("Error")]
-    messages = [n.value for e in errors for n in ast.walk(e) if isinstance(n, ast.Constant)]
-    messages = [message for message in messages if "--" in str(message)]
-    assert len(messages) > 100
+    sources = (ast.unparse(argument) for error in errors for argument in error.args)
+    messages = [re.sub(r"\{.*?\}", "7", text.lstrip("f")[1:-1]) for text in sources if "--" in text]
+    assert len(messages) > 80
     shown = (str(InputError(message)) for message in messages)
     assert [text for text in shown if re.search(r"--(?!py-files|archives)[a-z]", text)] == []
 
