@@ -39,7 +39,8 @@ def test_no_message_in_the_source_shows_python_a_flag():
     calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
     errors = [call for call in calls if ast.unparse(call.func).endswith("Error")]
     sources = (ast.unparse(argument) for error in errors for argument in error.args)
-    messages = [re.sub(r"\{.*?\}", "7", text.lstrip("f")[1:-1]) for text in sources if "--" in text]
+    texts = (text.lstrip("f")[1:-1] for text in sources if "--" in text)
+    messages = [re.sub(r"\{.*?\}", "7 ", text).replace(".7", ". 7") for text in texts]
     assert len(messages) > 80
     shown = (str(InputError(message)) for message in messages)
     assert [text for text in shown if re.search(r"--(?!py-files|archives)[a-z]", text)] == []
