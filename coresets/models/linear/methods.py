@@ -21,8 +21,10 @@ METHODS = ("qr", *PROJECTIONS, *_LOCAL_SCORES)
 
 def summarize(scanner: Scanner, options: SketchOptions) -> Summary:
     method = scanner.recipe.method
+    if method == "leverage" and not scanner.is_single_pass:
+        return _by_leverage(scanner)
     if method in _LOCAL_SCORES:
-        return _by_leverage(scanner) if method == "leverage" else scanner.draw(uniform_scores)
+        return scanner.draw(_LOCAL_SCORES[method])
     if isinstance(asked := scanner.recipe.columns, Selection) and asked.keep:
         scanner.notices.append("--keep has no effect on a method that keeps no rows.")
     return _sketched(scanner, options) if method in PROJECTIONS else _factored(scanner)
@@ -55,8 +57,6 @@ def _sketched(scanner: Scanner, options: SketchOptions) -> Summary:
 
 def _by_leverage(scanner: Scanner) -> Summary:
     """Molina et al. (2018): a row is kept with probability min(1, k · its leverage)."""
-    if scanner.is_single_pass:
-        return scanner.draw(leverage_scores)
     factor, seed = scanner.factor(), scanner.recipe.seed
     profile = factor.profile
     size = scanner.size(profile)
