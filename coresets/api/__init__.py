@@ -5,13 +5,12 @@ from typing import Any, Literal, cast, overload
 
 from coresets.api.summary import Summary
 from coresets.errors import InputError
-from coresets.fits.arguments import gathered, with_codes
 from coresets.fits.files import MODEL
 from coresets.fits.fit import AnyFit, Result
 from coresets.flows import jobs
 from coresets.flows.steps import recipe_for
 from coresets.flows.stored import fit_in
-from coresets.models.catalogue import MODELS, every_option, model_for
+from coresets.models.catalogue import model_for
 from coresets.models.glm.fit import LogisticFit
 from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
@@ -86,11 +85,9 @@ def load(path: str | PathLike[str]) -> SomeFit | Summary:
 def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
     items = data if isinstance(data, list | tuple) else [data]
     if not any(isinstance(item, Result) for item in items):
-        given, rows = gathered(every_option(), data, keywords)
-        has_categories = "model" in given and MODELS[given["model"]].model.has_categories
-        return with_codes(given, data) if has_categories else given, rows
+        return jobs.arguments(data, keywords)
     if not all(isinstance(item, Result | str | PathLike) for item in items):
         raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
     results = (item if isinstance(item, Result) else load(item) for item in items)
     held = {f"summary {n}": result._rows for n, result in enumerate(results, 1)}
-    return gathered(every_option(), None, keywords)[0], jobs.Held(held)
+    return jobs.arguments(None, keywords)[0], jobs.Held(held)

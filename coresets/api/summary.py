@@ -3,11 +3,9 @@
 from typing import Any, Self
 
 from coresets.errors import InputError
-from coresets.fits.arguments import gathered, with_codes
 from coresets.fits.fit import Result
 from coresets.flows import jobs
 from coresets.flows.stored import account_of
-from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Given
 from coresets.report.terminal import Account
 from coresets.scan import summary
@@ -27,9 +25,7 @@ class Summary(Result):
     def update(self, batch: Any, batch_id: int | str | None = None) -> Self:
         """Take in more rows. A batch whose id has been seen is passed over, as a replay must be."""
         held = self._rows if self._files else None
-        given, rows = gathered(every_option(), batch, self._options, held.schema if held else None)
-        if held is None and MODELS[given["model"]].model.has_categories:
-            given = with_codes(given, batch)
+        given, rows = jobs.arguments(batch, self._options, held.schema if held else None)
         self._files = jobs.updated(held, given, quiet, rows, batch_id) or self._files
         return self
 

@@ -72,8 +72,9 @@ class Label:
         """How a text target's values were sorted in two, unless there were just two."""
         column, value = self.column, self.value
         if alike := listing(text for text in classes if self.resembles(text) and text != value):
-            taken = f"In {column!r}, {alike} is {'not ' * self.exact}taken for {value!r}."
-            yield taken + f" --positive '=={value}' would tell them apart." * (not self.exact)
+            advice = "" if self.exact else f" --positive '=={value}' would tell them apart."
+            verdict = "is not" if self.exact else "is"
+            yield f"In {column!r}, {alike} {verdict} taken for {value!r}.{advice}"
         others = {folded_label(text): text for text in classes if not self.resembles(text)}
         if len(others) > 1:
             yield f"In {column!r}, these count as one class: {listing(others.values())}."

@@ -54,7 +54,7 @@ def dump(fit: "AnyFit") -> Files:
     return files
 
 
-def load(kind: "type[AnyFit]", files: Files) -> "AnyFit":
+def load(kind: "type[AnyFit]", document: Document, files: Files) -> "AnyFit":
     def among(names: Collection[str]) -> Files:
         return {name: content for name, content in files.items() if name in names}
 
@@ -64,7 +64,7 @@ def load(kind: "type[AnyFit]", files: Files) -> "AnyFit":
         types = {"model": str, "fitted": Schema, "features": Features, "predictor": kind._PREDICTOR}
         return Scorer(*load_values(types, *(files[name] for name in _SCORER)))
 
-    record = kind._RECORD.model_validate_json(files[MODEL])
+    record = kind._RECORD.model_validate(document)
     others = among(files.keys() - {MODEL, REPORT, *_SCORER, *SUMMARY_FILES})
     details = Part(lambda: kind._DETAILS.load(others, record), others)
     summary = Part(lambda: load_summary(files), among(SUMMARY_FILES)) if SUMMARY in files else None

@@ -105,7 +105,8 @@ class Fit(Result, Generic[R, P, D]):
         return {"_files": files.dump(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(files.load(type(self), state["_files"])))
+        stored = state["_files"]
+        vars(self).update(vars(files.load(type(self), files.document_in(stored), stored)))
 
     @classmethod
     def _of(

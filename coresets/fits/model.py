@@ -53,9 +53,9 @@ class Model(ABC, Generic[O, S]):
     def export(self, summary: S) -> Export | None:
         return None
 
-    def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled | None:
+    def scan_at(self, scanner: Scanner, guide: Sampled) -> S:
         """For the anchored method: one scan of new rows, anchored at the fit to others."""
-        return None
+        return self.summarize(scanner)
 
     def errors(self, parts: Sequence[S], merged: S) -> Vector:
         """For the anchored method: what each part adds to the squared distance of the joint fit."""

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from coresets.data.schema import Schema
 from coresets.errors import EmptyInputError, InputError, UnusableInputError
+from coresets.fits.arguments import gathered, with_codes
 from coresets.fits.fit import AnyFit
 from coresets.flows import stored
 from coresets.flows.steps import merged, model_of, recipe_for
-from coresets.models.catalogue import MODELS, model_for
+from coresets.models.catalogue import MODELS, every_option, model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import FitOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.archive import dump_summary
@@ -28,6 +30,14 @@ class Held(NamedTuple):
     """Summaries that are in memory, as data for a job."""
 
     by_name: Mapping[str, Summary]
+
+
+def arguments(data: object, keywords: Given, fitted: Schema | None = None) -> tuple[Given, object]:
+    """A Python caller's options and rows, for any of these jobs."""
+    given, rows = gathered(every_option(), data, keywords, fitted)
+    if fitted is None and "model" in given and MODELS[given["model"]].model.has_categories:
+        given = with_codes(given, data)
+    return given, rows
 
 
 def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
@@ -62,7 +72,8 @@ def merge(given: Given, progress: Progress, data: object = None) -> Files:
 
 def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary, Scanner | None]:
     """The input's summary, and the scanner that made it unless it was stored."""
-    source, changes, _ = InputOptions(given), SketchOptions(given), ScanOptions(given)
+    source, changes = InputOptions(given), SketchOptions(given)
+    ScanOptions(given)  # They must agree with each other, even if nothing is scanned.
     minus = stored.checked(stored.read(stored.summaries_at(changes.minus)), given)
     held = data.by_name if isinstance(data, Held) else stored.read(stored.folders(source.input))
     if held:
@@ -111,9 +122,6 @@ def _of_batch(
     model = model_for(held.model if held else given["model"], given)
     recipe = recipe_for(model, given, like=held)
     scanner = open_scanner(recipe, InputOptions(given), progress, *marks, data=data)
-
-    def scanned() -> Summary:
-        guide = held if isinstance(held, Sampled) and held.method == "anchored" else None
-        return (guide and model.scan_at(scanner, guide)) or model.summarize(scanner)
-
-    return scanner.within_limits(scanned)
+    if isinstance(held, Sampled) and held.method == "anchored":
+        return scanner.within_limits(partial(model.scan_at, scanner, held))
+    return scanner.within_limits(partial(model.summarize, scanner))

@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from inspect import get_annotations
 
 from coresets.data.schema import Selection
 from coresets.errors import InputError, flag, listing, suggestion
 from coresets.fits.model import AnyModel
 from coresets.models.catalogue import model_for
 from coresets.options.declaration import Given
-from coresets.options.groups import ColumnOptions, InputOptions, ScanOptions
+from coresets.options.groups import ColumnOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.merge import pool
 from coresets.scan.scanner import Recipe
 from coresets.scan.summary import Factored, Sampled, Summary
 from coresets.summaries.sketches import PROJECTIONS
 
-_FOR_SKETCHES = ("epsilon", "key", "minus", "updates")
+_FOR_SKETCHES = tuple(get_annotations(SketchOptions))
 
 
 def model_of(summary: Summary, given: Given) -> AnyModel:

@@ -27,7 +27,8 @@ from coresets.summaries.sketches import PROJECTIONS
 
 
 def fit_in(files: Files) -> AnyFit:
-    return load(MODELS[document_in(files)["model"]].model.FIT, files)
+    document = document_in(files)
+    return load(MODELS[document["model"]].model.FIT, document, files)
 
 
 def account_of(files: Files) -> Account:
@@ -79,7 +80,7 @@ def checked(summaries: Mapping[str, Summary], given: Given) -> dict[str, Summary
                 f"{flag(name)} cannot change {folder}, which was summarised with {holds}. "
                 f"Leave {flag(name)} out, or start again from the data."
             )
-        model_of(summary, given)
+        model_of(summary, given)  # It refuses options that the summary's model does not take.
     levels = {name: given[name] for name in POOLING if given.get(name)}
     ordered = sorted(summaries.items(), key=lambda item: [file.key for file in item[1].files])
     return {folder: replace(s, settings=s.settings | levels) for folder, s in ordered}

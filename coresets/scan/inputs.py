@@ -202,8 +202,8 @@ def _for_spark(
 
     Among tables of other formats, a JSON file that nobody asked for is taken to describe them.
     """
-    formats = [named_format(file, reading_of(options)) for file in files]
-    named = named_files(options.input)
+    reading, named = reading_of(options), named_files(options.input)
+    formats = [named_format(file, reading) for file in files]
     kinds = set(filter(None, formats))
     if not any(k == "json" and f.path in named for f, k in zip(files, formats, strict=True)):
         kinds = kinds - {"json"} or kinds

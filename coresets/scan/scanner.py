@@ -16,7 +16,7 @@ from coresets.data.profile import Profile
 from coresets.data.reader import Reader
 from coresets.data.schema import MOST_COEFFICIENTS, Schema, Selection
 from coresets.data.splits import Split
-from coresets.engine.scan import Engine, S, Scan, fan_in_for
+from coresets.engine.scan import Engine, Report, S, Scan, fan_in_for
 from coresets.errors import InputError
 from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import scans as kinds
@@ -32,7 +32,7 @@ from coresets.summaries.quadratic import Anchor
 from coresets.summaries.sketches.sketch import MOST_CELLS
 
 # (title, total, unit) → a context that yields a way to report how many units are done.
-Progress = Callable[[str, int, str], AbstractContextManager[Callable[[int], None]]]
+Progress = Callable[[str, int, str], AbstractContextManager[Report]]
 
 # These cost as much for a zero as for any other number.
 _DENSE_METHODS = ("cluster", "rademacher", "srht")
@@ -217,7 +217,7 @@ class Scanner:
         return True
 
 
-def quiet(title: str, total: int, unit: str) -> AbstractContextManager[Callable[[int], None]]:
+def quiet(title: str, total: int, unit: str) -> AbstractContextManager[Report]:
     return nullcontext(lambda done: None)
 
 

@@ -38,8 +38,8 @@ class Scored:
         shared = {n: self.sums[n] + other.sums[n] for n in self.sums.keys() & other.sums}
         sums, files = self.sums | other.sums | shared, self.files | other.files
         dropped, unseen = Dropped.merge([self.dropped, other.dropped]), self.unseen + other.unseen
-        totals = self.rows + other.rows, self.weight + other.weight
-        return Scored(*totals, dropped, unseen, sums, files)
+        rows, weight = self.rows + other.rows, self.weight + other.weight
+        return Scored(rows, weight, dropped, unseen, sums, files)
 
 
 @dataclass(frozen=True)

@@ -70,9 +70,9 @@ class Quadratic:
     def is_convex(self) -> bool:
         if not np.all(self.hessian.diagonal > 0):
             return False
-        return self._definite_root is not None or arrays.is_positive_definite(
-            self.hessian.eliminated()
-        )
+        if self._definite_root is not None:
+            return True
+        return arrays.is_positive_definite(self.hessian.eliminated())
 
     @cached_property
     def _definite_root(self) -> Matrix | None:

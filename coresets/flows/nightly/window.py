@@ -171,8 +171,9 @@ class Window:
         width = guide.summary.encoding.core_width if guide else len(scanner.reader.schema.required)
         size, budget = self.recipe.size or max(2000, 30 * width), ScanOptions({"scans": 1})
         scanner.recipe = replace(self.recipe, size=size, budget=budget)
-        start = guide.summary if guide and isinstance(guide.summary, Sampled) else None
-        return (start and self.model.scan_at(scanner, start)) or self.model.summarize(scanner)
+        if guide and isinstance(guide.summary, Sampled):
+            return self.model.scan_at(scanner, guide.summary)
+        return self.model.summarize(scanner)
 
     def _stale(self, whole: Summary) -> list[str]:
         """The fewest days whose rescanning should leave the fit well within the tolerance.

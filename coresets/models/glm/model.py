@@ -113,8 +113,8 @@ class Logistic(Model[LogisticOptions, Sampled]):
     def export(self, summary: Sampled) -> Export:
         return export(summary, self._objective)
 
-    def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled | None:
-        return self._anchoring.scan_at(scanner, guide)
+    def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled:
+        return self._anchoring.scan_at(scanner, guide) or self.summarize(scanner)
 
     def errors(self, parts: Sequence[Sampled], merged: Sampled) -> Vector:
         return self._anchoring.errors(parts, merged)

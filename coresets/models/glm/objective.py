@@ -176,7 +176,7 @@ class Solution:
         encoding, label = self.summary.fitted, self.summary.schema.label
         covariance = self.mode.covariance
         assert label is not None
-        theta = encoding.unscaled().expressed_in(encoding).T @ estimates
+        theta = encoding.restated(estimates, encoding.unscaled())
         covariance = covariance if is_converged else covariance + self.sampling
         predictor = LogisticPredictor(theta, covariance, self.prior, label)
         return Scorer.of(self.summary, encoding, predictor)
