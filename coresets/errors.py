@@ -21,7 +21,7 @@ class InputError(ValueError):
 
     def __init__(self, written: str) -> None:
         self.written = written
-        super().__init__(_OPTION.sub(_as_keyword, written))
+        super().__init__(in_keywords(written))
 
     @property
     def in_flags(self) -> str:
@@ -47,6 +47,10 @@ class UnsettledError(InputError):
 def flag(name: str) -> str:
     """How an option is written on the command line."""
     return name.upper() if name in ("model", "input") else "--" + name.replace("_", "-")
+
+
+def in_keywords(written: str) -> str:
+    return _OPTION.sub(_as_keyword, written)
 
 
 @contextmanager

@@ -4,6 +4,7 @@
 """
 
 import warnings
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +41,12 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
     def _rows(self, x: Any) -> Any:
         check_is_fitted(self)
         return self._validated(x, reset=False)
+
+    def _unless_default(self, *names: str) -> dict[str, Any]:
+        """Options that adapt to the data unless they are given."""
+        defaults = signature(type(self)).parameters
+        is_default = all(n in defaults and getattr(self, n) == defaults[n].default for n in names)
+        return {} if is_default else {name: getattr(self, name) for name in names}
 
     def _fitted(self, model: str, x: Any, y: Any, sample_weight: Any, /, **options: Any) -> Any:
         seed = self.random_state
@@ -83,7 +90,7 @@ class LogisticRegression(ClassifierMixin, _Estimator):  # type: ignore[misc]
                 "Wrap this in OneVsRestClassifier."
             )
         self.classes_, codes = np.unique(y, return_inverse=True)
-        options = {name: getattr(self, name) for name in ("prior", "prior_scale", "tolerance")}
+        options = self._unless_default("prior", "prior_scale") | {"tolerance": self.tolerance}
         self.fit_ = self._fitted("logistic", x, codes, sample_weight, **options)
         intercept, slopes = coefficients_of(self.fit_, x.shape[1])
         self.intercept_, self.coef_ = np.array([intercept]), slopes[None]
@@ -170,7 +177,7 @@ class GaussianMixture(DensityMixin, _Estimator):  # type: ignore[misc]
     def fit(self, X: Any, y: None = None, sample_weight: ArrayLike | None = None) -> Self:
         x = self._validated(X, ensure_min_samples=2)
         options = {"components": self.n_components, "covariance": self.covariance_type}
-        options |= {"covariance_floor": self.covariance_floor, "restarts": self.n_init}
+        options |= self._unless_default("covariance_floor") | {"restarts": self.n_init}
         self.fit_ = self._fitted("gmm", x, None, sample_weight, **options)
         self.weights_ = self.fit_.weights
         self.means_, self.covariances_ = components_of(self.fit_, x.shape[1])

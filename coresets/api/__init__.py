@@ -1,10 +1,11 @@
 """The Python interface. docs/python.md describes it."""
 
+import warnings
 from os import PathLike
 from typing import Any, Literal, cast, overload
 
 from coresets.api.summary import Summary
-from coresets.errors import InputError
+from coresets.errors import InputError, in_keywords
 from coresets.fits.files import MODEL
 from coresets.fits.fit import AnyFit, Result
 from coresets.flows import jobs
@@ -48,9 +49,14 @@ def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     - Mixtures: ``components``, a count or a range; ``covariance``.
     - Networks: ``family`` ("gaussian", "poisson" or "mixed"), ``l1``, ``edges``.
     - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.
+
+    What should not be relied on is raised as a ``UserWarning``, and kept in the fit.
     """
     given, rows = _arguments(data, options | {"model": model})
-    return jobs.fit(given, quiet, rows)
+    fitted = jobs.fit(given, quiet, rows)
+    for warning in fitted._record.warnings:
+        warnings.warn(in_keywords(warning), stacklevel=2)
+    return fitted
 
 
 def summarize(model: str, data: Any = None, **options: Any) -> Summary:

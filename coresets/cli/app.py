@@ -206,7 +206,7 @@ def _print(*parts: Piece) -> None:
 def _show(account: "Account", *more: Piece, warnings: Sequence[str] = ()) -> None:
     _print(*account.pieces(), *more)
     sys.stdout.flush()
-    for warning in [*account.facts.warnings, *warnings]:
+    for warning in warnings or account.facts.warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 

@@ -20,7 +20,9 @@ from coresets.data.vectors import Vectors
 from coresets.errors import EmptyInputError, InputError, UnusableInputError, listing
 from coresets.summaries.coreset import Coreset
 
-_MOST_CLASSES = 10
+_MOST_CLASSES, _MOST_FAR = 10, 5
+# The share of the rows that may be dropped without a warning.
+_MOST_DROPPED = 0.1
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Profile:
         return cls(rows, total, *positives, dropped, spreads, levels, vectors, classes, pooled)
 
     def notices(self, schema: Schema) -> Iterator[str]:
-        """Labels that may be one and the same."""
+        """Labels that may be one and the same, and values that may be faults."""
         if label := schema.label:
             yield from label.notices(self.classes)
         for name, levels in self.levels.items():
@@ -156,6 +158,30 @@ class Profile:
                     f"Column {name!r} has levels that differ only in case, spaces or a full stop, "
                     f"and they count as different levels: {'; '.join(groups[:5])}."
                 )
+        if not schema.logged and (far := list(self._far_values())):
+            rest = f"; and so in {len(far) - _MOST_FAR} more columns" * (len(far) > _MOST_FAR)
+            yield (
+                f"A few values lie far from the rest, and may decide the fit: "
+                f"{'; '.join(far[:_MOST_FAR])}{rest}. If they are faults or codes, leave them out "
+                "with --where."
+            )
+
+    def warnings(self) -> Iterator[str]:
+        lost = self.dropped.rows - self.dropped.weightless
+        if lost > _MOST_DROPPED * (self.rows + lost) and self.dropped.missing:
+            counts = sorted(self.dropped.missing.items(), key=lambda item: -item[1])
+            causes = listing(name for name, count in counts if count >= counts[0][1] / 10)
+            yield (
+                f"{lost:,} of {self.rows + lost:,} rows were dropped for lack of {causes}, and the "
+                "rest may not be like them. Fill in the gaps, or leave the cause out with "
+                "--exclude."
+            )
+
+    def _far_values(self) -> Iterator[str]:
+        for name, spread in self.spreads.items():
+            bulk = spread.bulk
+            if ends := [f"{end:,.7g}" for end in (spread.low, spread.high) if bulk.is_far(end)]:
+                yield f"{name!r} is mostly {bulk} but reaches {' and '.join(ends)}"
 
     def __neg__(self) -> Self:
         """What takes these rows out again, for a profile of counts and levels only."""

@@ -1,4 +1,4 @@
-"""The moments and range of columns of numbers, and of the entries of a column of vectors."""
+"""The moments, range and bulk of columns of numbers, and of the entries of a column of vectors."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coresets.arrays import Indices, Mask, Matrix, Vector
+from coresets.data.bulk import POINTS, Bulk, merged_quantiles, normal_quantiles, quantiles_of
 from coresets.data.vectors import Vectors, entry_name, positions
 
 
@@ -17,7 +18,7 @@ class Spread:
     """A numeric column. ``graded`` says that some value lies between ``low`` and ``high``.
 
     ``counts`` says that the input's values are whole and not negative. Only a table without a
-    target is checked for that.
+    target is checked for that. Older summaries kept no ``quantiles``.
     """
 
     mean: float
@@ -26,22 +27,42 @@ class Spread:
     high: float
     graded: bool
     counts: bool = False
+    quantiles: tuple[float, ...] = ()
+
+    @property
+    def bulk(self) -> Bulk:
+        return Bulk.of(self.quantiles)
+
+    @property
+    def centre(self) -> float:
+        """The mean, unless far values have drawn it so far from the others that these would all
+        round to one number beside it."""
+        bulk = self.bulk
+        is_drawn_off = self.graded and abs(self.mean - bulk.middle) > 100 * bulk.width
+        return bulk.middle if is_drawn_off else self.mean
+
+    def as_row(self) -> list[float]:
+        *moments, quantiles = vars(self).values()
+        if not quantiles:
+            quantiles = np.clip(normal_quantiles(self.mean, self.variance), self.low, self.high)
+        return [*moments, *quantiles]
 
 
 ZERO = Spread(0.0, 0.0, 0.0, 0.0, graded=False)
+_FIELDS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Spreads(Mapping[str, Spread]):
-    """By column. A block has many, so ``table`` holds them: a row for each field of ``Spread``."""
+    """By column. A block has many, so ``table`` holds them, each as ``Spread.as_row`` has it."""
 
     names: tuple[str, ...]
     table: Matrix
 
     @classmethod
     def of_each(cls, spreads: Mapping[str, Spread]) -> Self:
-        table = np.array([list(vars(spread).values()) for spread in spreads.values()], float)
-        return cls(tuple(spreads), table.reshape(-1, 6).T)
+        table = np.array([spread.as_row() for spread in spreads.values()], float)
+        return cls(tuple(spreads), table.reshape(-1, _FIELDS + POINTS).T)
 
     @classmethod
     def of(cls, names: Sequence[str], x: Matrix, share: Vector, counts: Mask | None = None) -> Self:
@@ -59,8 +80,8 @@ class Spreads(Mapping[str, Spread]):
         for j in np.flatnonzero(varies & ~graded):
             graded[j] = ((low[j] < x[:, j]) & (x[:, j] < high[j])).any()
         whole = np.zeros(len(low)) if counts is None else counts
-        variance = np.where(varies, variance, 0)
-        return cls(tuple(names), np.array([mean, variance, low, high, graded, whole]))
+        variance, quantiles = np.where(varies, variance, 0), quantiles_of(x)
+        return cls(tuple(names), np.vstack([mean, variance, low, high, graded, whole, quantiles]))
 
     @classmethod
     def of_entries(cls, column: str, vectors: Vectors, used: Indices, share: Vector) -> Self:
@@ -87,7 +108,8 @@ class Spreads(Mapping[str, Spread]):
             variance += has_zeros * np.maximum(1 - total(shares), 0) * mean**2
         graded = total((low[place] < values) & (values < high[place])) > 0
         graded |= has_zeros & (low < 0) & (high > 0)
-        return cls(tuple(names), np.array([mean, variance, low, high, graded, 0 * mean]))
+        rest = np.zeros((1 + POINTS, len(used)))  # No counts, and the bulk is taken to be zeros.
+        return cls(tuple(names), np.vstack([mean, variance, low, high, graded, rest]))
 
     @classmethod
     def beside(cls, parts: Sequence[Self]) -> Self:
@@ -104,17 +126,20 @@ class Spreads(Mapping[str, Spread]):
         if any(part.names != names for part in parts):
             names = tuple(dict.fromkeys(name for part in parts for name in part.names))
         tables, shares = [part._aligned(names) for part in parts], np.divide(weights, sum(weights))
-        means, variances, lows, highs, graded, counts = np.stack(tables, axis=1)
+        means, variances, lows, highs, graded, counts = np.stack(tables, axis=1)[:_FIELDS]
         with np.errstate(over="ignore", invalid="ignore"):
             mean = means[0] + shares @ (means - means[0])
             variance = shares @ (variances + (means - mean) ** 2)
         low, high, ends = lows.min(axis=0), highs.max(axis=0), np.vstack([lows, highs])
         is_graded = graded.any(axis=0) | ((low < ends) & (ends < high)).any(axis=0)
-        return cls(names, np.array([mean, variance, low, high, is_graded, counts.all(axis=0)]))
+        moments = mean, variance, low, high, is_graded, counts.all(axis=0)
+        quantiles = merged_quantiles([table[_FIELDS:] for table in tables], weights)
+        return cls(names, np.vstack([*moments, quantiles]))
 
     def __getitem__(self, name: str) -> Spread:
-        mean, variance, low, high, graded, counts = self.table[:, self._places[name]].tolist()
-        return Spread(mean, variance, low, high, bool(graded), bool(counts))
+        row = self.table[:, self._places[name]].tolist()
+        mean, variance, low, high, graded, counts = row[:_FIELDS]
+        return Spread(mean, variance, low, high, bool(graded), bool(counts), tuple(row[_FIELDS:]))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)

@@ -57,7 +57,7 @@ class Scaled:
             )
         # Centring would fill in a sparse entry's zeros, and only a mostly filled one needs it.
         is_sparse = self.entry is not None and abs(spread.mean) < math.sqrt(spread.variance)
-        return replace(self, centre=0.0 if is_sparse else spread.mean, scale=scale)
+        return replace(self, centre=0.0 if is_sparse else spread.centre, scale=scale)
 
     @property
     def names(self) -> list[str]:

@@ -74,9 +74,9 @@ class Covariance:
     def log_determinant(self) -> float:
         return float(2 * np.linalg.slogdet(self.root).logabsdet + np.log(self.variances).sum())
 
-    def deviations(self, units: Sparse) -> Vector:
-        """The standard deviations of ``units @ θ``, where the units leave levels as they are."""
-        core = self._core_of(units) @ self.root
+    def deviations(self, units: Sparse = None) -> Vector:
+        """The standard deviations of θ, or of ``units @ θ`` if those leave levels as they are."""
+        core = self.root if units is None else self._core_of(units) @ self.root
         levels = np.sqrt(self._level_variances())
         return together(np.sqrt(row_products(core, core)), levels, self.absorbed)
 

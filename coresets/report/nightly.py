@@ -7,11 +7,13 @@ from datetime import date
 from rich.table import Table
 from rich.text import Text
 
+from coresets.errors import listing
 from coresets.report.svg import COLOURS, Axis, Chart
 from coresets.report.text import line, table
 from coresets.store.formats import Document
 from coresets.store.nightly import Ledger
 
+_MOST_LEVELS = 5
 _OUTCOMES = {
     "published": "Published {}.",
     "unchanged": "Nothing is new since {}, so nothing was changed.",
@@ -36,9 +38,19 @@ def night(record: Document) -> Iterator[Text]:
             )
         if shifts := [f"{name} {shift:.2g}" for name, shift in drift["shifts"].items()]:
             yield line(f"Shifts:  {', '.join(shifts[:3])} standard deviations")
+        yield from _levels(drift["levels"])
     style = "red" if record["outcome"] == "held" else ""
     yield line(_OUTCOMES[record["outcome"]].format(record["version"]), style)
     yield from (line(f"  {reason}", style) for reason in record["reasons"])
+
+
+def _levels(changes: Document) -> Iterator[Text]:
+    for key in ("new", "vanished"):
+        for column, levels in changes[key].items():
+            count, names = levels["count"], listing(levels["commonest"][:_MOST_LEVELS])
+            rest = f" and {count - _MOST_LEVELS:,} more" * (count > _MOST_LEVELS)
+            words = f"{key} level{'s' * (count > 1)} of {column!r}"
+            yield line(f"Levels:  {count:,} {words}: {names}{rest}", "yellow")
 
 
 def history(ledger: Ledger) -> Table:

@@ -1,5 +1,6 @@
 """The facts about a summary that head both ``summary.json`` and ``model.json``."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -42,8 +43,14 @@ class Facts(BaseModel, frozen=True):
     baselines: dict[str, str] = {}
 
 
-def facts_of(summary: Summary, export: Export | None, *notices: str, **more: Any) -> Document:
-    """As keywords for ``Facts``, with a fit's own ``notices`` after the summary's."""
+def facts_of(
+    summary: Summary,
+    export: Export | None,
+    *notices: str,
+    warnings: Iterable[str] = (),
+    **more: Any,
+) -> Document:
+    """As keywords for ``Facts``, with a fit's own notices and warnings after the summary's."""
     profile, schema = summary.profile, summary.schema
     own = [*summary.notices, *profile.notices(schema)]
     if profile.weight < profile.rows / 2:
@@ -60,7 +67,7 @@ def facts_of(summary: Summary, export: Export | None, *notices: str, **more: Any
         "missing": profile.dropped.missing,
         "total_weight": profile.weight,
         "notices": [*own, *notices],
-        "warnings": [],
+        "warnings": [*profile.warnings(), *warnings],
     }
     if "where" in summary.settings:
         facts["where"] = summary.settings["where"]

@@ -14,6 +14,9 @@ from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
 from coresets.scores.lengths import Lengths
 
+# Logits are cut off here, where the odds still make up for the square of any far value.
+_SURE = 300
+
 
 def opening_scores(x: DesignMatrix, y: Vector, weight: Vector, seed: int) -> Vector:
     """Scores for the first scan, when no fit exists yet."""
@@ -38,7 +41,7 @@ class AnchoredScores:
     ) -> Self:
         """Scores that sum to about 1 over the table for which the weighted rows stand."""
         curvature = weight * _cautious_curvature(x @ anchor, 0)
-        variances = Lengths.of(x, curvature, prior_sd**-2, seed)
+        variances = Lengths.of(x, curvature, prior_sd**-2, seed, anchor)
         shares = np.array([0.35, 0.45, 0.1, 0.05, 0.05])
         scores = cls(anchor, _leverages(x, weight, seed), variances, shares)
         return replace(scores, shares=scores.shares / (scores._parts(x, y) @ weight))
@@ -53,10 +56,10 @@ class AnchoredScores:
 
     def _parts(self, x: DesignMatrix, y: Vector) -> Matrix:
         """A row's part in the gradient, in the Hessian, and in the columns' sums of squares."""
-        parts, margin = np.ones((5, len(y))), np.clip((2 * y - 1) * (x @ self.anchor), -100, 100)
+        parts, margin = np.ones((5, len(y))), (2 * y - 1) * (x @ self.anchor)
         variance, parts[3] = self.variances(x), self.leverages(x)
         error, parts[2] = np.sqrt(variance), np.sqrt(parts[3])
-        np.divide(error, 1 + np.exp(margin), out=parts[0])
+        np.divide(error, 1 + np.exp(np.clip(margin, -_SURE, _SURE)), out=parts[0])
         np.multiply(_cautious_curvature(margin, error), variance, out=parts[1])
         return parts
 
@@ -74,10 +77,10 @@ def remainder_scores(
 
 def _leverages(x: DesignMatrix, weight: Vector, seed: int) -> Lengths:
     """A faint ridge keeps them finite where columns are collinear or empty."""
-    return Lengths.of(x, weight, 1e-10 * weight.sum(), seed)
+    return Lengths.of(x, weight, 1e-10 * weight.sum(), seed, np.zeros(x.width))
 
 
 def _cautious_curvature(logit: Vector, error: Vector | float) -> Vector:
     """The p(1 − p) that a row would have if its logit were two standard errors nearer 0."""
-    odds = np.exp(-np.clip(np.abs(logit) - 2 * error, 0, 100))
+    odds = np.exp(-np.clip(np.abs(logit) - 2 * error, 0, _SURE))
     return odds / (1 + odds) ** 2

@@ -7,6 +7,7 @@ import numpy as np
 
 from coresets.arrays import Matrix, Sparse, Vector, projected, whitening
 from coresets.matrices.design import DesignMatrix
+from coresets.matrices.symmetric import apart
 
 _DIRECTIONS = 8
 
@@ -25,9 +26,11 @@ class Lengths:
     constant: float
 
     @classmethod
-    def of(cls, x: DesignMatrix, weight: Vector, ridge: float, seed: int) -> Self:
+    def of(cls, x: DesignMatrix, weight: Vector, ridge: float, seed: int, theta: Vector) -> Self:
+        """A dense column gets no more of the ridge than a prior that could give ``theta``."""
         numbers, width = x.numbers, x.core.width
-        moments = numbers.gram(weight) + ridge * np.eye(len(numbers.places))
+        ridges = ridge / np.maximum(ridge * apart(theta, x.absorbed)[0][numbers.places] ** 2, 1)
+        moments = numbers.gram(weight) + np.diag(ridges)
         own = projected(whitening(moments), _DIRECTIONS, seed)
         basis, inverses = np.zeros((width, own.shape[1])), np.zeros(width)
         basis[numbers.places], constant = own, 0.0

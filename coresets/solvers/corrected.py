@@ -14,17 +14,22 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector, is_positive_definite
 from coresets.matrices.symmetric import Symmetric
+from coresets.solvers.columns import Columns
 from coresets.solvers.loss import Loss, Pointwise, expand, summed
-from coresets.solvers.newton import CLOSE, minimise
+from coresets.solvers.newton import CLOSE, Minimum, minimise
+from coresets.solvers.overruling import Overruling
 from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Anchor, Quadratic
 
 # A row that alone sets a coefficient would otherwise have an infinite leave-one-out error.
 MOST_PULL = 0.9
+# A refinement that takes more steps is not a small one, and is given up.
 _MOST_STEPS = 12
 # The squared decrement at which a fit is close enough to take the drift there.
 _ROUGH = 1.0
+# A column's typical size below which its far rows could make a rough fit stop anywhere.
+_FAR_ROWS = 0.01
 
 
 @dataclass(frozen=True)
@@ -149,30 +154,49 @@ class CorrectedLoss:
             drift = replace(drift, hessian=drift.hessian * 0)
         return replace(self, correction=self.correction + drift)
 
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns([sample.block for sample in self.samples])
+
     def mode(self, prior: Prior, close: float = CLOSE) -> Quadratic:
+        return self.minimum(prior, close).expansion
+
+    def minimum(self, prior: Prior, close: float = CLOSE) -> Minimum:
         """The posterior's expansion at its mode, to within a squared decrement of ``close``.
 
         The convex loss is minimised first. The whole correction is more accurate but has no
         global minimum, so it only refines that result, and only if it finds a minimum close by.
         """
         start, whole = self.correction.point, partial(self.posterior, prior)
+        if self.columns.typical.min() < _FAR_ROWS:
+            close = CLOSE
         if self.correction.hessian.absorbed:
             if len(self.samples) == 1:
                 start = self.samples[0].improved(start, prior)
             rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
             drifted = partial(self.drifted(rough).posterior, prior)
-            return minimise(drifted, rough.point, close=close).expansion
+            return minimise(drifted, rough.point, close=close)
         if not self.correction.hessian.any():
-            return minimise(whole, start, close=close).expansion
+            return minimise(whole, start, close=close)
         if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
             return found
-        safe = minimise(partial(self.convex().posterior, prior), start, close=close).expansion
+        safe, is_level = minimise(partial(self.convex().posterior, prior), start, close=close)
         refined = minimise(whole, safe.point, _MOST_STEPS, close)
         first, second = safe.point - start, refined.expansion.point - safe.point
         if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
-            return refined.expansion
+            return refined
         there = whole(safe.point)
-        return there if there.is_convex else replace(there, hessian=safe.hessian)
+        return Minimum(there if there.is_convex else replace(there, hessian=safe.hessian), is_level)
+
+    def overruling(self, prior: Prior, mode: Quadratic) -> Overruling | None:
+        return Overruling.find(self.minimum, prior, mode, self.columns, self.coarseness)
+
+    @property
+    def coarseness(self) -> float:
+        """Roughly, a fit's error in standard errors of all rows, if no anchor corrects it."""
+        plain = (s for s in self.samples if s.anchor is None)
+        unseen = sum(s.block.weight @ (1 - s.inclusion) for s in plain)
+        return float(np.sqrt(1 + unseen / sum(s.block.weight @ s.inclusion for s in self.samples)))
 
     def noise(self, mode: Quadratic) -> Symmetric:
         """The covariance of the error in the loss's gradient at a fit."""
@@ -188,7 +212,7 @@ class CorrectedLoss:
             return self.posterior(prior, self.correction.point)
         return prior.added_to(first.anchor.expansion)
 
-    def _nearby(self, prior: Prior, close: float) -> Quadratic | None:
+    def _nearby(self, prior: Prior, close: float) -> Minimum | None:
         """A wide model is spared the eigenvalues of ``convex`` if the whole correction has a
         minimum about where a Newton step from the anchor expects one."""
         whole = partial(self.posterior, prior)
@@ -197,7 +221,7 @@ class CorrectedLoss:
         step, expected = found.expansion.point - here.point, here.newton_step()
         surprise = (step - expected) @ here.hessian @ (step - expected)
         is_near = surprise <= max(float(-expected @ here.gradient), close)
-        return found.expansion if found.converged and is_near else None
+        return found if found.converged and is_near else None
 
 
 def expected_distance(mode: Quadratic, noise: Symmetric) -> float:

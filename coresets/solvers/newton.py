@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from coresets.arrays import Vector
 from coresets.summaries.quadratic import Quadratic
 
@@ -10,11 +12,15 @@ Objective = Callable[[Vector], Quadratic]
 
 # The squared Newton decrement at which one more step reaches the limit of double precision.
 CLOSE = 1e-10
-# Below this, the point is at that limit already.
+# Below this, and with a step as short, the point is at that limit already.
 _THERE = 1e-18
+# A row that lies 10ᵏ times further out than the others takes about 2.3·k steps to get past.
+_MOST_STEPS = 500
 
 
 class Minimum(NamedTuple):
+    """Unless it ``is_level``, the steps stalled or ran out."""
+
     expansion: Quadratic
     is_level: bool
 
@@ -27,13 +33,15 @@ class Minimum(NamedTuple):
 def minimise(
     objective: Objective,
     start: Vector | Quadratic,
-    most_steps: int = 200,
+    most_steps: int = _MOST_STEPS,
     close: float = CLOSE,
     while_convex: bool = False,
 ) -> Minimum:
     """A local minimum, or else the lowest point that was reached.
 
-    The last step is the one whose squared decrement is under ``close``.
+    The last step is the one whose squared decrement is under ``close``. Unless that is a rough
+    figure, it must also leave the curvature as it was: while a far row's curvature dwarfs that of
+    the others, the decrement is tiny however far off the minimum is.
     """
     here = start if isinstance(start, Quadratic) else objective(start)
     for _ in range(most_steps):
@@ -41,18 +49,26 @@ def minimise(
             break
         step = here.newton_step()
         decrement = -float(here.gradient @ step)
-        there = here if decrement < _THERE else _backtrack(objective, here, step, decrement)
-        if decrement < close or there is here:
-            return Minimum(there, decrement < close)
+        if decrement < _THERE and step @ step < _THERE:
+            return Minimum(here, is_level=True)
+        there = _backtrack(objective, here, step, decrement)
+        if decrement < close and (close > CLOSE or _is_steady(here, there)):
+            return Minimum(there, is_level=True)
+        if there is here:
+            break
         here = there
     return Minimum(here, is_level=False)
+
+
+def _is_steady(here: Quadratic, there: Quadratic) -> bool:
+    return np.allclose(np.diag(there.hessian.core), np.diag(here.hessian.core), rtol=0.1, atol=0)
 
 
 def _backtrack(objective: Objective, here: Quadratic, step: Vector, decrement: float) -> Quadratic:
     """Shorten the step until it gains enough (Armijo's rule), allowing for rounding."""
     rounding = 1e-12 * (1 + abs(here.value))
     # Where the loss is nearly linear, the Hessian can ask for a step of any length.
-    length = 1 / max(1, float(abs(step).max()) / 1e3)
+    length = 1 / max(1, float(np.max(np.abs(step) / np.maximum(np.abs(here.point), 1))) / 1e3)
     for _ in range(50):
         there = objective(here.point + length * step)
         if there.value <= here.value - 1e-4 * length * decrement + rounding:

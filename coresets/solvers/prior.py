@@ -1,6 +1,6 @@
 """Independent priors on the encoded coefficients. The intercept's is always flat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,11 @@ class Prior:
     @property
     def scales(self) -> Vector:
         return self.scale * np.asarray(self.stretches, float)
+
+    def around(self, theta: Vector) -> "Prior":
+        """A proper prior that is nowhere narrower than these coefficients are large."""
+        proper = WEAK if self.family == "flat" else self
+        return replace(proper, stretches=np.maximum(proper.stretches, np.abs(theta) / proper.scale))
 
     def pointwise(self, theta: Matrix) -> tuple[Matrix, Matrix, Matrix]:
         """Each coefficient's negative log density, and its first two derivatives.

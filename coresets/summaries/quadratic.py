@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from coresets import arrays
-from coresets.arrays import MOST_NARROW, Matrix, Sparse, Vector
+from coresets.arrays import MOST_NARROW, Mask, Matrix, Sparse, Vector
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import NOTHING, Symmetric
 
@@ -132,6 +132,11 @@ class Gradients:
     gradients: Matrix
     errors: Vector
     moments: Matrix
+
+    @property
+    def is_absurd(self) -> Mask:
+        """The nodes whose point gives some row so vast a rate that the other rows are rounding."""
+        return np.abs(self.gradients).max(axis=1) > 1e6 * self.moments[0, 0]
 
     def __add__(self, other: Self) -> Self:
         """For other rows, at the same points."""

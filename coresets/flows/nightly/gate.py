@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from math import inf
 from statistics import median
 from typing import Literal, Self
 
@@ -11,6 +12,7 @@ from coresets.errors import listing
 from coresets.fits.fit import AnyFit
 from coresets.fits.record import Record
 from coresets.flows.nightly.config import GateOptions
+from coresets.flows.nightly.levels import LevelChanges
 from coresets.flows.nightly.window import ABSENT, Window
 from coresets.scan.summary import Summary
 from coresets.store.nightly import Ledger
@@ -29,6 +31,7 @@ class Drift:
     loss: dict[str, float] = field(default_factory=dict)
     usual_loss: float | None = None
     shifts: dict[str, float] = field(default_factory=dict)
+    levels: LevelChanges = field(default_factory=LevelChanges)
 
     @classmethod
     def of(cls, old: AnyFit | None, new: AnyFit, window: Window, seen: Mapping[str, str]) -> Self:
@@ -42,9 +45,11 @@ class Drift:
         drift = cls({day: counts.get(day, 0) for day in unseen}, median(usual))
         if old is None or old._rows.schema.differences(new._rows.schema):
             return drift
-        loss = {day: _mean_loss(old, window.summaries[day]) for day in unseen if day in counts}
+        days = {day: window.summaries[day] for day in unseen if day in counts}
+        loss = {day: _mean_loss(old, summary) for day, summary in days.items()}
         shifts = dict(sorted(new._shifts(old), key=lambda item: -item[1])[:5])
-        return replace(drift, loss=loss, usual_loss=_mean_loss(old, old._rows), shifts=shifts)
+        usual_loss, levels = _mean_loss(old, old._rows), LevelChanges.of(old._rows, new._rows, days)
+        return replace(drift, loss=loss, usual_loss=usual_loss, shifts=shifts, levels=levels)
 
 
 def _mean_loss(fit: AnyFit, rows: Summary) -> float:
@@ -56,17 +61,22 @@ def _mean_loss(fit: AnyFit, rows: Summary) -> float:
 
 
 def verdict(
-    gates: GateOptions, date: str, ledger: Ledger, states: dict[str, str], drift: Drift
+    gates: GateOptions, record: Record, ledger: Ledger, states: dict[str, str], drift: Drift
 ) -> tuple[Literal["published", "held", "backfilled"], list[str]]:
-    if ledger.published and ledger.published.date > date:
+    if ledger.published and ledger.published.date > str(record.date):
         return "backfilled", [f"The published model is of a later day, {ledger.published.date}."]
-    reasons = list(_objections(gates, states, drift))
+    reasons = [*_faults(gates, record), *_objections(gates, states, drift)]
     return "held" if reasons else "published", reasons
 
 
-def warnings(states: dict[str, str], record: Record) -> list[str]:
+def warnings(window: Window, record: Record) -> list[str]:
+    """The fit's own, and those of its window."""
+    states, found = window.states, record.warnings.copy()
     lacking = {why: [day for day in states if states[day] == s] for s, why in ABSENT.items()}
-    found = [f"The window lacks {listing(days)}: {why}." for why, days in lacking.items() if days]
+    found += [f"The window lacks {listing(days)}: {why}." for why, days in lacking.items() if days]
+    for day, summary in window.summaries.items():
+        if states[day] not in ("kept", "expired", "rescanned"):
+            found += (f"{day}: {text}" for text in summary.profile.warnings() if text not in found)
     accuracy = record.accuracy
     if record.method == "anchored" and accuracy.distance > accuracy.tolerance:
         found.append(
@@ -74,6 +84,33 @@ def warnings(states: dict[str, str], record: Record) -> list[str]:
             "no further rescan was possible. Keep raw data longer, or raise size or scans."
         )
     return found
+
+
+def comparison_warnings(ledger: Ledger, drift: Drift) -> Iterator[str]:
+    if ledger.published and drift.usual_loss is None:
+        yield (
+            "The published model is damaged or of other columns, so the gate could not "
+            "compare losses, levels or coefficients."
+        )
+    for column, (old, new) in drift.levels.baselines.items():
+        yield (
+            f"The baseline of {column!r} has moved from {old!r} to {new!r}, which changes the "
+            "meaning of its coefficients and the intercept. Set baseline to keep it in place."
+        )
+
+
+def _faults(gates: GateOptions, record: Record) -> Iterator[str]:
+    """A method that was chosen although it is approximate has no limit unless one is set."""
+    accuracy, limit = record.accuracy, gates.max_distance
+    if not gates.has("max_distance"):
+        limit = max(limit, accuracy.tolerance) if record.method == "anchored" else inf
+    if accuracy.stalled:
+        yield "The solver did not converge."
+    elif accuracy.distance > limit:
+        yield (
+            f"The fit is about {accuracy.distance:.2g} standard errors from a full refit "
+            "(max_distance)."
+        )
 
 
 def _objections(gates: GateOptions, states: dict[str, str], drift: Drift) -> Iterator[str]:
@@ -89,6 +126,10 @@ def _objections(gates: GateOptions, states: dict[str, str], drift: Drift) -> Ite
     for name, shift in drift.shifts.items():
         if shift > gates.max_coefficient_shift:
             yield f"{name!r} has moved by {shift:.3g} deviations (max_coefficient_shift)."
+    for day, share in drift.levels.shares.items():
+        if share > gates.max_new_levels:
+            columns = listing(drift.levels.new)
+            yield f"{100 * share:.3g}% of {day} has a new level of {columns} (max_new_levels)."
     absent = [day for day, state in states.items() if state in ABSENT]
     if len(absent) > gates.max_missing_days:
         yield f"The window lacks {listing(absent)} (max_missing_days)."

@@ -61,7 +61,7 @@ class Night:
             facts = {"outcome": "held" if is_held else "unchanged", "version": version.folder}
             record |= facts | {"reasons": version.reasons if is_held else []}
             store.sweep(ledger, ledger)  # A run may have died before it had tidied up.
-            return record | {"warnings": gate.warnings(window.states, fit._record)}, fit
+            return record | {"warnings": gate.warnings(window, fit._record)}, fit
 
         old = _published(store, ledger, window)
         for day in wanted:
@@ -80,15 +80,10 @@ class Night:
         seen = ledger.published.days if ledger.published else {}
         drift = gate.Drift.of(old, fit, window, seen)
         gates = GateOptions(self.config.given)
-        outcome, reasons = gate.verdict(gates, str(self.date), ledger, window.states, drift)
+        outcome, reasons = gate.verdict(gates, fit._record, ledger, window.states, drift)
         if self.force:
             outcome, reasons = "published", []
-        warnings = gate.warnings(window.states, fit._record)
-        if ledger.published and drift.usual_loss is None:
-            warnings.append(
-                "The published model is damaged or of other columns, so the gate could not "
-                "compare losses or coefficients."
-            )
+        warnings = [*gate.warnings(window, fit._record), *gate.comparison_warnings(ledger, drift)]
         version = Version(
             folder=store.add(f"{VERSIONS}/{self.date}", fit._folder()),
             date=str(self.date),

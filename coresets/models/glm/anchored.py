@@ -9,7 +9,7 @@ import numpy as np
 from coresets.arrays import MOST_NARROW, Vector
 from coresets.matrices.symmetric import together
 from coresets.models.glm.absorbed import opening_effects
-from coresets.models.glm.objective import Objective, exact_loss, has_both_classes
+from coresets.models.glm.objective import Objective, distance_of, exact_loss, has_both_classes
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
 from coresets.scan.summary import Sampled
@@ -49,16 +49,15 @@ class Anchoring:
 
     def reanchor(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         """Move the parts' corrections to one anchor, their joint fit, and recompress around it."""
-        prior, whole = self.objective.workable_prior(pooled), pooled.unpooled()
-        loss = self.objective.loss(pooled, parts)
-        mode = loss.mode(prior)
+        loss, whole = self.objective.loss(pooled, parts), pooled.unpooled()
+        prior, mode = self.objective.mode(loss, self.objective.workable_prior(pooled))
         if whole.fitted == pooled.fitted:
             expansion = prior.taken_from(mode)
         else:
             loss = self.objective.loss(whole, parts)
             point = whole.fitted.restated(mode.point, pooled.fitted)
-            expansion = loss.drifted(loss.posterior(WEAK, point)).expand(point)
-            mode = WEAK.added_to(expansion)
+            expansion = loss.drifted(loss.posterior(WEAK.around(point), point)).expand(point)
+            mode = WEAK.around(point).added_to(expansion)
         block, salt = whole.block, stable_hash(pooled.seed)
         scores = _scores(block, expansion.point, prior, salt)(block.x, block.y, block.weight)
         coreset = compress(pooled.coreset, scores, pooled.size, salt)
@@ -81,18 +80,26 @@ class Anchoring:
             return np.array([0 if part.is_whole_table else np.inf for part in parts])
         prior = self.objective.prior(merged)
         expansion = merged.fitted.converted(merged.anchor.expansion, merged.encoding)
-        mode = (WEAK if prior.family == "flat" else prior).added_to(expansion)
+        if self.objective.yields or prior.family == "flat":
+            prior = prior.around(expansion.point)
+        mode = prior.added_to(expansion)
         return np.array([self.objective.sample(merged, p).expected_squares(mode) for p in parts])
 
     def _refined(self, summary: Sampled, scanner: Scanner) -> Sampled:
         """Scan until the anchor is measured to be within the tolerance, or as often as asked."""
         stride, is_drawn_at_anchor, curvature_error = 1.0, summary.anchor is not None, 0.0
+        prior = self.objective.prior(summary)
         while scanner.may_scan and has_both_classes(summary) and not summary.is_whole_table:
-            prior, known = self.objective.workable_prior(summary), exact_loss(summary)
-            best = known and prior.added_to(known)
-            if best and scanner.stops_when_close and self._is_settled(summary, best):
+            workable, known = self.objective.workable_prior(summary), exact_loss(summary)
+            aim = prior if self.objective.yields else workable
+            if (
+                known
+                and scanner.stops_when_close
+                and self._is_settled(summary, aim.added_to(known))
+            ):
                 break
-            point, loss, expected = self._next_fit(summary, prior)
+            point, prior, loss, expected = self._next_fit(summary, workable)
+            best = known and prior.added_to(known)
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
@@ -124,7 +131,7 @@ class Anchoring:
 
         One heavily weighted row with an outlying value can spoil that, however short the step.
         """
-        if best.distance() > self.tolerance:
+        if not distance_of(best, summary.fitted).is_within(self.tolerance):
             return False
         if not _has_cheap_curvature_error(summary):
             return True
@@ -132,13 +139,15 @@ class Anchoring:
         error = self.objective.sample(summary, summary).curvature_error(fit)
         return error <= max(_MOST_CURVATURE_ERROR, self.tolerance / 5)
 
-    def _next_fit(self, summary: Sampled, prior: Prior) -> tuple[Vector, CorrectedLoss, float]:
-        """Where to scan next, the loss that says so, and the distance to expect there."""
+    def _next_fit(
+        self, summary: Sampled, prior: Prior
+    ) -> tuple[Vector, Prior, CorrectedLoss, float]:
+        """Where to scan next, the prior and loss that say so, and the distance to expect there."""
         loss = self.objective.loss(summary)
         if summary.anchor is None:
-            return self._next_anchor(summary, prior), loss, np.inf
-        mode = loss.mode(prior, close=self.tolerance**2)
-        return mode.point, loss, expected_distance(mode, loss.noise(mode))
+            return self._next_anchor(summary, prior), prior, loss, np.inf
+        prior, mode = self.objective.mode(loss, prior, close=self.tolerance**2)
+        return mode.point, prior, loss, expected_distance(mode, loss.noise(mode))
 
     def _next_anchor(self, summary: Sampled, prior: Prior) -> Vector:
         """The fit, to within a small part of its own error.
@@ -147,12 +156,12 @@ class Anchoring:
         """
         term, block, x = summary.fitted.absorbed_term, summary.block, summary.block.x
         if term is None or summary.anchor is not None or summary.is_whole_table:
-            return self.objective.loss(summary).mode(prior, close=_NEAR).point
+            return self.objective.mode(self.objective.loss(summary), prior, _NEAR)[1].point
         effects = opening_effects(*term.totals(summary.profile))
         offset = x @ together(np.zeros(x.core.width), effects, x.absorbed)
         pointwise = partial(_offset, self.objective.family.pointwise, offset)
         rest = Sample(pointwise, replace(block, x=x.core), summary.coreset.inclusion)
-        core = CorrectedLoss.of([rest]).mode(Prior(), close=_NEAR).point
+        core = self.objective.mode(CorrectedLoss.of([rest]), Prior(), _NEAR)[1].point
         return together(core, effects, x.absorbed)
 
     def _measure(
@@ -169,7 +178,7 @@ class Anchoring:
         if is_large and encoding == summary.fitted and _has_cheap_curvature_error(summary):
             carried = loss.expand(point)
             # Not under the prior that was asked for, since a refit may take a weaker one.
-            error = sample.curvature_error(WEAK.added_to(carried))
+            error = sample.curvature_error(WEAK.around(point).added_to(carried))
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
                 tangent = scanner.aggregate("measuring", Expanding(family.tangent, point), encoding)
                 return replace(tangent, hessian=carried.hessian), error

@@ -21,23 +21,22 @@ _CLOSE = 1e-4
 
 
 def export(
-    summary: Sampled, objective: Objective, solved: tuple[Quadratic, Prior] | None = None
+    summary: Sampled, objective: Objective, solved: tuple[Prior, Quadratic] | None = None
 ) -> Export:
-    """The mode and its prior may be ``solved`` already."""
+    """The prior and the mode may be ``solved`` already."""
     term = None if summary.is_whole_table else summary.fitted.absorbed_term
     is_corrected = summary.method == "anchored" and not summary.is_whole_table
     if term or not is_corrected or not has_both_classes(summary):
         reason = f", and do not stand for every level of {term.column!r}" if term else ""
         return Export(summary.coreset.weight, f"plain{reason}")
     if solved is None:
-        prior = objective.workable_prior(summary)
-        solved = objective.loss(summary).mode(prior), prior
+        solved = objective.mode(objective.loss(summary), objective.workable_prior(summary))
     if (weight := _tilted(objective.family.pointwise, summary, *solved)) is None:
         return Export(summary.coreset.weight, "plain, as the tilt has no solution")
     return Export(weight, "tilted")
 
 
-def _tilted(loss: Loss, summary: Sampled, mode: Quadratic, prior: Prior) -> Vector | None:
+def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vector | None:
     """Weights under which the posterior's gradient vanishes at the mode and the classes (0, then 1)
     have their totals, or None if there are none.
 

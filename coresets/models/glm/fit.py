@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from coresets.arrays import Matrix, Sparse, Vector
 from coresets.errors import InputError
 from coresets.models.glm.bernoulli import BERNOULLI
-from coresets.models.glm.objective import Objective, Solution
+from coresets.models.glm.objective import Objective
 from coresets.models.glm.predictor import LogisticPredictor
 from coresets.models.glm.record import LogisticRecord
+from coresets.models.glm.solution import Solution
 from coresets.models.regression.coefficients import reach
 from coresets.models.regression.fit import RegressionFit
 from coresets.report.svg import Chart
@@ -66,7 +67,8 @@ class LogisticFit(RegressionFit[LogisticRecord, LogisticPredictor]):
 
     def _solution(self) -> Solution:
         assert isinstance(self._rows, Sampled)
-        return Solution.of(self._rows, Objective(BERNOULLI, self._record.prior))
+        objective = Objective(BERNOULLI, self._record.prior, yields=bool(self._record.widened))
+        return Solution.of(self._rows, objective)
 
     def _solved_scorer(self) -> Scorer[LogisticPredictor]:
         estimates = self._coefficients.columns["estimate"]

@@ -1,7 +1,8 @@
 """Logistic regression, as the jobs see it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -9,17 +10,19 @@ import numpy as np
 from coresets.arrays import Vector
 from coresets.data.schema import Selection
 from coresets.errors import listing
+from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
-from coresets.fits.record import Accuracy, Source
-from coresets.models.glm import leverage, separation
+from coresets.models.glm import classes, leverage
 from coresets.models.glm.anchored import Anchoring
 from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.models.glm.export import export
 from coresets.models.glm.family import Family
 from coresets.models.glm.fit import LogisticFit
-from coresets.models.glm.objective import Objective, Solution, exact_loss, has_both_classes
+from coresets.models.glm.hardness import hardness, reading
+from coresets.models.glm.objective import Objective, distance_of, exact_loss, has_both_classes
 from coresets.models.glm.options import LogisticOptions
 from coresets.models.glm.record import Hardness, LogisticRecord, Sampler
+from coresets.models.glm.solution import Solution
 from coresets.models.regression.coefficients import Marginals
 from coresets.models.regression.fit import Estimates
 from coresets.models.regression.record import StatedPrior
@@ -76,16 +79,22 @@ class Logistic(Model[LogisticOptions, Sampled]):
         solution = Solution.of(summary, self._objective)
         encoding, prior, mode = summary.fitted, solution.prior, solution.mode
         accuracy = self._accuracy(solution, scanner)
-        weights = export(summary, self._objective, (mode, prior))
+        weights = export(summary, self._objective, (prior, mode))
         units = encoding.to_original_units()
-        draws, sampler, warnings = None, Sampler(method="laplace"), list[str]()
+        scans, separating = (scanner or summary).scans, classes.separating(solution)
+        notices = solution.notices.copy()
+        warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans)]
+        warnings += classes.separation_warnings(separating)
+        draws, sampler = None, Sampler(method="laplace")
         if self.options.posterior == "mcmc":
             chains = self._chains(solution, progress)
             draws = chains.draws @ units.T.toarray()
             marginals = Marginals.of_draws(draws)
-            sampler, warnings = _mixing(encoding.names, marginals, chains)
+            sampler = _sampler(marginals, chains)
+            warnings += _mixing_warnings(encoding.names, marginals, sampler)
         else:
             marginals = Marginals.symmetric(units @ mode.point, mode.covariance.deviations(units))
+            notices += classes.skew_notices(solution)
 
         has_prior = (np.arange(encoding.width) > 0) & (prior.family != "flat")
         coefficients = marginals.table(
@@ -95,15 +104,15 @@ class Logistic(Model[LogisticOptions, Sampled]):
             mode=units @ mode.point,
             prior_scale=np.where(has_prior, prior.scales * units.diagonal(), np.inf),
         )
-        scans = (scanner or summary).scans
         record = LogisticRecord(
-            **facts_of(summary, weights, *solution.notices, scans=scans, warnings=warnings),
+            **facts_of(summary, weights, *notices, scans=scans, warnings=warnings),
             **coefficients.recorded(encoding),
             prior=self._objective.stated,
             posterior=sampler,
             accuracy=accuracy,
             log_evidence=None if prior.family == "flat" else log_evidence(mode),
-            hardness=_hardness(solution),
+            hardness=_hardness(solution, bool(separating)),
+            widened=solution.widened,
             baselines=encoding.baselines,
         )
         scorer = solution.scorer(marginals.estimate, accuracy.converged)
@@ -124,7 +133,8 @@ class Logistic(Model[LogisticOptions, Sampled]):
         options = self.options
         if options.l2:
             return Objective(self.family, StatedPrior(family="ridge", scale=options.l2))
-        return Objective(self.family, StatedPrior(family=options.prior, scale=options.prior_scale))
+        stated = StatedPrior(family=options.prior, scale=options.prior_scale)
+        return Objective(self.family, stated, yields=not options.names_prior)
 
     @property
     def _anchoring(self) -> Anchoring:
@@ -132,21 +142,28 @@ class Logistic(Model[LogisticOptions, Sampled]):
 
     def _accuracy(self, solution: Solution, scanner: Scanner | None) -> Accuracy:
         """An uncorrected fit gets a scan to measure it, if one is allowed."""
-        summary, mode, tolerance = solution.summary, solution.mode, self.options.tolerance
+        summary, mode, encoding = solution.summary, solution.mode, solution.summary.fitted
+        judged = partial(Accuracy.of, tolerance=self.options.tolerance, stalled=solution.is_stalled)
         if summary.is_whole_table:
-            left = round(mode.distance(), 8)  # The solver's own error.
-            return Accuracy.of_measurement(left, "whole table", left, tolerance)
+            left = distance_of(mode, encoding)  # The solver's own error.
+            left = left._replace(overall=round(left.overall, 8))
+            return judged(left, "whole table", left.overall)
         exact = exact_loss(summary)
         if exact is None and scanner is not None and scanner.may_scan:
             expanding = Expanding(self.family.expand, mode.point)
-            exact = scanner.aggregate("measuring", expanding, summary.fitted)
+            exact = scanner.aggregate("measuring", expanding, encoding)
         estimate = expected_distance(mode, solution.noise)
-        distance = solution.prior.added_to(exact).distance() if exact else np.inf
-        # A single scan has measured only the pilot's fit, and not this one.
-        if exact is None or (summary.anchor and summary.scans == 1 and distance > tolerance):
-            return Accuracy.of_estimate(estimate, tolerance)
-        source: Source = "fit" if exact.point is mode.point else "anchor"
-        return Accuracy.of_measurement(distance, source, estimate, tolerance)
+        if exact is not None:
+            found = distance_of(solution.prior.added_to(exact), encoding)
+            # The last step cannot be much longer than the distance, unless a far row has hidden it.
+            found = max(found, distance_of(mode, encoding, (mode.point - exact.point) / 2))
+            # A single scan has measured only the pilot's fit, and not this one.
+            is_of_pilot = summary.anchor is not None and summary.scans == 1
+            if not is_of_pilot or found.is_within(self.options.tolerance):
+                return judged(found, "fit" if exact.point is mode.point else "anchor", estimate)
+        units = encoding.to_original_units()
+        spreads = solution.sampling.deviations(units), mode.covariance.deviations(units)
+        return judged(Distance.of(estimate, *spreads, encoding.names), "sampling error", estimate)
 
     def _chains(self, solution: Solution, progress: Progress) -> mala.Chains:
         options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
@@ -156,27 +173,36 @@ class Logistic(Model[LogisticOptions, Sampled]):
             return mala.sample(*start, options.chains, options.draws, rng, report)
 
 
-def _mixing(
-    names: list[str], marginals: Marginals, chains: mala.Chains
-) -> tuple[Sampler, list[str]]:
-    """The chains' worst diagnostics, and a warning if they are poor."""
-    checks, (count, length, _) = marginals.diagnostics, chains.draws.shape
-    r_hat, ess = checks["r_hat"], np.minimum(checks["ess_bulk"], checks["ess_tail"])
-    worst = {"r_hat": finite(r_hat.max()), "ess": finite(ess.min()) or 0}
-    run = {"method": "mcmc", "chains": count, "draws": length, "acceptance": chains.acceptance}
-    sampler = Sampler.model_validate(run | worst)
-    is_sound = (r_hat < _MOST_R_HAT) & (ess >= _LEAST_ESS_PER_CHAIN * count)
-    poor = listing(names[j] for j in np.flatnonzero(~is_sound))
-    warning = (
-        f"The chains have not mixed well for {poor}, so do not rely on those intervals. "
-        "Raise --draws, or narrow the prior."
+def _sampler(marginals: Marginals, chains: mala.Chains) -> Sampler:
+    """With the chains' worst diagnostics."""
+    count, length, _ = chains.draws.shape
+    return Sampler(
+        method="mcmc",
+        chains=count,
+        draws=length,
+        acceptance=chains.acceptance,
+        r_hat=finite(marginals.diagnostics["r_hat"].max()),
+        ess=finite(_effective(marginals).min()) or 0,
     )
-    return sampler, [warning] if poor else []
 
 
-def _hardness(solution: Solution) -> Hardness:
+def _effective(marginals: Marginals) -> Vector:
+    return np.minimum(marginals.diagnostics["ess_bulk"], marginals.diagnostics["ess_tail"])
+
+
+def _mixing_warnings(names: list[str], marginals: Marginals, sampler: Sampler) -> Iterator[str]:
+    is_sound = marginals.diagnostics["r_hat"] < _MOST_R_HAT
+    is_sound &= _effective(marginals) >= _LEAST_ESS_PER_CHAIN * sampler.chains
+    if poor := listing(names[j] for j in np.flatnonzero(~is_sound)):
+        yield (
+            f"The chains have not mixed well for {poor}, so do not rely on those intervals. "
+            "Raise --draws, or narrow the prior."
+        )
+
+
+def _hardness(solution: Solution, is_separated: bool) -> Hardness:
     profile = solution.summary.profile
     fewer, more = sorted((profile.positive_weight, profile.weight - profile.positive_weight))
-    mu = max(separation.hardness(solution.summary.block, solution.mode.point), more / fewer)
+    mu = max(hardness(solution.summary.block, solution.mode.point), more / fewer)
     kind = "lower bound" if solution.summary.is_whole_table else "estimate"
-    return Hardness(mu=mu, kind=kind, reading=separation.reading(mu, more / fewer))
+    return Hardness(mu=mu, kind=kind, reading=reading(mu, more / fewer, is_separated))

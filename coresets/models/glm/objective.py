@@ -1,38 +1,34 @@
-"""A summary's corrected loss, whether it has a mode at all, and the posterior around that."""
+"""A summary's corrected loss, and whether it has a mode at all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from coresets.arrays import Vector
+from coresets.data.encoding import Encoding
 from coresets.data.label import response
 from coresets.errors import InputError, listing
-from coresets.matrices.covariance import Covariance
-from coresets.matrices.symmetric import Symmetric
+from coresets.fits.accuracy import Distance
 from coresets.models.glm.absorbed import LevelSample
 from coresets.models.glm.family import Family
-from coresets.models.glm.predictor import LogisticPredictor
 from coresets.models.glm.separation import separating_columns
 from coresets.models.regression.record import StatedPrior
 from coresets.scan.summary import Sampled, Summary
-from coresets.scoring.scorer import Scorer
 from coresets.solvers.collinear import collinear_columns
 from coresets.solvers.corrected import CorrectedLoss, Sample
-from coresets.solvers.posterior import Posterior
+from coresets.solvers.newton import CLOSE
 from coresets.solvers.prior import WEAK, Prior
-from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Quadratic
 
 
 @dataclass(frozen=True)
 class Objective:
-    """What a fit minimises: a family's loss under a prior."""
+    """What a fit minimises: a family's loss under a prior. Only a default one ``yields``."""
 
     family: Family
     stated: StatedPrior
+    yields: bool = False
 
     def prior(self, summary: Summary) -> Prior:
         family, scale = self.stated.family, self.stated.scale
@@ -49,6 +45,16 @@ class Objective:
         if is_flat and (_collinear(summary) or separating_columns(summary.block).size):
             return WEAK
         return self.prior(summary)
+
+    def mode(
+        self, loss: CorrectedLoss, prior: Prior, close: float = CLOSE
+    ) -> tuple[Prior, Quadratic]:
+        """With the prior, widened if it has to be. One that stands in for a flat one yields too."""
+        mode = loss.mode(prior, close)
+        is_stand_in = self.stated.family == "flat" and prior is not WEAK
+        if (self.yields or is_stand_in) and (overruling := loss.overruling(prior, mode)):
+            prior, (mode, _) = overruling.widened()
+        return prior, mode
 
     def loss(self, whole: Sampled, parts: Sequence[Sampled] = ()) -> CorrectedLoss:
         """That of a summary's rows, or of all its parts' rows in the columns of its model."""
@@ -79,6 +85,15 @@ def exact_loss(summary: Sampled) -> Quadratic | None:
     exact = summary.fitted.converted(scanned, summary.encoding)
     move = summary.encoding.restated(exact.point, summary.fitted) - scanned.point
     return exact if move @ scanned.hessian @ move < 1e-8 else None
+
+
+def distance_of(posterior: Quadratic, encoding: Encoding, step: Vector | None = None) -> Distance:
+    """The length of a step from its point, by default to its minimum."""
+    units, covariance = encoding.to_original_units(), posterior.covariance
+    gradient = posterior.gradient if step is None else posterior.hessian @ step
+    errors, sds = units @ (covariance @ gradient), covariance.deviations(units)
+    overall = covariance.root_mean(covariance.squares(gradient))
+    return Distance.of(overall, errors, sds, encoding.names)
 
 
 def has_both_classes(summary: Sampled) -> bool:
@@ -132,51 +147,3 @@ def _collinear(summary: Sampled) -> list[int]:
         hessian = summary.fitted.converted(summary.anchor.expansion, summary.encoding).hessian
         matrix += hessian * (matrix.core[0, 0] / max(hessian.core[0, 0], np.finfo(float).eps))
     return collinear_columns(matrix).tolist()
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A summary's posterior around its mode, in encoded columns."""
-
-    summary: Sampled
-    prior: Prior
-    loss: CorrectedLoss
-    mode: Quadratic
-    notices: list[str]
-
-    @classmethod
-    def of(cls, summary: Sampled, objective: Objective) -> Self:
-        check_classes(summary)
-        prior = objective.prior(summary)
-        notices = summary.level_notices() + summary.fitted.notices()
-        notices += check_identified(summary, prior)
-        loss = objective.loss(summary)
-        return cls(summary, prior, loss, loss.mode(prior), notices)
-
-    @cached_property
-    def noise(self) -> Symmetric:
-        return self.loss.noise(self.mode)
-
-    @cached_property
-    def sampling(self) -> Covariance:
-        """The covariance of the fit's error, over draws of the coreset: the sandwich estimate."""
-        return self.mode.covariance.sandwich(self.noise)
-
-    def posterior(self) -> Posterior:
-        if term := self.summary.fitted.absorbed_term:
-            raise InputError(
-                f"The posterior cannot be sampled with the {len(term.levels):,} levels of "
-                f"{term.column!r}. Use Laplace's approximation, or --max-levels=999."
-            )
-        salt = stable_hash(self.summary.seed, "posterior")
-        return Posterior.of(self.loss, self.summary.coreset, self.mode, self.prior, salt)
-
-    def scorer(self, estimates: Vector, is_converged: bool) -> Scorer[LogisticPredictor]:
-        """``estimates`` are in original units."""
-        encoding, label = self.summary.fitted, self.summary.schema.label
-        covariance = self.mode.covariance
-        assert label is not None
-        theta = encoding.restated(estimates, encoding.unscaled())
-        covariance = covariance if is_converged else covariance + self.sampling
-        predictor = LogisticPredictor(theta, covariance, self.prior, label)
-        return Scorer.of(self.summary, encoding, predictor)

@@ -2,17 +2,10 @@
 
 from collections.abc import Iterator
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from coresets.models.regression.record import RegressionRecord
 from coresets.report.text import Piece, figure, line
-
-_READINGS = {
-    "easy": "easy: the classes overlap, which suits plain coresets",
-    "imbalanced": "imbalanced: one class is rare, so plain coresets need many rows",
-    "well separated": "well separated: few rows decide the fit, so plain coresets need many",
-    "separable": "separable, at least in part: only the prior keeps some coefficients finite",
-}
 
 
 class Sampler(BaseModel, frozen=True):
@@ -38,9 +31,10 @@ class LogisticRecord(RegressionRecord, frozen=True):
     posterior: Sampler
     log_evidence: float | None
     hardness: Hardness
+    widened: list[str] = Field(default_factory=list)
 
     def body(self) -> Iterator[Piece]:
-        sampler, hardness = self.posterior, self.hardness
+        sampler = self.posterior
         yield from self.table(odds_ratio="odds ratio")
         if sampler.method == "mcmc":
             yield line(
@@ -50,6 +44,4 @@ class LogisticRecord(RegressionRecord, frozen=True):
         if self.log_evidence is not None:
             caveat = "" if self.accuracy.converged else ", with the coreset's error"
             yield line(f"Log evidence: {self.log_evidence:,.2f} (Laplace{caveat})")
-        reading = _READINGS[hardness.reading]
-        yield line(f"Hardness μ: {hardness.mu:.3g} ({hardness.kind}), {reading}")
         yield self.accuracy.verdict()

@@ -1,44 +1,50 @@
-"""How well columns separate two classes: wholly, or so far as to make a table hard to compress."""
-
-from functools import partial
+"""Columns along which the likelihood of two classes rises for ever."""
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Indices, Sparse, Vector
-from coresets.matrices.symmetric import Symmetric
+from coresets.arrays import Indices, Sparse
 from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.solvers.columns import Columns
 from coresets.solvers.newton import minimise
-from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
-from coresets.summaries.quadratic import Quadratic
 
-# A larger ratio cannot be told from an infinite one.
-SEPARABLE = 1e6
+# The linear programme starts with so many rows, and each round adds as many that it got wrong.
+_ROWS_A_ROUND = 1000
 
 
 def separating_columns(block: Block) -> Indices:
-    """Columns of a combination that is never on the wrong side of a row, if there is one.
-
-    Along such a combination the likelihood rises for ever. Few columns are named where few do.
-    """
+    """Columns of a combination that is never on the wrong side of a row, if there is one."""
     if (alone := _separating_alone(block)).size or _has_maximum(block):
         return alone
+    return separating_among(block, np.arange(1, block.x.width))
+
+
+def separating_among(block: Block, candidates: Indices) -> Indices:
+    """The same by a linear programme. Few columns are named where few do."""
     from scipy.optimize import linprog
     from scipy.sparse import hstack, vstack
 
-    # The least ‖v‖₁, the intercept aside, with no negative margin and a positive total margin.
-    margins = block.x.sparse() * (2 * block.y - 1)[:, None]
-    margins = margins / abs(margins).max(axis=1).toarray().reshape(-1, 1)
-    margins = _distinct(margins.tocsr())
-    margins, rows = hstack([margins, -margins]), margins.shape[0]
-    cost = np.tile(np.append(0, np.ones(block.x.width - 1)), 2)
-    constraints = -vstack([margins, margins.sum(axis=0)[None]])
-    solution = linprog(cost, constraints, np.append(np.zeros(rows), -rows))
-    if not solution.success:
-        return np.empty(0, np.intp)
+    # Every column and then every row is brought to size 1, so that far values hide no others.
+    places = np.append(0, candidates)
+    margins = block.x.sparse()[:, places] * (2 * block.y - 1)[:, None]
+    margins = margins / Columns([block]).typical[places]
+    margins = _distinct((margins / abs(margins).max(axis=1).toarray().reshape(-1, 1)).tocsr())
+    # The least ‖v‖₁, the intercept aside, with no negative margin and a mean margin of 1.
+    margins, count = hstack([margins, -margins], format="csr"), margins.shape[0]
+    cost, mean = np.tile(places > 0, 2), margins.mean(axis=0)[None]
+    rows = np.arange(0, count, max(count // _ROWS_A_ROUND, 1))
+    while True:
+        solution = linprog(cost, -vstack([margins[rows], mean]), np.append(0 * rows, -1))
+        if not solution.success:
+            return np.empty(0, np.intp)
+        found = margins @ solution.x
+        wrong = np.setdiff1d(np.flatnonzero(found < -1e-7), rows)
+        if not wrong.size:
+            break
+        rows = np.append(rows, wrong[np.argsort(found[wrong])[:_ROWS_A_ROUND]])
     size = np.abs(np.subtract(*np.split(solution.x, 2)))[1:]
     ranked = np.argsort(-size, kind="stable")
-    return 1 + ranked[size[ranked] > 1e-6 * size.max()]
+    return candidates[ranked[size[ranked] > 1e-6 * size.max()]]
 
 
 def _separating_alone(block: Block) -> Indices:
@@ -63,59 +69,3 @@ def _distinct(rows: Sparse) -> Sparse:
     """Rows are told apart by their product with a direction in general position."""
     direction = np.random.default_rng(0).standard_normal(rows.shape[1])
     return rows[np.unique(rows @ direction, return_index=True)[1]]
-
-
-def hardness(block: Block, theta: Vector) -> float:
-    """A lower bound on the block's μ, up to ``SEPARABLE``, by a search that starts at a fit.
-
-    Munteanu et al.'s (2018) μ is the largest ratio, over all coefficients, of the summed margins of
-    the rows on the right side to those on the wrong side. Their coreset sizes grow with it.
-
-    With the sum of all margins held fixed, the ratio is largest where the hinge loss is least. The
-    logistic loss tends to the hinge as that sum grows, so a few Newton steps at each of a few
-    growing sums come close. Any coefficients give a valid bound, however the search went, and a
-    wide model is spared it.
-    """
-    x, signed = block.x, block.weight * (2 * block.y - 1)
-    total, direction = block.weight.sum(), signed @ x
-    best = max(_ratio(signed * (x @ theta)), _ratio(signed), _of_single_columns(block))
-    for _ in range(3 if x.width <= MOST_NARROW else 0):
-        if best >= SEPARABLE or (margin := direction @ theta) <= 0:
-            break
-        theta = theta * max(8, 2 * total / margin)
-        stiffness = Symmetric.of(1e4 / (direction @ theta) * np.outer(direction, direction))
-        tether = Quadratic(theta, 0, np.zeros_like(theta), stiffness)
-        theta = minimise(partial(_tethered, block, tether), theta, most_steps=4).expansion.point
-        best = max(best, _ratio(signed * (block.x @ theta)))
-    return best
-
-
-def reading(mu: float, class_ratio: float) -> str:
-    """μ in a word. It is never below the ratio of the classes' weights."""
-    if mu >= SEPARABLE:
-        return "separable"
-    # Up to here, μ at most doubles the factor 20 + 2μ in the bound on a row's sensitivity.
-    if mu <= 10:
-        return "easy"
-    return "imbalanced" if class_ratio > 10 and mu < 10 * class_ratio else "well separated"
-
-
-def _tethered(block: Block, tether: Quadratic, theta: Vector) -> Quadratic:
-    # The faint prior only keeps collinear columns from drifting.
-    return Prior("normal", 1e5).added_to(BERNOULLI.expand(block, theta) + tether)
-
-
-def _of_single_columns(block: Block) -> float:
-    """Measured from either end, they expose a level that holds one class only."""
-    classes, (low, high) = block.weight * np.array([block.y, 1 - block.y]), block.x.ranges()
-    sums, totals = classes @ block.x, classes.sum(axis=1, keepdims=True)
-    margins = np.hstack([sums - totals * low, totals * high - sums])[:, np.tile(low < high, 2)]
-    less, more = np.sort(margins, axis=0)
-    return SEPARABLE if np.any(less * SEPARABLE <= more) else float(np.max(more / less, initial=1))
-
-
-def _ratio(margins: Vector) -> float:
-    low, high = sorted((np.maximum(margins, 0).sum(), np.maximum(-margins, 0).sum()))
-    if high == 0:
-        return 1.0
-    return float(high / low) if low * SEPARABLE > high else SEPARABLE

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from coresets.data.schema import Selection
+from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
-from coresets.fits.record import Accuracy
 from coresets.models.linear import methods
 from coresets.models.linear.design import Design
 from coresets.models.linear.fit import LinearFit
@@ -22,8 +23,12 @@ from coresets.scan.facts import facts_of
 from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled, Summary
 from coresets.scoring.scorer import Scorer
+from coresets.solvers.overruling import overruled
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
+
+# A prior scale that settles collinear columns and nothing else; and the R² of a perfect fit.
+_FAINT, _EXACT = 1e7, 1 - 1e-14
 
 
 class Linear(Model[LinearOptions, Summary]):
@@ -52,8 +57,9 @@ class Linear(Model[LinearOptions, Summary]):
         coefficients = marginals.table(regression.names, errors)
 
         notices = [*level_notices, *_notices(regression)]
+        scans, warnings = (scanner or summary).scans, _warnings(regression)
         record = LinearRecord(
-            **facts_of(summary, None, *notices, scans=(scanner or summary).scans),
+            **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
             **coefficients.recorded(features),
             intercept=regression.has_intercept,
             prior=regression.prior,
@@ -91,15 +97,18 @@ def _exact_design(design: Design, scanner: Scanner) -> Design | None:
 
 
 def _accuracy(regression: Regression, exact: Design | None, tolerance: float) -> Accuracy:
+    judged = partial(Accuracy.of, tolerance=tolerance, stalled=False)
     if regression.design.is_exact:
-        return Accuracy.of_measurement(0, "whole table", 0, tolerance)
-    posterior = regression.posterior
-    estimate = _distance(posterior, posterior.error.root, regression.used)
+        return judged(Distance(0, 0, ""), "whole table", 0)
+    posterior, names, used = regression.posterior, regression.names, regression.used
+    estimate = _distance(posterior, posterior.error.root, used)
     if exact is None:
-        return Accuracy.of_estimate(estimate, tolerance)
-    full = replace(regression, design=exact).posterior
-    distance = _distance(full, posterior.mean - full.mean, regression.used)
-    return Accuracy.of_measurement(distance, "fit", estimate, tolerance)
+        errors, sds = map(regression.deviations, (posterior.error, posterior.spread))
+        return judged(Distance.of(estimate, errors, sds, names), "sampling error", estimate)
+    full = replace(regression, design=exact)
+    distance = _distance(full.posterior, posterior.mean - full.posterior.mean, used)
+    errors, sds = regression.estimates - full.estimates, full.deviations(full.posterior.spread)
+    return judged(Distance.of(distance, errors, sds, names), "fit", estimate)
 
 
 def _distance(posterior: LinearPosterior, errors: np.ndarray, used: slice) -> float:
@@ -122,7 +131,17 @@ def _notices(regression: Regression) -> Iterator[str]:
     yield from regression.features.notices()
     if regression.priors and (names := regression.collinear(with_prior=False)):
         yield f"Collinear or empty, so that only the prior tells them apart: {names}."
-    if regression.r_squared > 1 - 1e-14:
+    if regression.r_squared > _EXACT:
         yield "The features give the target exactly, so the standard errors show only rounding."
     if regression.design.is_sketch and len(regression.rows) >= regression.total_weight:
         yield "The sketch is no smaller than the table. --method qr is exact, and smaller still."
+
+
+def _warnings(regression: Regression) -> Iterator[str]:
+    """Where the prior overrules least squares. A penalty is there to shrink."""
+    if regression.prior.family in ("flat", "ridge"):
+        return
+    alone = replace(regression, prior=LinearPrior(family="normal", scale=_FAINT))
+    if regression.total_weight > len(regression.names) + 1 and alone.r_squared < _EXACT:
+        sds = alone.deviations(alone.posterior.spread + alone.posterior.error)
+        yield from overruled(regression.names, (alone.estimates - regression.estimates) / sds)

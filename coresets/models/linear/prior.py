@@ -72,7 +72,7 @@ class LinearPrior(StatedPrior, frozen=True):
             return cls(family="ridge", scale=options.l2)
         if options.prior_file is None:
             return cls.named(options)
-        if options.has("prior") or options.has("prior_scale"):
+        if options.names_prior:
             raise InputError("--prior-file states the prior. Leave out --prior and --prior-scale.")
         return cls(family="gaussian", gaussian=Gaussian.read(Path(options.prior_file).expanduser()))
 
@@ -80,6 +80,6 @@ class LinearPrior(StatedPrior, frozen=True):
     def named(cls, options: PriorOptions) -> Self:
         if options.prior == "cauchy":
             raise InputError("A Cauchy prior has no closed form here. Give --prior=normal or flat.")
-        if options.prior == "flat" or not (options.has("prior") or options.has("prior_scale")):
+        if options.prior == "flat" or not options.names_prior:
             return cls(family="flat")
         return cls(family="normal", scale=options.prior_scale)

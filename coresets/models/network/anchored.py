@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from coresets.arrays import Matrix, Vector, gram
+from coresets.fits.accuracy import Distance
 from coresets.matrices.design import DesignMatrix
 from coresets.models.network import scans
 from coresets.models.network.families import families_of
@@ -16,10 +18,21 @@ from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, BlockScan, ProfilingScan
 from coresets.scan.summary import Sampled
 from coresets.solvers.corrected import expected_distance
+from coresets.solvers.loss import Pointwise
+from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold
 from coresets.summaries.quadratic import Gradients
+
+
+class _Survey(NamedTuple):
+    """A node's mode and prior, over all columns, and its anchor's distance from the full fit."""
+
+    point: Vector
+    prior: Prior
+    overall: float
+    worst: float
 
 
 def summarize(scanner: Scanner, options: NetworkOptions) -> Sampled:
@@ -28,11 +41,9 @@ def summarize(scanner: Scanner, options: NetworkOptions) -> Sampled:
     while scanner.may_scan and not summary.is_whole_table:
         regressions, old = Regressions.of([summary], summary, options), summary.gradients
         surveys = regressions.map(_survey)
-        points = np.reshape([mode for mode, _ in surveys], (-1, summary.encoding.width))
+        points = np.reshape([survey.point for survey in surveys], (-1, summary.encoding.width))
         if old is not None:
-            squares = sum(distance**2 for _, distance in surveys)
-            is_close = squares <= len(surveys) * options.tolerance**2
-            if not surveys or (is_close and scanner.stops_when_close):
+            if not surveys or (scanner.stops_when_close and _is_close(surveys, options.tolerance)):
                 break
             points = old.points + strides[:, None] * (points - old.points)
 
@@ -41,7 +52,7 @@ def summarize(scanner: Scanner, options: NetworkOptions) -> Sampled:
         # The exact loss guards each node's step. After a bad one its old anchor stays, and its next
         # step is shorter.
         if old is not None:
-            before, after = (_objectives(sums, regressions) for sums in (old, new))
+            before, after = (_objectives(sums, surveys, regressions) for sums in (old, new))
             is_worse = after > before + 1e-12 * np.abs(before)
             new, strides = _reverted(new, old, is_worse), np.where(is_worse, strides / 2, 1)
         summary = replace(summary, coreset=sample.coreset(), gradients=new, scans=scanner.scans)
@@ -61,25 +72,20 @@ def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: NetworkOptions)
 
     rows, salt = pooled.coreset, stable_hash(pooled.seed)
     x = pooled.encoding.matrix(rows.rows)
-    scores, curvatures = _scores(rows, x, regressions.nodes, points, salt)
-    coreset = compress(rows, scores(DesignMatrix.of(x), curvatures, rows.weight), pooled.size, salt)
+    scores, terms = _scores(rows, x, regressions.nodes, points, salt)
+    coreset = compress(rows, scores(DesignMatrix.of(x), terms, rows.weight), pooled.size, salt)
     return replace(pooled, coreset=coreset, gradients=sums)
 
 
 def scan_at(scanner: Scanner, guide: Sampled, options: NetworkOptions) -> Sampled:
-    """One scan of new rows, anchored at the fit to others. That fails if a constant now varies."""
-    regressions, size = Regressions.of([guide], guide, options), scanner.size(guide.profile)
-    modes = [mode for mode, _ in regressions.map(_survey)]
-    points = np.reshape(modes, (-1, guide.encoding.width))
-    correcting = replace(_correcting(guide, regressions, points), size=size, floor=0)
-    scan = ProfilingScan(BlockScan(scanner.reader, guide.encoding, correcting))
-    profile, (sums, sample) = scanner.run("correcting", scan, size * guide.encoding.width)
-    scanner.check(profile)
-    summary = scanner.summary(profile, sample.coreset())
-    families_of(summary, options)
-    if guide.encoding.extended(profile) != guide.encoding:
+    """One scan of new rows, anchored at the fit to others. That fails if a constant now varies.
+
+    If that fit is absurd for some of them, a second scan is anchored at their own.
+    """
+    summary = _scanned_at(scanner, guide, options)
+    if summary.gradients is None or not summary.gradients.is_absurd.any():
         return summary
-    return replace(summary, gradients=summary.encoding.converted(sums, guide.encoding))
+    return _scanned_at(scanner, summary, options)
 
 
 def errors(parts: Sequence[Sampled], merged: Sampled, options: NetworkOptions) -> Vector:
@@ -96,11 +102,35 @@ def errors(parts: Sequence[Sampled], merged: Sampled, options: NetworkOptions) -
     return np.mean(by_node, axis=0) if by_node else np.zeros(len(parts))
 
 
-def _survey(regression: Regression) -> tuple[Vector, float]:
-    """A node's mode, and its anchor's distance from the full-data fit."""
+def _scanned_at(scanner: Scanner, guide: Sampled, options: NetworkOptions) -> Sampled:
+    regressions, size = Regressions.of([guide], guide, options), scanner.size(guide.profile)
+    modes = [survey.point for survey in regressions.map(_survey)]
+    points = np.reshape(modes, (-1, guide.encoding.width))
+    correcting = replace(_correcting(guide, regressions, points), size=size, floor=0)
+    scan = ProfilingScan(BlockScan(scanner.reader, guide.encoding, correcting))
+    profile, (sums, sample) = scanner.run("correcting", scan, size * guide.encoding.width)
+    scanner.check(profile)
+    summary = scanner.summary(profile, sample.coreset())
+    families_of(summary, options)
+    if guide.encoding.extended(profile) != guide.encoding:
+        return summary
+    return replace(summary, gradients=summary.encoding.converted(sums, guide.encoding))
+
+
+def _survey(regression: Regression) -> _Survey:
     regression = regression.workable()
-    exact = regression.at_anchor()
-    return regression.padded(regression.mode.point), exact.distance() if exact else np.inf
+    stretches = regression.padded(regression.prior.stretches + 0 * regression.mode.point)
+    prior = replace(regression.prior, stretches=np.where(regression.others, stretches, 1))
+    overall = worst = np.inf
+    if exact := regression.at_anchor():
+        gaps = np.abs(exact.newton_step()) / exact.covariance.deviations()
+        overall, worst = exact.distance(), gaps.max()
+    return _Survey(regression.padded(regression.mode.point), prior, overall, worst)
+
+
+def _is_close(surveys: list[_Survey], tolerance: float) -> bool:
+    overall = float(np.sqrt(np.mean([survey.overall**2 for survey in surveys])))
+    return Distance(overall, max(survey.worst for survey in surveys), "").is_within(tolerance)
 
 
 def _expansion(regression: Regression) -> Vector:
@@ -114,23 +144,25 @@ def _expansion(regression: Regression) -> Vector:
 
 def _scores(
     rows: Coreset, x: Matrix, nodes: Nodes, points: Matrix, salt: int
-) -> tuple[CurvatureScores, Matrix]:
-    """Scores at the points, and the curvatures there of the rows, which x encodes."""
-    curvatures = scans.terms_of(nodes, points, rows, x).curvature
-    return CurvatureScores.calibrated(DesignMatrix.of(x), curvatures, rows.weight, salt), curvatures
+) -> tuple[CurvatureScores, Pointwise]:
+    """Scores at the points, and the terms there of the rows, which x encodes."""
+    terms = scans.terms_of(nodes, points, rows, x)
+    return CurvatureScores.calibrated(DesignMatrix.of(x), terms, rows.weight, salt), terms
 
 
 def _correcting(summary: Sampled, regressions: Regressions, points: Matrix) -> Correcting:
     salt, rows = stable_hash(summary.seed, summary.scans, "anchored"), summary.coreset
     [part] = regressions.parts
-    scores, curvatures = _scores(rows, part.x, regressions.nodes, points, salt)
-    own_scores = scores(DesignMatrix.of(part.x), curvatures, rows.own_weight)
+    scores, terms = _scores(rows, part.x, regressions.nodes, points, salt)
+    own_scores = scores(DesignMatrix.of(part.x), terms, rows.own_weight)
     floor = expected_threshold(rows, own_scores, OVERSAMPLING * summary.size)
     return Correcting(regressions.nodes, points, scores, summary.size, salt, floor)
 
 
-def _objectives(sums: Gradients, regressions: Regressions) -> Vector:
-    priors = regressions.prior.pointwise(sums.points)[0].sum(axis=1)
+def _objectives(sums: Gradients, surveys: list[_Survey], regressions: Regressions) -> Vector:
+    priors = [
+        s.prior.pointwise(point)[0].sum() for s, point in zip(surveys, sums.points, strict=True)
+    ]
     return sums.values + priors + np.abs(sums.points) @ regressions.penalties
 
 

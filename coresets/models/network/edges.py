@@ -30,7 +30,7 @@ class Edges:
 
     @classmethod
     def of(cls, nodes: Sequence[Node], freedom: float) -> Self:
-        figures = np.array([(node.estimate, node.sd, node.error) for node in nodes])
+        figures = np.array([(node.estimate, node.edge_sd, node.error) for node in nodes])
         estimate, sd, error = figures[:, :, 1:].swapaxes(0, 1)
         sd = np.where(sd > 0, sd, np.inf)
         z = estimate / sd

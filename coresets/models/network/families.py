@@ -12,6 +12,8 @@ from coresets.scan.summary import Summary
 
 # Gaussian nodes are held back by model.json, the others by a Hessian each.
 _MOST_GAUSSIAN, _MOST_OTHERS = 1000, 200
+# The most variance, over its mean, that a count has: if that mean is small, and otherwise.
+_SMALL, _SMALL_RATIO, _LARGE_RATIO = 20, 100, 10
 _NAMES = ("gaussian", *FAMILIES)
 
 
@@ -55,18 +57,41 @@ def families_of(summary: Summary, options: NetworkOptions) -> dict[str, str]:
     for column in columns:
         spread = summary.profile.spreads[column]
         possible = _possible(spread, logged)
-        family = stated.get(column, possible[0] if options.family == "mixed" else options.family)
+        likeliest = "gaussian" if _is_amount(spread, logged) else possible[0]
+        family = stated.get(column, likeliest if options.family == "mixed" else options.family)
         if family not in possible:
             fault = "values above 1" if spread.counts else "fractions"
             fault = "negative values" if spread.low < 0 else fault
             raise InputError(
                 f"Column {column!r} holds {fault}, so it cannot be a {family} node. "
-                f"--exclude it, or use --family=mixed and let it be {possible[0]}."
+                f"--exclude it, or use --family=mixed and let it be {likeliest}."
             )
         if family == "gaussian" and spread.low < spread.high:
             LinearPrior.named(options)  # Refuse a prior that it cannot have, before further scans.
         families[column] = family
     return families
+
+
+def notices_of(summary: Summary, families: dict[str, str], options: NetworkOptions) -> list[str]:
+    if options.family != "mixed":
+        return []
+    stated, spreads = overrides(list(families), options), summary.profile.spreads
+    inferred = (name for name in families if name not in stated)
+    amounts = listing(n for n in inferred if _is_amount(spreads[n], summary.schema.logged))
+    notice = (
+        f"Whole numbers that vary far more than counts do, and so are Gaussian nodes: {amounts}. "
+        "--families says otherwise."
+    )
+    return [notice] if amounts else []
+
+
+def _is_amount(spread: Spread, logged: bool) -> bool:
+    """Money and bytes are whole too, but have a unit: their variance is a vast multiple of their
+    mean, where a Poisson's equals it. Small counts are often overdispersed, and get more room."""
+    mean, variance = spread.mean, spread.variance
+    if logged:  # To first order.
+        mean, variance = math.expm1(mean), variance * math.exp(2 * mean)
+    return spread.counts and variance > mean * (_SMALL_RATIO if mean < _SMALL else _LARGE_RATIO)
 
 
 def _possible(spread: Spread, logged: bool) -> list[str]:

@@ -11,14 +11,14 @@ from coresets.data.encoding import INTERCEPT
 from coresets.data.schema import Selection
 from coresets.data.terms import Scaled
 from coresets.errors import InputError, listing
+from coresets.fits.accuracy import Accuracy, Distance, Source
 from coresets.fits.model import Model
-from coresets.fits.record import Accuracy, Source
 from coresets.models.linear import methods as least_squares
 from coresets.models.linear.design import Design
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.network import anchored
 from coresets.models.network.edges import Edges
-from coresets.models.network.families import check_columns, families_of
+from coresets.models.network.families import check_columns, families_of, notices_of
 from coresets.models.network.fit import NetworkFit, scorer_of
 from coresets.models.network.graph import Edge, Graph
 from coresets.models.network.node import Node
@@ -32,9 +32,9 @@ from coresets.models.regression.record import StatedPrior
 from coresets.scan.facts import facts_of
 from coresets.scan.scanner import Progress, Scanner
 from coresets.scan.summary import Sampled, Summary
+from coresets.solvers.overruling import overruled, widening
 
 _EDGES_SHOWN = 20
-_LOST = "The scans did not converge, so do not rely on this fit. Raise --size, or leave it out."
 
 
 class Networks(Model[NetworkOptions, Summary]):
@@ -73,7 +73,7 @@ class Networks(Model[NetworkOptions, Summary]):
         check_columns(summary.schema.numbers, options)
         design, families = Design.of(summary), families_of(summary, options)
         nodes, notices = fit_nodes(summary, design, families, options)
-        accuracy = _accuracy(list(nodes.values()), options.tolerance)
+        accuracy = _accuracy(nodes, options.tolerance)
         if accuracy.converged:
             nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
         edges, rule = _edges(nodes, families, max(summary.profile.weight - len(nodes), 1), options)
@@ -82,9 +82,15 @@ class Networks(Model[NetworkOptions, Summary]):
         entries = {term.column: _entry(term, families, nodes) for term in terms}
         if constants := listing(name for name in entries if name not in nodes):
             notices = [f"Constant, and so without edges: {constants}.", *notices]
-        is_lost = accuracy.source == "anchor" and summary.scans > 3 and accuracy.distance > 1
+        notices += notices_of(summary, families, options)
+        warnings = list(accuracy.warnings(summary.method, summary.scans))
+        shifts = np.concatenate([node.shifts for node in nodes.values()])
+        if widened := [_name(n, other) for n, node in nodes.items() for other in node.widened]:
+            notices.append(widening(widened, _names(nodes), shifts))
+        elif shifts.any():
+            warnings += overruled(_names(nodes), shifts)
         record = NetworkRecord(
-            **facts_of(summary, None, *notices, warnings=[_LOST] * is_lost),
+            **facts_of(summary, None, *notices, warnings=warnings),
             family=options.family,
             log1p=options.log1p,
             l1=options.l1,
@@ -103,14 +109,30 @@ class Networks(Model[NetworkOptions, Summary]):
         return anchored.errors(parts, merged, self.options)
 
 
-def _accuracy(nodes: list[Node], tolerance: float) -> Accuracy:
+def _accuracy(nodes: dict[str, Node], tolerance: float) -> Accuracy:
     """The root mean square over all nodes' coefficients."""
-    estimate = float(np.sqrt(np.mean([node.expected**2 for node in nodes])))
-    if len(measured := [n.measured for n in nodes if n.measured is not None]) < len(nodes):
-        return Accuracy.of_estimate(estimate, tolerance)
-    distance = float(np.sqrt(np.mean(np.square(measured))))
-    source: Source = "anchor" if max(distance, estimate) > 1e-7 else "whole table"
-    return Accuracy.of_measurement(distance, source, estimate, tolerance)
+    estimate = float(np.sqrt(np.mean([node.expected**2 for node in nodes.values()])))
+    measured = [node.measured for node in nodes.values() if node.measured is not None]
+    source: Source = "sampling error"
+    distance = estimate
+    if len(measured) == len(nodes):
+        distance = float(np.sqrt(np.mean(np.square(measured))))
+        source = "anchor" if max(distance, estimate) > 1e-7 else "whole table"
+    stalled = any(node.is_stalled for node in nodes.values())
+    gaps = np.concatenate([node.gaps * (node.is_stalled == stalled) for node in nodes.values()])
+    row, column = divmod(int(gaps.argmax()), len(nodes) + 1)
+    worst = _name(list(nodes)[row], [INTERCEPT, *nodes][column])
+    found = Distance(distance, float(gaps.max()), worst)
+    return Accuracy.of(found, source, estimate, tolerance, stalled)
+
+
+def _names(nodes: dict[str, Node]) -> list[str]:
+    """Those of all coefficients, node after node."""
+    return [_name(node, other) for node in nodes for other in (INTERCEPT, *nodes)]
+
+
+def _name(node: str, coefficient: str) -> str:
+    return f"{node} ~ {coefficient}"
 
 
 def _prior(family: str, options: PriorOptions) -> StatedPrior:

@@ -1,5 +1,8 @@
 """A summary's nodes, of every family."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from coresets.errors import InputError, listing
@@ -30,7 +33,11 @@ def fit_nodes(
     where = "" if design.is_exact else " in the summary"
     nodes: dict[str, Node] = {}
     if any(families[name] == "gaussian" for name in names[1:]):
-        nodes |= zip(names[1:], _gaussian(summary, design, bool(collinear), options), strict=True)
+        fitted = partial(_gaussian, summary, design, bool(collinear), options.l1)
+        found = fitted(scale := LinearPrior.named(options).scale)
+        if scale and not options.l1 and summary.profile.weight > len(names):
+            found = list(map(_with_shifts, found, fitted(None)))
+        nodes |= zip(names[1:], found, strict=True)
     regressions = isinstance(summary, Sampled) and Regressions.of([summary], summary, options)
     if regressions and regressions.nodes:
         if collinear and options.prior == "flat":
@@ -46,11 +53,15 @@ def fit_nodes(
     return {name: nodes[name] for name in names[1:]}, [notice] if collinear else []
 
 
+def _with_shifts(node: Node, alone: Node) -> Node:
+    sd = np.hypot(alone.sd, alone.error)
+    return replace(node, shifts=(alone.estimate - node.estimate) / np.where(sd > 0, sd, np.inf))
+
+
 def _gaussian(
-    summary: Summary, design: Design, is_collinear: bool, options: NetworkOptions
+    summary: Summary, design: Design, is_collinear: bool, l1: float, scale: float | None
 ) -> list[Node]:
     total, (size, width) = summary.profile.weight, design.matrix.shape
-    scale = LinearPrior.named(options).scale
     freedom = total - (1 if scale else width - 1)
     if freedom <= 0 or (size < width and not design.is_exact):
         raise InputError(
@@ -60,7 +71,7 @@ def _gaussian(
     ridge = max(1 / scale**2 if scale else 0, _FAINT * total * is_collinear)
     nodes = GaussianNodes(design.matrix, ridge, design.encoding.to_original_units().toarray())
     spreads = np.linalg.norm(design.matrix[:, 1:], axis=0) / np.linalg.norm(design.matrix[:, 0])
-    contrasts = nodes.contrasts(penalties_for(spreads, summary, options.l1))
+    contrasts = nodes.contrasts(penalties_for(spreads, summary, l1))
 
     residuals = design.matrix @ contrasts.T
     squares = np.sum(residuals**2, axis=0) * (size / (size - width + 1) if design.is_sketch else 1)
@@ -73,10 +84,12 @@ def _gaussian(
         errors = nodes.sampling_errors(residuals * nodes.scales, design.inclusion)
     else:
         errors = sds * np.sqrt(freedom / size) * design.is_sketch
-    expected = np.sqrt(np.sum((errors / np.where(sds > 0, sds, 1)) ** 2, axis=1) / (width - 1))
-    columns = nodes.in_original_units(contrasts), sds, errors, expected.tolist(), noise_sds.tolist()
-    measured = 0.0 if design.is_exact else None
+    gaps = errors / np.where(sds > 0, sds, 1)
+    expected = np.sqrt(np.sum(gaps**2, axis=1) / (width - 1)).tolist()
+    estimates, measured = nodes.in_original_units(contrasts), 0.0 if design.is_exact else None
     return [
-        Node(e, sd, error, z, measured, noise)
-        for e, sd, error, z, noise in zip(*columns, strict=True)
+        Node(
+            estimates[j], sd, sd, errors[j], expected[j], measured, gaps[j], 0 * sd, noise_sd=noise
+        )
+        for j, (sd, noise) in enumerate(zip(sds, noise_sds.tolist(), strict=True))
     ]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 
 from coresets.errors import listing
-from coresets.fits.record import Accuracy, Record
+from coresets.fits.accuracy import Accuracy
+from coresets.fits.record import Record
 from coresets.models.network.graph import Edge
 from coresets.models.regression.coefficients import Entries
 from coresets.models.regression.record import StatedPrior

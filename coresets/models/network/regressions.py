@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -13,7 +14,9 @@ from coresets.data.encoding import Encoding
 from coresets.data.values import as_numbers
 from coresets.engine.inline import cores
 from coresets.errors import InputError, listing
+from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
+from coresets.matrices.symmetric import Symmetric
 from coresets.models.network.families import families_of
 from coresets.models.network.node import FAMILIES, Node
 from coresets.models.network.options import NetworkOptions
@@ -21,14 +24,15 @@ from coresets.models.network.scans import Nodes
 from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.lasso import lasso, penalised
-from coresets.solvers.newton import minimise
+from coresets.solvers.newton import Minimum, minimise
+from coresets.solvers.overruling import Overruling
 from coresets.solvers.prior import WEAK, Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Anchor, Gradients, Quadratic
 
 T = TypeVar("T")
 
-# From an anchor, a minimum that is worth having is a few Newton steps away.
+# From a fair start, a corrected minimum that is worth having is a few Newton steps away.
 _MOST_STEPS = 15
 
 
@@ -47,33 +51,62 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    """One node. θ leaves out its own column, and ``others`` marks those that remain."""
+    """One node. θ leaves out its own column, and ``others`` marks those that remain.
+
+    Only a default prior ``yields`` to the data.
+    """
 
     column: str
+    family: str
     loss: CorrectedLoss
     others: np.ndarray
     prior: Prior
+    yields: bool
     penalties: Vector
 
     def objective(self, theta: Vector) -> Quadratic:
         return penalised(self.loss.posterior(self.prior, theta), self.penalties)
 
-    @cached_property
+    @property
     def mode(self) -> Quadratic:
-        start, blocks = self.loss.correction.point, [sample.block for sample in self.loss.samples]
-        if not start.any():
+        return self.minimum.expansion
+
+    @cached_property
+    def minimum(self) -> Minimum:
+        samples, start = self.loss.samples, self.loss.correction.point
+        if not any(sample.anchor for sample in samples):
             # The log of the mean is near the right intercept for either family.
+            blocks = [sample.block for sample in samples]
             mean = sum(b.weight @ b.y for b in blocks) / sum(b.weight.sum() for b in blocks)
-            start = np.append(np.log(mean or 1e-6), start[1:])
-        if not any(sample.anchor for sample in self.loss.samples):
-            return minimise(self.objective, start).expansion
+            return minimise(self.objective, np.append(np.log(mean or 1e-6), start[1:]))
         if (found := minimise(self.objective, start, _MOST_STEPS)).converged:
-            return found.expansion
+            return found
+        # One part's anchor may be absurd for another's rows. The fit to the bare coresets is not.
+        bare = CorrectedLoss.of([replace(sample, anchor=None) for sample in samples])
+        other = replace(self, loss=bare, prior=self.prior.around(start)).mode.point
+        if (found := minimise(self.objective, other, _MOST_STEPS)).converged:
+            return found
         # A linear correction can outweigh a rare column's few rows and leave no minimum. A step
-        # that is held back by as much curvature again still leads towards the full-data one.
-        brake = Quadratic(start, 0, 0 * start, self.loss.posterior(WEAK, start).hessian)
+        # that is held back by as much curvature again still leads towards the full-data one. The
+        # gradient that it leaves counts in the distance.
+        start = min(start, other, key=lambda theta: self.objective(theta).value)
+        brake = Quadratic(
+            start, 0, 0 * start, self.loss.posterior(WEAK.around(start), start).hessian
+        )
         braked = replace(self, loss=replace(self.loss, correction=self.loss.correction + brake))
-        return self.objective(minimise(braked.objective, start, _MOST_STEPS).expansion.point)
+        found = minimise(braked.objective, start)
+        return Minimum(self.objective(found.expansion.point), found.is_level)
+
+    @cached_property
+    def overruling(self) -> Overruling | None:
+        """Beside a penalty, which is there to shrink, the prior does not matter."""
+        if self.penalties.any():
+            return None
+        loss = self.loss
+        return Overruling.find(self._under, self.prior, self.mode, loss.columns, loss.coarseness)
+
+    def _under(self, prior: Prior) -> Minimum:
+        return replace(self, prior=prior).minimum
 
     @property
     def runaway(self) -> Vector:
@@ -83,8 +116,13 @@ class Regression:
         return step * (self.prior.family == "flat" and max(moves) > 0.1)
 
     def workable(self) -> "Regression":
-        """This one, unless its coreset has no maximum likelihood. A later one may."""
-        return replace(self, prior=WEAK) if self.runaway.any() else self
+        """With a weak prior if its coreset has no maximum likelihood. A later one may."""
+        return replace(self, prior=WEAK) if self.runaway.any() else self.widened()
+
+    def widened(self) -> "Regression":
+        if self.yields and self.overruling:
+            return replace(self, prior=self.overruling.widened()[0])
+        return self
 
     def padded(self, theta: Vector) -> Vector:
         full = np.zeros(len(self.others))
@@ -105,6 +143,14 @@ class Regression:
                 f"Under a flat prior, the coefficients of {listing(names.tolist())} in the node "
                 f"{self.column!r} grow without end. Use --prior=normal, or --exclude the cause."
             )
+        node = (widened := self.widened())._node(encoding)
+        if self.overruling is None:
+            return node
+        names = list(compress(encoding.names, self.others))
+        yielded = tuple(self.overruling.yielded(names, widened.prior)) if self.yields else ()
+        return replace(node, shifts=self.padded(self.overruling.shifts), widened=yielded)
+
+    def _node(self, encoding: Encoding) -> Node:
         mode, units = self.mode, encoding.to_original_units().toarray()[:, self.others]
         covariance, noise = mode.covariance, self.loss.noise(mode)
         theta, exact = mode.point, self.at_anchor()
@@ -117,9 +163,28 @@ class Regression:
         samples = self.loss.samples
         is_whole = all(sample.inclusion.min() == 1 and not sample.anchor for sample in samples)
         measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
-        roots = covariance.root, covariance.sandwich(noise).root
-        sd, error = (np.linalg.norm(units @ root, axis=1) for root in roots)
-        return Node(units @ theta, sd, error, expected, measured)
+        sd = edge_sd = plain = _deviations(units, covariance)
+        if self.family == "poisson":
+            meat, dispersion = self._residual_squares()
+            sd = np.maximum(plain, _deviations(units, covariance.sandwich(meat)))
+            # A sandwich runs low where a skewed column's few large values meet no large residual.
+            edge_sd = np.maximum(sd, plain * dispersion**0.5)
+        error = _deviations(units, covariance.sandwich(noise))
+        off = error if measured is None else np.abs(units @ (exact or mode).newton_step())
+        gaps, stalled = off / np.where(plain > 0, plain, np.inf), not self.minimum.is_level
+        figures = sd, edge_sd, error, expected, measured, gaps
+        return Node(units @ theta, *figures, shifts=0 * sd, is_stalled=stalled)
+
+    def _residual_squares(self) -> tuple[Symmetric, float]:
+        """The middle of White's (1980) sandwich, with the prior's part; and how many times the
+        variance that the family expects the residuals have."""
+        [sample], theta = self.loss.samples, self.mode.point
+        x, weight = sample.block.x, sample.block.weight
+        _, slope, curvature = sample.pointwise(x @ theta, sample.block.y)
+        meat = x.gram(weight * slope**2).plus_diagonal(
+            np.maximum(self.prior.pointwise(theta)[2], 0)
+        )
+        return meat, float(weight @ slope**2 / (weight @ curvature))
 
 
 @dataclass(frozen=True)
@@ -130,6 +195,7 @@ class Regressions:
     encoding: Encoding
     nodes: Nodes
     prior: Prior
+    yields: bool
     penalties: Vector
 
     @classmethod
@@ -137,8 +203,8 @@ class Regressions:
         encoding, families = whole.encoding, families_of(whole, options)
         nodes = tuple((n, families[n]) for n in encoding.names[1:] if families[n] in FAMILIES)
         penalties = penalties_for(encoding.deviations(whole.profile), whole, options.l1)
-        prior = Prior(options.prior, options.prior_scale)
-        return cls([Part.of(part, encoding) for part in parts], encoding, nodes, prior, penalties)
+        prior = Prior(options.prior, options.prior_scale), not options.names_prior
+        return cls([Part.of(part, encoding) for part in parts], encoding, nodes, *prior, penalties)
 
     def map(self, use: Callable[[Regression], T]) -> list[T]:
         """Each regression holds a copy of the rows, so only a few exist at a time."""
@@ -148,12 +214,16 @@ class Regressions:
     def _regression(self, node: tuple[str, str]) -> Regression:
         others = np.array(self.encoding.names) != node[0]
         loss = CorrectedLoss.of([_sample(part, node, others) for part in self.parts])
-        return Regression(node[0], loss, others, self.prior, self.penalties[others])
+        return Regression(*node, loss, others, self.prior, self.yields, self.penalties[others])
 
 
 def penalties_for(spreads: Vector, summary: Summary, l1: float) -> Vector:
     """``--l1`` weighs a slope for each standard deviation against the mean loss of a row."""
     return np.append(0, l1 * summary.profile.weight * np.maximum(spreads, 1e-6))
+
+
+def _deviations(units: Matrix, covariance: Covariance) -> Vector:
+    return np.linalg.norm(units @ covariance.root, axis=1)
 
 
 def _sample(part: Part, node: tuple[str, str], others: np.ndarray) -> Sample:
@@ -163,7 +233,8 @@ def _sample(part: Part, node: tuple[str, str], others: np.ndarray) -> Sample:
     sample = Sample(FAMILIES[family].pointwise, block, coreset.inclusion, is_first_order=True)
     if known is None or node not in known.nodes:
         return sample
-    place = known.nodes.index(node)
+    if known.is_absurd[place := known.nodes.index(node)]:
+        return sample
     own = sample.expand(known.points[place, others])
     expansion = replace(own, value=known.values[place], gradient=known.gradients[place, others])
     return replace(sample, anchor=Anchor(expansion, own.hessian * known.errors[place] ** 2))

@@ -31,31 +31,34 @@ def opening_scores(x: DesignMatrix, y: Vector, weight: Vector, seed: int) -> Vec
 
 @dataclass(frozen=True)
 class CurvatureScores:
-    """Scores for a later scan. The gradients are exact, so the coreset is for the Hessians.
+    """Scores for a later scan. The gradients are exact, so the coreset is for the Hessians, and for
+    the sums of squared residuals that go between them in a sandwich.
 
-    A row's part in a node's Hessian is about its leverage times its share of the node's curvature.
+    A row's part in either is about its leverage times its share of the node's ``totals``.
     """
 
     basis: Matrix
-    totals: Vector
+    totals: Matrix
     shares: Vector
 
     @classmethod
-    def calibrated(cls, x: DesignMatrix, curvatures: Matrix, weight: Vector, seed: int) -> Self:
+    def calibrated(cls, x: DesignMatrix, terms: Pointwise, weight: Vector, seed: int) -> Self:
         """Scores that sum to about 1 over the table for which the weighted rows stand."""
         basis = projected(leverage_basis(x, weight), 16, seed)
-        scores = cls(basis, weight @ curvatures + 1e-12, np.array([0.5, 0.2, 0.2, 0.1]))
-        sums = scores._parts(x, curvatures) @ weight
+        totals = np.array([weight @ terms.curvature, weight @ terms.slope**2]) + 1e-12
+        scores = cls(basis, totals, np.array([0.35, 0.15, 0.3, 0.15, 0.05]))
+        sums = scores._parts(x, terms) @ weight
         return replace(scores, shares=scores.shares / np.where(sums > 0, sums, 1))
 
-    def __call__(self, x: DesignMatrix, curvatures: Matrix, weight: Vector) -> Vector:
-        """``curvatures`` has shape (rows, nodes)."""
-        return weight * (self.shares @ self._parts(x, curvatures))
+    def __call__(self, x: DesignMatrix, terms: Pointwise, weight: Vector) -> Vector:
+        """The terms have shape (rows, nodes)."""
+        return weight * (self.shares @ self._parts(x, terms))
 
-    def _parts(self, x: DesignMatrix, curvatures: Matrix) -> Matrix:
+    def _parts(self, x: DesignMatrix, terms: Pointwise) -> Matrix:
         leverage = x.squared_norms(self.basis)
-        part = leverage * np.linalg.norm(curvatures / self.totals, axis=1)
-        return np.array([part, np.sqrt(part), leverage, np.ones(len(x))])
+        hessian = leverage * np.linalg.norm(terms.curvature / self.totals[0], axis=1)
+        meat = leverage * np.linalg.norm(terms.slope**2 / self.totals[1], axis=1)
+        return np.array([hessian, np.sqrt(hessian), meat, leverage, np.ones(len(x))])
 
 
 def terms_of(nodes: Nodes, points: Matrix, rows: Coreset, x: Matrix) -> Pointwise:
@@ -79,10 +82,10 @@ class Correcting:
 
     def of(self, rows: Coreset, block: Block) -> tuple[Gradients, PrioritySample]:
         x, weight = block.x.dense(), block.weight
-        loss, slope, curvature = terms_of(self.nodes, self.points, rows, x)
+        loss, slope, _ = terms = terms_of(self.nodes, self.points, rows, x)
         gradients, errors = (slope.T * weight) @ x, np.zeros(len(self.nodes))
         sums = Gradients(self.nodes, self.points, weight @ loss, gradients, errors, gram(x, weight))
-        scores = self.scores(block.x, curvature, weight)
+        scores = self.scores(block.x, terms, weight)
         return sums, PrioritySample.of(rows, scores, self.size, self.salt, self.floor)
 
     def merge(

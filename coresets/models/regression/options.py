@@ -29,6 +29,10 @@ class PriorOptions(Options, panel="Regression"):
         2.5, "S", "Per standard deviation, or per 0/1 step."
     )
 
+    @property
+    def names_prior(self) -> bool:
+        return self.has("prior") or self.has("prior_scale")
+
 
 class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
     target: str | None = option(None, "COL", "The column to predict.", panel="Columns")

@@ -5,8 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from coresets.fits.accuracy import Accuracy
 from coresets.fits.files import MODEL
-from coresets.fits.record import Accuracy, Record
+from coresets.fits.record import Record
 from coresets.models.regression.coefficients import Entries, LongTerm
 from coresets.report.text import Piece, figure, line, table
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from coresets.models.glm.bernoulli import BERNOULLI
-from coresets.models.glm.separation import hardness
+from coresets.models.glm.hardness import hardness
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.prior import Prior
 from tests.tables import exact_hardness, people, random_block
