@@ -16,8 +16,14 @@ def effective_rows(weight: Vector, inclusion: Vector) -> float:
     return float(weight.sum() ** 2 / (weight @ _sparseness(weight, inclusion)))
 
 
+def parameters(mixture: Mixture, family: Family) -> int:
+    count, shape = len(mixture.weights), family.shape
+    spreads = shape.parameters(mixture.width) * (1 if shape.is_shared else count)
+    return count * (1 + mixture.width) - 1 + spreads
+
+
 def optimism(
-    mixture: Mixture, family: Family, x: Matrix, weight: Vector, inclusion: Vector
+    mixture: Mixture, family: Family, responsibilities: Matrix, weight: Vector, inclusion: Vector
 ) -> float:
     """How far the mean log-likelihood flatters the fit. For a uniform sample, Akaike's p / n.
 
@@ -25,7 +31,7 @@ def optimism(
     there. So a small cluster, which the coreset samples densely, is cheap. Directions in which the
     floor sets the spread have nothing to overfit, and are free.
     """
-    shares = mixture.evaluate(x)[1] * weight[:, None]
+    shares = responsibilities * weight[:, None]
     prices = _sparseness(weight, inclusion) @ shares / shares.sum(axis=0) / weight.sum()
     widths, shape = mixture.width - np.array(family.flat_directions(mixture)), family.shape
     spreads = np.array([shape.parameters(width) for width in widths])

@@ -6,7 +6,7 @@ factor κ makes the matrix in m the component's covariance.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -31,12 +31,29 @@ class Terms(NamedTuple):
     log_density: Vector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mixture:
     weights: Vector
     means: Matrix
     covariances: Stack
     power: int = 2
+
+    @classmethod
+    def combined(cls, shares: Vector, mixtures: Sequence["Mixture"]) -> "Mixture":
+        """Each parameter as a sum of theirs, by shares that add up to 1."""
+
+        def summed(name: str) -> np.ndarray:
+            first, *others = (getattr(mixture, name) for mixture in mixtures)
+            return first + np.tensordot(shares[1:], np.array(others) - first, 1)
+
+        return cls(summed("weights"), summed("means"), summed("covariances"), mixtures[0].power)
+
+    @property
+    def is_proper(self) -> bool:
+        try:
+            return bool(np.all(self.weights > 0) and np.isfinite(self.whiteners).all())
+        except np.linalg.LinAlgError:
+            return False
 
     @property
     def width(self) -> int:

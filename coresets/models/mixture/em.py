@@ -58,6 +58,9 @@ class Statistics:
     def __add__(self, other: Self) -> Self:
         return type(self)(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
+    def __sub__(self, other: Self) -> Self:
+        return type(self)(*(a - b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
     @property
     def mean_log_likelihood(self) -> float:
         return self.log_likelihood / float(self.mass.sum())
@@ -67,6 +70,16 @@ class Statistics:
         cross = (self.first - self.pull[:, None] * shifts / 2)[:, :, None] * shifts[:, None, :]
         return self.second - cross - cross.mT
 
+    def moved(self, own: Mixture, other: Mixture) -> Self:
+        """For another mixture, with the responsibilities as they were. The log-likelihood is then a
+        lower bound."""
+        shifts = other.means - own.means
+        first, second = self.first - self.pull[:, None] * shifts, self.scatter(shifts)
+        before = np.sum(own.whiteners @ self.second * own.whiteners)
+        after = np.sum(other.whiteners @ second * other.whiteners)
+        gain = float(self.mass @ (other.log_peaks - own.log_peaks) - (after - before) / 2)
+        return type(self)(self.log_likelihood + gain, self.mass, self.pull, first, second)
+
 
 def maximise(mixture: Mixture, statistics: Statistics, family: Family) -> Mixture:
     """The M step. A component that no row wants keeps its mean and a weight just above 0."""
@@ -74,19 +87,14 @@ def maximise(mixture: Mixture, statistics: Statistics, family: Family) -> Mixtur
     mass = statistics.mass + speck
     shifts = statistics.first / (statistics.pull + speck)[:, None]
     covariances = statistics.scatter(shifts) / mass[:, None, None]
+    # After a long move, rounding could leave a narrow component with less than no variance.
+    np.einsum("kjj->kj", covariances)[:] += 1e-14 * shifts**2 * (family.floor > 0)
     return family.member(mass, mixture.means + shifts, covariances)
 
 
 def assured_gain(mixture: Mixture, statistics: Statistics, other: Mixture) -> float:
     """A lower bound on how much higher the other's mean log-likelihood is, on the same rows."""
-
-    def bound(candidate: Mixture) -> float:
-        scatter = statistics.scatter(candidate.means - mixture.means)
-        whiteners = candidate.whiteners
-        squares = np.sum(whiteners @ scatter * whiteners)
-        return float(statistics.mass @ candidate.log_peaks - squares / 2)
-
-    return float((bound(other) - bound(mixture)) / statistics.mass.sum())
+    return statistics.moved(mixture, other).mean_log_likelihood - statistics.mean_log_likelihood
 
 
 class Fitted(NamedTuple):
@@ -94,25 +102,6 @@ class Fitted(NamedTuple):
 
     mixture: Mixture
     score: float
-
-
-def converge(
-    start: Mixture, x: Matrix, weight: Vector, family: Family, tolerance: float, most_steps: int
-) -> Fitted:
-    """Step until the mean log-likelihood gains less than the tolerance.
-
-    The floor takes each step a little past the maximum. One that loses by it is not taken.
-    """
-    best, mixture = Fitted(start, -np.inf), start
-    for _ in range(most_steps + 1):
-        statistics = Statistics.of(mixture, x, weight, family.shape.is_diagonal)
-        gain = statistics.mean_log_likelihood - best.score
-        if gain > 0:
-            best = Fitted(mixture, statistics.mean_log_likelihood)
-        if not gain >= tolerance:
-            break
-        mixture = maximise(mixture, statistics, family)
-    return best
 
 
 @dataclass(frozen=True)
@@ -125,3 +114,17 @@ class Expecting:
 
     def merge(self, parts: Sequence[Statistics]) -> Statistics:
         return sum(parts[1:], parts[0])
+
+
+@dataclass(frozen=True)
+class Comparing:
+    """Sums the log-likelihood of each of several mixtures."""
+
+    mixtures: Sequence[Mixture]
+
+    def of(self, rows: Coreset, block: Block) -> Vector:
+        x = block.x.dense()[:, 1:]
+        return np.array([block.weight @ mixture.evaluate(x)[0] for mixture in self.mixtures])
+
+    def merge(self, parts: Sequence[Vector]) -> Vector:
+        return np.sum(parts, axis=0)

@@ -51,25 +51,27 @@ SHAPES = {
 
 @dataclass(frozen=True)
 class Family:
-    """``floor`` times the columns' ``variances`` is added to every covariance's diagonal."""
+    """``floor`` times the ``variances`` is added to every covariance's diagonal."""
 
     shape: Shape
     variances: Vector
     floor: float
     power: int = 2
 
-    @property
-    def units(self) -> Vector:
-        """The length that counts as one in each column: its spread, as the shape can see it."""
-        [overall] = self.shape.project(np.diag(self.variances)[None], np.ones(1))
+    def lengths(self, variances: Vector) -> Vector:
+        """The columns' deviations, as the shape can see them."""
+        [overall] = self.shape.project(np.diag(variances)[None], np.ones(1))
         return np.sqrt(np.diag(overall))
 
     def member(self, weights: Vector, means: Matrix, covariances: Stack) -> Mixture:
         weights = weights / weights.sum()
         floored = covariances + np.diag(self.floor * self.variances)
+        # A component far wider than the floor would round it away.
+        np.einsum("kjj->kj", floored)[:] *= 1 + 1e-13 * (self.floor > 0)
         return Mixture(weights, means, self.shape.project(floored, weights), self.power)
 
     def flat_directions(self, mixture: Mixture) -> list[int]:
         """For each component, the number of directions in which the floor is most of its spread."""
-        spectra = np.linalg.eigvalsh(mixture.covariances / self.units / self.units[:, None])
-        return np.sum(spectra < 2 * self.floor, axis=1).tolist()
+        # The precisions' eigenvalues, since the covariances' small ones drown beside vast ones.
+        roots = mixture.whiteners * self.lengths(self.variances)
+        return np.sum(2 * self.floor * np.linalg.eigvalsh(roots @ roots.mT) > 1, axis=1).tolist()

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from coresets.data.encoding import Encoding
 from coresets.data.schema import Selection
 from coresets.engine.inline import cores
 from coresets.errors import InputError, listing
@@ -17,11 +16,13 @@ from coresets.fits.files import Details
 from coresets.fits.model import Model
 from coresets.models.mixture.criterion import effective_rows
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Expecting, Fitted, assured_gain, maximise
+from coresets.models.mixture.em import Fitted
 from coresets.models.mixture.family import SHAPES, Family
 from coresets.models.mixture.fit import MixtureFit, scorer_of
+from coresets.models.mixture.floor import local_variances
 from coresets.models.mixture.options import MixtureOptions
-from coresets.models.mixture.record import DISTRIBUTIONS, Likelihood, MixtureRecord, Tried
+from coresets.models.mixture.record import DISTRIBUTIONS, MixtureRecord, Tried
+from coresets.models.mixture.refinement import SETTLED, Refinement
 from coresets.models.mixture.scores import adaptive_scores, kmeans_scores
 from coresets.models.mixture.search import Search
 from coresets.scan.facts import facts_of
@@ -39,6 +40,10 @@ METHODS: dict[str, Callable[[int, int], LocalScores]] = {
 }
 # model.json holds every covariance in full, and each task holds a few copies.
 _MOST_COVARIANCE_CELLS = 10_000_000
+_DOUBT = (
+    "The mixture is not settled: the coreset is about as likely with one component fewer, so it "
+    "cannot tell where that one belongs. Raise --size, or lower --components."
+)
 
 
 class Mixtures(Model[MixtureOptions, Sampled]):
@@ -62,16 +67,20 @@ class Mixtures(Model[MixtureOptions, Sampled]):
         return pooled.compressed(self._scores(pooled.method), pooled.size)
 
     def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> MixtureFit:
-        options, tolerance = self.options, self.options.tolerance
+        options, total = self.options, summary.profile.weight
+        tolerance = options.tolerance if options.has("tolerance") else SETTLED / total
         search, encoding = _search(summary, options), summary.encoding.unscaled()
+        refinement = Refinement(search, total, tolerance)
         try:
             candidates = _candidates(search, options, progress)
             chosen, best = max(candidates, key=lambda candidate: candidate[1].criterion)
             if summary.is_whole_table:
-                mixture, score = chosen
-                likelihood = Likelihood(score, "whole table", True, True, tolerance)
+                mixture, likelihood = refinement.on_whole_table(chosen)
             else:
-                mixture, likelihood = _refined(chosen, search.family, encoding, scanner, tolerance)
+                mixture, likelihood = refinement.by_scans(chosen, scanner, encoding)
+            is_doubtful = not summary.is_whole_table and search.is_doubtful(chosen)
+            if is_doubtful and likelihood.converged and scanner and scanner.may_scan:
+                is_doubtful = not refinement.is_needed(mixture, scanner, encoding)
             mixture = mixture.heaviest_first()
             flat = search.family.flat_directions(mixture)
             is_thin = not likelihood.measured and search.shortfall(mixture) > 0.01
@@ -86,8 +95,11 @@ class Mixtures(Model[MixtureOptions, Sampled]):
         notices = encoding.notices()
         notices += _choice_notices(summary, options.counts(), best.components)
         notices += _collapse_notices(mixture, summary.profile.weight, flat, thin)
+        scans, warnings = (scanner or summary).scans, list(likelihood.warnings())
+        if is_doubtful:
+            likelihood, warnings = replace(likelihood, converged=False, gap=None), [_DOUBT]
         record = MixtureRecord(
-            **facts_of(summary, None, *notices, scans=(scanner or summary).scans),
+            **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
             distribution=DISTRIBUTIONS[search.family.power],
             covariance=options.covariance,
             covariance_floor=options.covariance_floor,
@@ -133,6 +145,8 @@ def _search(summary: Sampled, options: MixtureOptions) -> Search:
             f"{where} only {distinct} distinct rows, too few for {count} components. {remedy}."
         )
     variances = encoding.variances(summary.profile)
+    if not options.has("covariance_floor"):
+        variances = local_variances(x, summary.coreset.weight, variances)
     # A higher power only sends the sampling further into the tails.
     power = min(options.power, 2)
     family = Family(SHAPES[options.covariance], variances, options.covariance_floor, power)
@@ -196,30 +210,3 @@ def _collapse_notices(
     for sentence, found in findings.items():
         if found:
             yield sentence.format(f"component{'s' * (len(found) > 1)} {listing(found, most=20)}")
-
-
-def _refined(
-    start: Fitted, family: Family, encoding: Encoding, scanner: Scanner | None, tolerance: float
-) -> tuple[Mixture, Likelihood]:
-    """Take an exact EM step for each scan that is allowed, for as long as steps pay.
-
-    The first is taken whatever it gains, so that every estimate rests on all rows. A later one is
-    undone if the floor has made it lose.
-    """
-    mixture = before = start.mixture
-    known = Likelihood(start.score, "coreset", False, False, tolerance)
-    while scanner is not None and scanner.may_scan:
-        expecting, cells = Expecting(mixture, family.shape.is_diagonal), mixture.covariances.size
-        statistics = scanner.aggregate("EM step", expecting, encoding, cells=cells)
-        score, steps = statistics.mean_log_likelihood, len(known.history)
-        if steps > 1 and score < known.log_likelihood:
-            return before, replace(known, source="fit", converged=True)
-        stepped = maximise(mixture, statistics, family)
-        gain = assured_gain(mixture, statistics, stepped)
-        # Near a maximum, a step gains between once and twice what it is assured of.
-        is_done = 2 * gain < tolerance
-        known = Likelihood(score, "fit", True, is_done, tolerance, (*known.history, score))
-        if steps and (is_done if scanner.stops_when_close else gain <= 0):
-            return mixture, known
-        before, mixture, known = mixture, stepped, replace(known, source="last scan")
-    return mixture, known

@@ -26,12 +26,16 @@ _Shape = Annotated[Literal["full", "diagonal", "tied", "spherical"], _LONG_NAME]
 
 class MixtureOptions(ModelOptions, panel="Mixtures"):
     method: str | None = option(None, help="adaptive, kmeans, uniform")
-    tolerance: Positive = option(1e-3, help="the gain in mean log-likelihood that is worth a scan.")
+    tolerance: Positive = option(
+        1e-3, help="the mean log-likelihood that may be left. Default: 0.5 over all rows together."
+    )
     components: Annotated[str | None, BeforeValidator(_count_or_range)] = option(
         None, "K|A..B", "How many, or a range from which to choose.", recorded="adjustable"
     )
     covariance: _Shape = option("full", "NAME", "full, diagonal, tied or spherical.")
-    covariance_floor: NotNegative = option(1e-6, "F", "Adds F times each column's variance.")
+    covariance_floor: NotNegative = option(
+        1e-6, "F", "Adds F times each column's variance. Default: 1e-6 of its tightest cluster's."
+    )
     power: Annotated[int, Field(ge=1, le=8)] = option(
         2, "Q", "Sample by distance to this power. 1 fits Laplace components.", recorded="fixed"
     )

@@ -12,6 +12,7 @@ from coresets.models.mixture.density import Mixture
 from coresets.report.text import Piece, figure, line, table
 
 DISTRIBUTIONS = {2: "gaussian", 1: "laplace"}
+Source = Literal["whole table", "fit", "last scan", "coreset"]
 _MOST_FEATURES, _COMPONENTS_ABREAST, _BAR = 20, 4, 24
 
 
@@ -24,15 +25,24 @@ class Likelihood:
     - ``last scan``: a scan measured it one step before the fit.
     - ``coreset``: no scan did. The fit has seen these rows, which tends to flatter it.
 
-    ``converged`` says that a further step over all rows would not pay.
+    ``gap`` is what the log-likelihood of all rows together is estimated to lack of the nearest
+    maximum, and ``distance`` the same in root-mean-square standard errors. Older fits have neither.
+    Where that maximum may be an accident of the coreset, there is no ``gap``.
     """
 
     log_likelihood: float
-    source: Literal["whole table", "fit", "last scan", "coreset"]
+    source: Source
     measured: bool
     converged: bool
     tolerance: float
     history: tuple[float, ...] = ()
+    gap: float | None = None
+    distance: float | None = None
+
+    @property
+    def stalled(self) -> bool:
+        """EM always gives a mixture that is no worse than its start."""
+        return False
 
     def verdict(self) -> Piece:
         evidence = {
@@ -42,9 +52,24 @@ class Likelihood:
             "coreset": "estimated on the rows that were fitted, and not measured on all",
         }[self.source]
         verdict = f"Log-likelihood: {self.log_likelihood:.4f} a row, {evidence}."
-        if self.measured and not self.converged:
-            verdict += f" Steps still gained about {self.tolerance:g} or more: raise --scans."
+        if self.gap is not None and self.converged:
+            verdict += f" Settled: all rows together have about {self._left} left to gain."
+        elif self.gap is not None:
+            verdict += f" Not settled: all rows together have {self._left} or more to gain."
         return line(verdict, "" if self.converged else "yellow")
+
+    def warnings(self) -> Iterator[str]:
+        """A fit that has seen only a coreset claims no more than that coreset's accuracy."""
+        if self.measured and not self.converged:
+            remedy = "Allow more --scans, raise --size, or lower --components"
+            yield (
+                "The mixture is not settled, and further steps would still move it. "
+                f"{'Lower --components' if self.source == 'whole table' else remedy}."
+            )
+
+    @property
+    def _left(self) -> str:
+        return f"{round(float(f'{self.gap:.2g}'), 2):,.15g}"
 
 
 @dataclass(frozen=True)

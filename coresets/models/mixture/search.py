@@ -1,22 +1,29 @@
 """The search for a good mixture on a coreset, where EM is cheap enough to run many times."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.random import Generator
 
-from coresets.arrays import Mask, Matrix, Vector, gram
-from coresets.models.mixture.criterion import optimism, schwarz_factor
+from coresets.arrays import Mask, Matrix, Vector
+from coresets.engine.inline import cores
+from coresets.models.mixture import criterion, moves, starts
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Fitted, converge
+from coresets.models.mixture.em import Fitted, Statistics
 from coresets.models.mixture.family import Family
-from coresets.scores.centres import draw_rows, nearest, seed_centres
+from coresets.models.mixture.settling import settle
 
-# The tolerance and the most steps of EM: to judge a split, for each try, and for the best try.
-_GLANCE, _ROUGH, _FINE = (1e-2, 10), (1e-3, 60), (2e-5, 200)
+# The gain to stop at, in units of ``_noise``, and the most steps of EM: to judge a split or a move,
+# for each start, and for the best mixture.
+_GLANCE, _ROUGH, _FINE = (1, 6), (0.5, 45), (0.05, 200)
+# A component is beyond doubt if it gains this much more than the number of its parameters.
+SURE_GAIN = 50
+_MOST_RUNS = 10
 
 
 @dataclass(frozen=True)
@@ -28,34 +35,72 @@ class Search:
     inclusion: Vector
     family: Family
 
+    @cached_property
+    def _evaluated(self) -> Callable[[Mixture], tuple[Vector, Matrix]]:
+        """Many questions are asked of each mixture in turn."""
+        return lru_cache(6)(partial(Mixture.evaluate, x=self.x))
+
     def attempt(self, count: int, number: int, rng: Generator) -> Fitted:
         """One start, roughly fitted. Three kinds take turns.
 
         Weighted k-means suits round clusters. Seeding by plain distance, and staying near the
         seeds, spends fewer centres on outliers. Ignoring the sampling weights magnifies the small
-        clusters that the coreset has sought out.
+        clusters that the coreset has sought out. In odd starts, far rows share one component.
         """
         kinds = [(self.weight, 2, 10), (self.weight, 1, 1), (self.weight * self.inclusion, 2, 10)]
         weight, power, steps = kinds[number % len(kinds)]
-        start = k_means_start(self.x, weight, self.family, count, rng, power, steps)
-        return self._converged(start, _ROUGH)
+        is_far = starts.far_rows(self.x, self.weight) & (number % 2 == 1) & (count > 1)
+        near = ~is_far if not is_far.all() else is_far
+        labels, free = np.full(len(near), count - 1), count - (not near.all())
+        rows = self.x[near], weight[near], self.family
+        labels[near] = starts.k_means_labels(*rows, free, rng, power, steps)
+        return self._converged(starts.of_labels(self.x, weight, self.family, labels, count), _ROUGH)
 
     def finish(self, attempts: Sequence[Fitted], rng: Generator) -> Fitted:
-        """The best attempt, after as many tries at moving a component, and closely fitted."""
+        """The best attempt, with components moved until no move gains, and closely fitted."""
         best = max(attempts, key=self._merit)
-        for number in range(len(attempts) if len(best.mixture.weights) > 1 else 0):
-            move = self._onto_outlier if number % 3 == 1 else self._onto_half
-            mover = self._little_missed(best.mixture, rng, per_row=number % 3 == 0)
-            moved = self._converged(move(best.mixture, mover, rng), _ROUGH)
-            best = max(best, moved, key=self._merit)
-        return max(best, self._converged(best.mixture, _FINE), key=self._merit)
+        while True:
+            best = max(best, self._converged(best.mixture, _FINE), key=self._merit)
+            enough = self._merit(best) + self._noise(best.mixture) / 2
+            with ThreadPoolExecutor(cores()) as pool:
+                tries = pool.map(partial(self._reaching, enough), self._moves(best.mixture, rng))
+                moved = next(filter(None, tries), None)
+                pool.shutdown(cancel_futures=True)
+            if moved is None:
+                return best
+            best = moved
+
+    def is_doubtful(self, fitted: Fitted) -> bool:
+        """Whether some component may be an accident of the coreset, which could then be hiding a
+        better place for it: the rows are nearly as likely without it."""
+        score, price = self._judged(fitted)
+        for fewer in self.reductions(fitted.mixture):
+            lower, cheaper = self._judged(self._converged(fewer, _GLANCE))
+            if score - lower < (price - cheaper) * self._caution:
+                return True
+        return False
+
+    def reductions(self, mixture: Mixture) -> list[Mixture]:
+        """Mixtures with one component fewer, the least loss first."""
+        found = (
+            max(map(self._scored, ways), key=lambda fitted: fitted.score)
+            for ways in moves.reductions(mixture, self.x, self.weight, self.family)
+        )
+        return [fitted.mixture for fitted in sorted(found, key=self._merit, reverse=True)]
+
+    def expect(self, mixture: Mixture) -> Statistics:
+        return Statistics.of(mixture, self.x, self.weight, self.family.shape.is_diagonal)
+
+    def optimism(self, mixture: Mixture) -> float:
+        shares = self._evaluated(mixture)[1]
+        return criterion.optimism(mixture, self.family, shares, self.weight, self.inclusion)
 
     def shortfall(self, mixture: Mixture) -> Vector:
         """For each component, from 0 to 1, how far sampling has left it short of rows.
 
         Twice as many rows as make its covariance regular are enough, and so are all that it has.
         """
-        responsibilities, shape = mixture.evaluate(self.x)[1], self.family.shape
+        responsibilities, shape = self._evaluated(mixture)[1], self.family.shape
         rows, copies = responsibilities.sum(axis=0), (1 / self.inclusion) @ responsibilities
         if shape.is_shared:
             return np.zeros_like(rows)
@@ -64,10 +109,20 @@ class Search:
 
     def penalty(self, mixture: Mixture) -> float:
         """What to take from the mean log-likelihood, to compare numbers of components."""
-        # On too few rows to have a spread, a component owes its height to the floor alone.
-        padded = _padded(mixture, self._is_starved(mixture).astype(float))
-        price = self._optimism(padded) * schwarz_factor(self.weight, self.inclusion)
-        return price + max(self._scored(mixture).score - self._scored(padded).score, 0)
+        score, price = self._judged(fitted := self._scored(mixture))
+        return price * criterion.schwarz_factor(self.weight, self.inclusion) + fitted.score - score
+
+    def _noise(self, mixture: Mixture) -> float:
+        """By about so much, a fit's mean log-likelihood on so many rows is a matter of luck."""
+        return criterion.parameters(mixture, self.family) ** 0.5 / max(len(self.x), 10_000)
+
+    @property
+    def _caution(self) -> float:
+        """Akaike's price is that of a component in a given place. A search finds the best of a
+        sample's many accidents, which gains more."""
+        width = self.x.shape[1]
+        own = 1 + width + self.family.shape.parameters(width) * (not self.family.shape.is_shared)
+        return 1 if self.inclusion.min() == 1 else 1 + SURE_GAIN / own
 
     @property
     def _least_rows(self) -> int:
@@ -75,40 +130,48 @@ class Search:
         return 2 if self.family.shape.is_diagonal else self.x.shape[1] + 1
 
     def _is_starved(self, mixture: Mixture) -> Mask:
-        return mixture.evaluate(self.x)[1].sum(axis=0) < self._least_rows - 0.5
+        return self._evaluated(mixture)[1].sum(axis=0) < self._least_rows - 0.5
 
     def _merit(self, fitted: Fitted) -> float:
-        return fitted.score - self._optimism(fitted.mixture)
+        score, price = self._judged(fitted)
+        return score - price * min(self._caution, 1.5)
 
-    def _optimism(self, mixture: Mixture) -> float:
-        return optimism(mixture, self.family, self.x, self.weight, self.inclusion)
+    def _judged(self, fitted: Fitted) -> tuple[float, float]:
+        """The score and its optimism. On too few rows to have a spread, a component owes its height
+        to the floor alone, and is given the average spread instead."""
+        if not (is_starved := self._is_starved(fitted.mixture)).any():
+            return fitted.score, self.optimism(fitted.mixture)
+        padded = _padded(fitted.mixture, is_starved.astype(float))
+        return min(fitted.score, self._scored(padded).score), self.optimism(padded)
 
-    def _little_missed(self, mixture: Mixture, rng: Generator, per_row: bool) -> int:
-        """A component without which the others, closing ranks, would lose little likelihood.
+    def _moves(self, mixture: Mixture, rng: Generator) -> Iterator[Mixture]:
+        """A component that is little missed goes to the worst-explained rows, or takes over half of
+        one that gains much by being split."""
+        for fewer in self.reductions(mixture)[:2]:
+            yield moves.on_worst_rows(fewer, self.x, self.weight)
+            yield from self._splits(fewer, rng)[:2]
 
-        In total, that tends to be a small one. For each of its rows, it is one that shares a
-        cluster with another.
-        """
-        others = np.maximum(1 - mixture.evaluate(self.x)[1], 1e-12)
-        without = others / np.maximum(1 - mixture.weights, 1e-12)
-        missed = -np.average(np.log(without), axis=0, weights=self.weight)
-        if per_row:
-            missed /= mixture.weights
-        return int(np.argsort(missed, kind="stable")[min(rng.geometric(0.6), len(missed)) - 1])
+    def _reaching(self, enough: float, start: Mixture) -> Fitted | None:
+        """EM in short runs, for as long as a few more like the last would reach that merit."""
+        with suppress(np.linalg.LinAlgError):  # Without a floor, a component may be flat.
+            fitted = self._scored(start)
+            for _ in range(_MOST_RUNS):
+                before, fitted = fitted, self._converged(fitted.mixture, _GLANCE)
+                if (lack := enough - self._merit(fitted)) < 0:
+                    return fitted
+                if lack > 2 * (fitted.score - before.score):
+                    break
+        return None
 
-    def _onto_half(self, mixture: Mixture, mover: int, rng: Generator) -> Mixture:
-        """The mover takes over half of the component that gains most by being split."""
-        splits = []
-        for donor, share in enumerate(mixture.evaluate(self.x)[1].T):
-            if donor != mover and share.sum() >= 2:
-                with suppress(np.linalg.LinAlgError):  # Without a floor, a half may be flat.
-                    splits.append((donor, *self._within(share)._split(mixture, donor, rng)))
-        if not splits:
-            return mixture
-        donor, halves, _ = max(splits, key=lambda split: split[-1])
-        if self.family.shape.is_shared:
-            halves = replace(halves, covariances=mixture.covariances[:2])
-        return _replaced(mixture, [mover, donor], halves, mixture.weights[donor])
+    def _splits(self, mixture: Mixture, rng: Generator) -> list[Mixture]:
+        """The mixture with one component in two, the greatest gain first."""
+        found = []
+        for donor, share in enumerate(self._evaluated(mixture)[1].T):
+            if share.sum() >= 2:
+                with suppress(np.linalg.LinAlgError):
+                    halves, gain = self._within(share)._split(mixture, donor, rng)
+                    found.append((gain, moves.replaced(mixture, [donor], halves)))
+        return [split for _, split in sorted(found, key=lambda pair: -pair[0])]
 
     def _within(self, share: Vector) -> "Search":
         """The rows of one component, given its responsibilities."""
@@ -117,57 +180,31 @@ class Search:
 
     def _split(self, mixture: Mixture, donor: int, rng: Generator) -> tuple[Mixture, float]:
         """Two components for these rows, and the merit that they would add to the mixture."""
-        own = mixture.means[[donor]], mixture.covariances[[donor]]
-        whole = Mixture(np.ones(1), *own, mixture.power)
-        halves = self._converged(k_means_start(self.x, self.weight, self.family, 2, rng), _GLANCE)
+        rows, weight = (self.x, self.weight, self.family), mixture.weights[donor]
+        ways = starts.k_means_labels(*rows, 2, rng), starts.cut_labels(self.x, self.weight)
+        begun = (starts.of_labels(*rows, labels, 2) for labels in ways if labels is not None)
+        best = max((self._converged(start, _GLANCE) for start in begun), key=self._merit)
+        halves = replace(best.mixture, weights=weight * best.mixture.weights)
+        if self.family.shape.is_shared:
+            halves = replace(halves, covariances=mixture.covariances[[donor, donor]])
         # A half that has collapsed onto a row or two would win by the floor alone.
-        if self._is_starved(halves.mixture).any():
-            return halves.mixture, -math.inf
-        gain = self._merit(halves) - self._merit(self._scored(whole))
-        return halves.mixture, gain * mixture.weights[donor]
-
-    def _onto_outlier(self, mixture: Mixture, mover: int, rng: Generator) -> Mixture:
-        """The mover goes to a row far from every component, in the shape of the nearest."""
-        squares = np.hstack([terms.squares for terms in mixture.terms(self.x)])
-        [row] = draw_rows(self.weight * squares.min(axis=0) ** 2, 1, rng)
-        covariance = mixture.covariances[squares[:, row].argmin()]
-        there = Mixture(np.ones(1), self.x[[row]], covariance[None])
-        return _replaced(mixture, [mover], there, self.weight[row] / self.weight.sum())
+        if self._is_starved(best.mixture).any():
+            return halves, -math.inf
+        own = mixture.means[[donor]], mixture.covariances[[donor]]
+        whole = self._scored(Mixture(np.ones(1), *own, mixture.power))
+        return halves, (self._merit(best) - self._merit(whole)) * weight
 
     def _converged(self, mixture: Mixture, effort: tuple[float, int]) -> Fitted:
         """EM can shrink a component onto a few sampled rows, which seem a dense cluster only
         because each stands for many. Such a component borrows from the average covariance."""
-        fitted = converge(mixture, self.x, self.weight, self.family, *effort)
+        gain, most_steps = effort
+        tolerance = gain * self._noise(mixture)
+        fitted = settle(mixture, self.expect, self.family, tolerance, most_steps).fitted
         borrowed = self.shortfall(fitted.mixture)
         return fitted if borrowed.max() < 1e-9 else self._scored(_padded(fitted.mixture, borrowed))
 
     def _scored(self, mixture: Mixture) -> Fitted:
-        return Fitted(mixture, float(np.average(mixture.evaluate(self.x)[0], weights=self.weight)))
-
-
-def k_means_start(
-    x: Matrix,
-    weight: Vector,
-    family: Family,
-    count: int,
-    rng: Generator,
-    power: int = 2,
-    steps: int = 10,
-) -> Mixture:
-    """The clusters after some steps of weighted k-means, from greedy k-means++ centres."""
-    origin, units = np.average(x, axis=0, weights=weight), family.units
-    points = (x - origin) / units
-    centres = seed_centres(points, weight, count, rng, power, trials=2 + int(math.log(count)))
-    speck = 1e-30 * weight.sum()  # Keeps a cluster that has lost its rows in its place.
-    for _ in range(steps):
-        members = (nearest(points, centres)[0] == np.arange(count)[:, None]) * weight
-        mass = members.sum(axis=1) + speck
-        centres = (members @ points + speck * centres) / mass[:, None]
-    covariances = [
-        gram(points[shares > 0] - centre, shares[shares > 0]) * units * units[:, None]
-        for centre, shares in zip(centres, members / mass[:, None], strict=True)
-    ]
-    return family.member(mass, origin + centres * units, np.array(covariances))
+        return Fitted(mixture, float(np.average(self._evaluated(mixture)[0], weights=self.weight)))
 
 
 def _padded(mixture: Mixture, borrowed: Vector) -> Mixture:
@@ -175,12 +212,3 @@ def _padded(mixture: Mixture, borrowed: Vector) -> Mixture:
     own = mixture.covariances
     average = np.tensordot(mixture.weights, own, 1)
     return replace(mixture, covariances=own + borrowed[:, None, None] * (average - own))
-
-
-def _replaced(mixture: Mixture, places: list[int], new: Mixture, share: float) -> Mixture:
-    """With the components of ``new``, which get ``share`` of the weight, in those places."""
-    weights, means = mixture.weights.copy(), mixture.means.copy()
-    covariances = mixture.covariances.copy()
-    weights[places], means[places] = share * new.weights, new.means
-    covariances[places] = new.covariances
-    return Mixture(weights / weights.sum(), means, covariances, mixture.power)

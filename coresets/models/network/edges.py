@@ -10,8 +10,10 @@ import numpy as np
 from coresets.arrays import Indices, Vector
 from coresets.models.network.node import Node
 
-# The chance that any pair of unrelated nodes passes for an edge.
-_FALSE_ALARM = 0.05
+# The chance that any pair of unrelated nodes passes for an edge. The test is exact for Gaussian
+# nodes. For counts it rests on a sandwich and on the far tail of a skewed statistic, and is
+# made stricter.
+LEVEL, LEVEL_FOR_COUNTS = 0.05, 0.01
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,17 @@ class Edges:
         order = np.argsort(-np.abs(strength), kind="stable")
         return cls(first[order], second[order], strength[order], std_error[order])
 
-    def significant(self) -> Indices:
-        """The places of the edges that pass Bonferroni's test."""
-        limit = NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / len(self.strength))
+    def significant(self, level: float, leeway: Vector | float = 0) -> Indices:
+        """The places of the edges that pass Bonferroni's test, with that much strength to spare."""
+        limit = NormalDist().inv_cdf(1 - level / 2 / len(self.strength))
         # Fisher's transformation makes a correlation's error nearly normal.
-        r = np.clip(self.strength, -1 + 1e-15, 1 - 1e-15)
-        return np.flatnonzero(np.abs(np.arctanh(r)) * (1 - r**2) > limit * self.std_error)
+        r = np.clip(np.abs(self.strength) - leeway, 0, 1 - 1e-15)
+        return np.flatnonzero(np.arctanh(r) * (1 - r**2) > limit * self.std_error)
+
+    def fragile(self, level: float, shares: Vector) -> Indices:
+        """The significant edges that a single row could have made. ``shares`` has the largest part
+        of each node's length that one row has, so their product bounds its part in a correlation.
+        """
+        leeway = shares[self.sources] * shares[self.targets]
+        leeway *= leeway > self.std_error
+        return np.setdiff1d(self.significant(level), self.significant(level, leeway))

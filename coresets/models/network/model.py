@@ -1,6 +1,6 @@
 """Dependency networks, as the jobs see them. One summary serves every node."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.data.encoding import INTERCEPT
+from coresets.data.profile import Profile
 from coresets.data.schema import Selection
 from coresets.data.terms import Scaled
 from coresets.errors import InputError, listing
@@ -17,7 +18,7 @@ from coresets.models.linear import methods as least_squares
 from coresets.models.linear.design import Design
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.network import anchored
-from coresets.models.network.edges import Edges
+from coresets.models.network.edges import LEVEL, LEVEL_FOR_COUNTS, Edges
 from coresets.models.network.families import check_columns, families_of, notices_of
 from coresets.models.network.fit import NetworkFit, scorer_of
 from coresets.models.network.graph import Edge, Graph
@@ -76,7 +77,9 @@ class Networks(Model[NetworkOptions, Summary]):
         accuracy = _accuracy(nodes, options.tolerance)
         if accuracy.converged:
             nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
-        edges, rule = _edges(nodes, families, max(summary.profile.weight - len(nodes), 1), options)
+        pairs = Edges.of(list(nodes.values()), max(summary.profile.weight - len(nodes), 1))
+        level = LEVEL_FOR_COUNTS if "poisson" in map(families.get, nodes) else LEVEL
+        edges, rule = _kept(pairs, list(nodes), families, level, options)
 
         terms = [term for term in design.encoding.terms if isinstance(term, Scaled)]
         entries = {term.column: _entry(term, families, nodes) for term in terms}
@@ -89,6 +92,8 @@ class Networks(Model[NetworkOptions, Summary]):
             notices.append(widening(widened, _names(nodes), shifts))
         elif shifts.any():
             warnings += overruled(_names(nodes), shifts)
+        if rule == "significant":
+            warnings += _fragile(pairs, list(nodes), families, level, summary.profile)
         record = NetworkRecord(
             **facts_of(summary, None, *notices, warnings=warnings),
             family=options.family,
@@ -96,7 +101,9 @@ class Networks(Model[NetworkOptions, Summary]):
             l1=options.l1,
             priors={f: _prior(f, options) for f in sorted({families[n] for n in nodes})},
             accuracy=accuracy,
-            edges=EdgesEntry(count=len(edges), rule=rule, strongest=edges[:_EDGES_SHOWN]),
+            edges=EdgesEntry(
+                count=len(edges), rule=rule, level=level, strongest=edges[:_EDGES_SHOWN]
+            ),
             nodes=entries,
         )
         graph = Graph({name: entry.family for name, entry in entries.items()}, edges)
@@ -155,16 +162,33 @@ def _entry(term: Scaled, families: dict[str, str], nodes: dict[str, Node]) -> No
     return NodeEntry(family=families[column], coefficients=coefficients, **noise)
 
 
-def _edges(
-    nodes: dict[str, Node], families: dict[str, str], freedom: float, options: NetworkOptions
+def _fragile(
+    edges: Edges, names: list[str], families: dict[str, str], level: float, profile: Profile
+) -> Iterator[str]:
+    """Gaussian nodes have only sums of squares, from which no sandwich can be made."""
+    shares = np.zeros(len(names))
+    for place, name in enumerate(names):
+        if families[name] == "gaussian" and (spread := profile.spreads.get(name)):
+            reach = max(spread.high - spread.mean, spread.mean - spread.low)
+            shares[place] = reach / np.sqrt(spread.variance * profile.weight)
+    places = edges.fragile(level, shares)
+    pairs = zip(edges.sources[places], edges.targets[places], strict=True)
+    if fragile := listing(f"{names[source]} — {names[target]}" for source, target in pairs):
+        yield (
+            f"A single row could account for the edges {fragile}, since their columns have long "
+            "tails. Use --log1p, or for counts --family=poisson."
+        )
+
+
+def _kept(
+    edges: Edges, names: list[str], families: dict[str, str], level: float, options: NetworkOptions
 ) -> tuple[list[Edge], str]:
     """The edges to keep, strongest first, and the rule that chose them."""
-    edges, names = Edges.of(list(nodes.values()), freedom), list(nodes)
     kept, rule = np.flatnonzero(edges.strength), "not zero"
     if isinstance(options.edges, int):
         kept, rule = kept[: options.edges], "strongest"
     elif options.edges is None and not options.l1:
-        kept, rule = edges.significant(), "significant"
+        kept, rule = edges.significant(level), "significant"
 
     def entry(first: int, second: int, strength: float, std_error: float) -> Edge:
         source, target = names[first], names[second]

@@ -7,13 +7,14 @@ from pydantic import BaseModel
 from coresets.errors import listing
 from coresets.fits.accuracy import Accuracy
 from coresets.fits.record import Record
+from coresets.models.network.edges import LEVEL
 from coresets.models.network.graph import Edge
 from coresets.models.regression.coefficients import Entries
 from coresets.models.regression.record import StatedPrior
 from coresets.report.text import Piece, figure, line, table
 
 _RULES = {
-    "significant": "significant at 5% over all pairs",
+    "significant": "significant at {:.0%} over all pairs",
     "strongest": "the strongest",
     "not zero": "all that are not zero",
 }
@@ -28,6 +29,7 @@ class NodeEntry(BaseModel, frozen=True):
 class EdgesEntry(BaseModel, frozen=True):
     count: int
     rule: str
+    level: float = LEVEL
     strongest: list[Edge]
 
 
@@ -51,7 +53,7 @@ class NetworkRecord(Record, frozen=True):
             shown = f": {listing(names, most=200)}" * (self.family == "mixed")
             yield line(f"Nodes:   {len(names):,} {family}, prior {prior.in_words()}{shown}")
         edges, penalty = self.edges, f", under an ℓ1 penalty of {self.l1:g}" * bool(self.l1)
-        yield line(f"Edges:   {edges.count:,}, {_RULES[edges.rule]}{penalty}")
+        yield line(f"Edges:   {edges.count:,}, {_RULES[edges.rule].format(edges.level)}{penalty}")
         if strongest := edges.strongest:
             is_correlation = all(edge.partial_correlation is not None for edge in strongest)
             rows = [

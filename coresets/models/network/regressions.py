@@ -34,6 +34,8 @@ T = TypeVar("T")
 
 # From a fair start, a corrected minimum that is worth having is a few Newton steps away.
 _MOST_STEPS = 15
+# A row that alone sets a coefficient would have an infinite residual if it were left out.
+_MOST_PULL = 0.999
 
 
 class Part(NamedTuple):
@@ -176,14 +178,14 @@ class Regression:
         return Node(units @ theta, *figures, shifts=0 * sd, is_stalled=stalled)
 
     def _residual_squares(self) -> tuple[Symmetric, float]:
-        """The middle of White's (1980) sandwich, with the prior's part; and how many times the
-        variance that the family expects the residuals have."""
+        """The middle of the HC3 sandwich (MacKinnon and White 1985), with the prior's part; and the
+        residuals' variance over what the family expects."""
         [sample], theta = self.loss.samples, self.mode.point
         x, weight = sample.block.x, sample.block.weight
         _, slope, curvature = sample.pointwise(x @ theta, sample.block.y)
-        meat = x.gram(weight * slope**2).plus_diagonal(
-            np.maximum(self.prior.pointwise(theta)[2], 0)
-        )
+        pull = np.minimum(curvature * self.mode.covariance.of_rows(x), _MOST_PULL)
+        stiffness = np.maximum(self.prior.pointwise(theta)[2], 0)
+        meat = x.gram(weight * (slope / (1 - pull)) ** 2).plus_diagonal(stiffness)
         return meat, float(weight @ slope**2 / (weight @ curvature))
 
 
