@@ -53,10 +53,7 @@ def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     What should not be relied on is raised as a ``UserWarning``, and kept in the fit.
     """
     given, rows = _arguments(data, options | {"model": model})
-    fitted = jobs.fit(given, quiet, rows)
-    for warning in fitted._record.warnings:
-        warnings.warn(in_keywords(warning), stacklevel=2)
-    return fitted
+    return jobs.fit(given, quiet, rows)._announced()
 
 
 def summarize(model: str, data: Any = None, **options: Any) -> Summary:

@@ -5,6 +5,7 @@ rough quantiles, and depend a little on how the rows were split.
 """
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -12,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Indices, Matrix, Vector
 
 POINTS = 16
 _SAMPLED_ROWS = 8 * POINTS
@@ -55,11 +56,16 @@ class Bulk:
         return 0 < _FAR * max(own * skew, other) < abs(value - self.middle)
 
 
+def sampled_rows(count: int) -> Indices:
+    if count <= _SAMPLED_ROWS:
+        return np.arange(count)
+    return np.unique((np.arange(_SAMPLED_ROWS) * _GOLDEN % 1 * count).astype(np.intp))
+
+
 def quantiles_of(x: Matrix) -> Matrix:
     """Those of each column, from a few of the rows, in shape (``POINTS``, columns)."""
-    if len(x) > _SAMPLED_ROWS:
-        x = x[(np.arange(_SAMPLED_ROWS) * _GOLDEN % 1 * len(x)).astype(np.intp)]
-    return np.sort(x, axis=0)[(_MIDDLES * len(x)).astype(np.intp)]
+    rows = sampled_rows(len(x))
+    return np.sort(x[rows], axis=0)[(_MIDDLES * len(rows)).astype(np.intp)]
 
 
 def normal_quantiles(mean: float, variance: float) -> Vector:
@@ -71,7 +77,7 @@ def merged_quantiles(parts: Sequence[Matrix], weights: Sequence[float]) -> Matri
     pooled, total = np.concatenate(parts), sum(weights)
     order, columns = np.argsort(pooled, axis=0), np.arange(pooled.shape[1])
     passed = np.cumsum(np.repeat(weights, POINTS)[order], axis=0) / (POINTS * total)
-    marks = (np.arange(POINTS) + 0.01 + 0.98 * (total * _GOLDEN % 1)) / POINTS
+    marks = (np.arange(POINTS) + 0.01 + 0.98 * zlib.crc32(pooled.tobytes()) / 2**32) / POINTS
     # With each column's number added, one search serves them all.
     places = np.searchsorted((passed + columns).T.ravel(), marks[:, None] + columns)
     return pooled[order.T.ravel()[places], columns]

@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coresets.arrays import Indices, Mask, Matrix, Vector
-from coresets.data.bulk import POINTS, Bulk, merged_quantiles, normal_quantiles, quantiles_of
+from coresets.data.bulk import (
+    POINTS,
+    Bulk,
+    merged_quantiles,
+    normal_quantiles,
+    quantiles_of,
+    sampled_rows,
+)
 from coresets.data.vectors import Vectors, entry_name, positions
 
 
@@ -108,8 +115,11 @@ class Spreads(Mapping[str, Spread]):
             variance += has_zeros * np.maximum(1 - total(shares), 0) * mean**2
         graded = total((low[place] < values) & (values < high[place])) > 0
         graded |= has_zeros & (low < 0) & (high > 0)
-        rest = np.zeros((1 + POINTS, len(used)))  # No counts, and the bulk is taken to be zeros.
-        return cls(tuple(names), np.vstack([mean, variance, low, high, graded, rest]))
+        rows, chosen = vectors.rows[stored], sampled_rows(len(share))
+        is_chosen, sample = np.isin(rows, chosen, kind="table"), np.zeros((len(chosen), len(used)))
+        sample[np.searchsorted(chosen, rows[is_chosen]), place[is_chosen]] = values[is_chosen]
+        moments = mean, variance, low, high, graded, 0 * mean
+        return cls(tuple(names), np.vstack([*moments, quantiles_of(sample)]))
 
     @classmethod
     def beside(cls, parts: Sequence[Self]) -> Self:

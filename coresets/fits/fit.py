@@ -1,6 +1,7 @@
 """A fit as a value. docs/python.md lists what is public, and the rest is for this package."""
 
 import json
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from os import PathLike, fspath
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from coresets.data.encoding import Encoding
-from coresets.errors import InputError, flag, keywords_as, suggestion
+from coresets.errors import InputError, flag, in_keywords, keywords_as, suggestion
 from coresets.fits import files
 from coresets.fits.arguments import gathered
 from coresets.fits.files import Details, Part
@@ -144,6 +145,12 @@ class Fit(Result, Generic[R, P, D]):
         if self._summary is None:
             raise lacks_rows("This fit")
         return self._summary.value
+
+    def _announced(self) -> Self:
+        """For a Python caller, who may never print the fit."""
+        for warning in self._record.warnings:
+            warnings.warn(in_keywords(warning), stacklevel=3)
+        return self
 
     def _account(self) -> Account:
         record = self._record

@@ -16,7 +16,9 @@ from pyspark.sql import DataFrame
 from coresets import api
 from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of, vector_length
 from coresets.errors import InputError, UnsettledError, keywords_as
+from coresets.flows import jobs
 from coresets.ml.stage import Stage
+from coresets.scan.scanner import quiet
 
 _PACKAGE = "org.apache.spark.ml"
 # MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.
@@ -31,9 +33,10 @@ class _Fitter(Stage, Estimator[Any]):
 
     def _fitted(self, model: str, dataset: DataFrame, **options: Any) -> Any:
         self._check()
-        options |= self._columns()
+        options |= self._columns() | {"model": model, "max_scans": self._value("maxIter")}
         with keywords_as(**_PARAMETERS):
-            return api.fit(model, dataset, max_scans=self._value("maxIter"), **options)
+            given, rows = jobs.arguments(dataset, options)
+            return jobs.fit(given, quiet, rows)
 
     def _check(self) -> None:
         honoured = {*self._HONOURED, "maxIter", "tol"}
@@ -67,8 +70,11 @@ class LogisticRegression(_Fitter, _LogisticRegressionParams):
         self._checkThresholdConsistency()
         prior = {"l2": penalty} if (penalty := self.getRegParam()) else {"prior_scale": _WEAK_SCALE}
         tolerance = min(max(100 * math.sqrt(self.getTol()), 1e-6), 0.1)
-        options = {"target": self.getLabelCol(), "tolerance": tolerance, **prior}
-        fit = self._fitted("logistic", dataset, **options)
+        options = {"target": self.getLabelCol(), "tolerance": tolerance}
+        fit = self._fitted("logistic", dataset, **options, **prior)
+        if fit._record.overruled:  # Even that prior can be too narrow. The default one yields.
+            fit = self._fitted("logistic", dataset, **options)
+        fit._announced()
         if not (accuracy := fit.to_dict()["accuracy"])["converged"]:
             distance = accuracy["distance"]
             message = f"The fit may be {distance:.2g} standard errors off. Raise maxIter."
@@ -113,7 +119,7 @@ class GaussianMixture(_Fitter, _GaussianMixtureParams):
         options: dict[str, Any] = {"components": self.getK(), "seed": self.getSeed()}
         if self.isSet("tol"):
             options["tolerance"] = max(self.getTol(), 1e-12)
-        fit = self._fitted("gmm", dataset, **options)
+        fit = self._fitted("gmm", dataset, **options)._announced()
         means, covariances = components_of(fit, width := _width(fit))
         # MLlib's density takes a pseudo-inverse, which ignores any direction as thin as this.
         values = np.linalg.eigvalsh(fit.covariances)

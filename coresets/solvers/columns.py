@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from coresets.arrays import Mask, Matrix, Vector
+from coresets.matrices.parts import Codes
 from coresets.matrices.symmetric import together
 from coresets.summaries.coreset import Block
 
 _SAMPLED_ROWS = 512
+# A category with more levels is a long one.
+_MOST_SHORT = 20
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,14 @@ class Columns:
         between = (low + high) * sums - squares - rows * low * high  # Σ (x − low)(high − x)
         return (low == high) | (np.isclose(high - low, 1) & (between < 1e-9 * rows))
 
+    @property
+    def is_of_long_category(self) -> Mask:
+        x = self.blocks[0].x
+        core = np.zeros(x.core.width)
+        for part in x.others:
+            core[part.places] = isinstance(part, Codes) and part.levels > _MOST_SHORT
+        return together(core, np.ones(len(x.absorbed)), x.absorbed) > 0
+
     @cached_property
     def pure_sides(self) -> Mask:
         """For each step but the intercept, whether y is always 0 or always 1 on its low side, and
@@ -53,6 +64,10 @@ class Columns:
         rows, ones = self.sides(lambda block: np.ones(len(block.y))), self.sides(lambda b: b.y)
         is_pure = np.minimum(ones, np.abs(rows - ones)) < 0.5
         return is_pure & self.is_step & (np.arange(len(self.is_step)) > 0)
+
+    @property
+    def is_one_sided(self) -> Mask:
+        return np.logical_or(*self.pure_sides)
 
     def sides(self, value_of: Callable[[Block], Vector]) -> Matrix:
         """For each step, a value's totals over the rows that are low and those that are high."""

@@ -17,7 +17,6 @@ from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.columns import Columns
 from coresets.solvers.loss import Loss, Pointwise, expand, summed
 from coresets.solvers.newton import CLOSE, Minimum, minimise
-from coresets.solvers.overruling import Overruling
 from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Anchor, Quadratic
@@ -188,8 +187,9 @@ class CorrectedLoss:
         there = whole(safe.point)
         return Minimum(there if there.is_convex else replace(there, hessian=safe.hessian), is_level)
 
-    def overruling(self, prior: Prior, mode: Quadratic) -> Overruling | None:
-        return Overruling.find(self.minimum, prior, mode, self.columns, self.coarseness)
+    def bare(self) -> "CorrectedLoss":
+        """The coresets' own loss."""
+        return self.of([Sample(s.pointwise, s.block, s.inclusion) for s in self.samples])
 
     @property
     def coarseness(self) -> float:

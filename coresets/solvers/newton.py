@@ -52,7 +52,8 @@ def minimise(
         if decrement < _THERE and step @ step < _THERE:
             return Minimum(here, is_level=True)
         there = _backtrack(objective, here, step, decrement)
-        if decrement < close and (close > CLOSE or _is_steady(here, there)):
+        is_close = decrement < max(close, 1e-15 * abs(here.value))
+        if is_close and (close > CLOSE or _is_steady(here, there)):
             return Minimum(there, is_level=True)
         if there is here:
             break

@@ -6,22 +6,24 @@ separating columns, that mode's standard error is so large that no shift counts.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Vector
+from coresets.arrays import Mask, Vector
 from coresets.errors import listing
 from coresets.solvers.columns import Columns
+from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.newton import Minimum
 from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic
 
-Solver = Callable[[Prior], Minimum]
+Solver = Callable[[CorrectedLoss, Prior], Minimum]
 
-# Shifts, in standard errors: one that is worth a closer look, one too many, and one that is left.
-_SUSPECT, _OVERRULED, _HARMLESS = 0.7, 1, 0.1
+# Shifts, in standard errors: one too large, the same for a long category, and one to aim at.
+OVERRULED, GROSS, _HARMLESS = 1, 3, 0.1
 # The faint prior's scale for a step, and for a typical difference in a number.
 _FAINT_STEP, _FAINT_NUMBER = 300, 1e6
 
@@ -31,7 +33,7 @@ class Overruling:
     """``mode`` is under the ``prior`` and ``alone`` under the ``faint`` one, whose standard
     ``errors`` are infinite for coefficients that the data do not determine."""
 
-    solve: Solver
+    solve: Callable[[Prior], Minimum]
     prior: Prior
     mode: Quadratic
     faint: Prior
@@ -40,22 +42,51 @@ class Overruling:
 
     @classmethod
     def find(
-        cls, solve: Solver, prior: Prior, mode: Quadratic, columns: Columns, noise: float = 1
+        cls,
+        loss: CorrectedLoss,
+        prior: Prior,
+        mode: Quadratic,
+        solve: Solver = CorrectedLoss.minimum,
     ) -> Self | None:
-        """Usually one Newton step rules it out. A plain coreset's errors are ``noise`` times those
-        of all rows."""
+        """The levels of a long category pull together on its baseline, as a random effect's do.
+        That is of use where they have few rows, so it takes a gross shift to count."""
         if prior.family == "flat":
             return None
-        faint = _faint(prior, columns)
+        columns, tried = loss.columns, partial(cls._beside, loss, prior, mode, solve)
+        # A step that has no finite value keeps its prior, and so do absorbed levels.
+        is_kept = columns.is_one_sided
+        is_kept[loss.samples[0].block.x.absorbed] = True
+        if (is_long := columns.is_of_long_category & ~is_kept).any():
+            return tried(is_kept, GROSS) or tried(is_kept | is_long, OVERRULED)
+        return tried(is_kept, OVERRULED)
+
+    @classmethod
+    def _beside(
+        cls,
+        loss: CorrectedLoss,
+        prior: Prior,
+        mode: Quadratic,
+        solve: Solver,
+        is_kept: Mask,
+        limit: float,
+    ) -> Self | None:
+        """Beside the prior that is faint but where it is kept. One Newton step usually tells."""
+        columns, noise = loss.columns, loss.coarseness
+        scales = np.where(columns.is_step, _FAINT_STEP, _FAINT_NUMBER / columns.typical) * ~is_kept
+        faint = replace(prior, stretches=np.maximum(scales, prior.scales) / prior.scale)
         freed = faint.added_to(prior.taken_from(mode))
-        step = np.abs(freed.newton_step() - mode.newton_step())
-        # A far row that is not yet fitted with certainty hides what the others have to say.
-        is_hidden = (columns.typical < 0.1) & (step * np.abs(columns.ranges).max(axis=0) > 0.1)
-        if not is_hidden.any() and np.all(step <= _SUSPECT * _errors(freed, columns, noise)):
+        step = freed.newton_step() - mode.newton_step()
+        is_short = np.all(np.abs(step) <= 0.7 * limit * _errors(freed, columns, noise))
+        if is_short and not _is_held_by_far_rows(loss, mode.point, step):
             return None
-        alone = solve(faint).expansion
-        found = cls(solve, prior, mode, faint, alone, _errors(alone, columns, noise))
-        return found if np.abs(found.shifts).max() > _OVERRULED else None
+        alone = solve(loss, faint).expansion
+        errors, shifts = _errors(alone, columns, noise), np.abs(alone.point - mode.point)
+        if np.any(shifts > limit * errors) and any(sample.anchor for sample in loss.samples):
+            # A correction's curvature can hold a coefficient in place that separates the rows.
+            bare = solve(loss.bare(), faint).expansion.covariance.deviations()
+            errors[bare > 30 * errors] = np.inf
+        found = cls(partial(solve, loss), prior, mode, faint, alone, errors)
+        return found if np.any(shifts > limit * errors) else None
 
     @property
     def shifts(self) -> Vector:
@@ -64,9 +95,9 @@ class Overruling:
     def widened(self) -> tuple[Prior, Minimum]:
         """The prior that moves those coefficients next to nothing, and the mode under it."""
         now, is_watched = self, np.zeros(len(self.errors), bool)
-        found = Minimum(self.mode, is_level=False)
+        found = Minimum(self.mode, is_level=True)
         while True:
-            is_watched |= np.abs(now.shifts) > _OVERRULED
+            is_watched |= np.abs(now.shifts) > OVERRULED
             left = now.shifts * (is_watched & (np.abs(now.shifts) > _HARMLESS))
             if (wider := now._wider(left)) is None:
                 return now.prior, found
@@ -74,7 +105,9 @@ class Overruling:
             now = replace(now, prior=wider, mode=found.expansion)
 
     def yielded(self, names: Sequence[str], widened: Prior) -> list[str]:
-        return list(compress(names, widened.scales > self.prior.scales))
+        return list(
+            compress(names, np.broadcast_to(widened.scales > self.prior.scales, len(names)))
+        )
 
     def _wider(self, shifts: Vector) -> Prior | None:
         """By powers of ten, for the coefficients whose priors do most to cause these shifts."""
@@ -97,31 +130,36 @@ def widening(yielded: Sequence[str], names: Sequence[str], shifts: Vector) -> st
 
 def overruled(names: Sequence[str], shifts: Vector) -> Iterator[str]:
     """Any warning for a prior that the user named."""
-    if np.any(np.abs(shifts) > _OVERRULED):
+    if np.any(np.abs(shifts) > OVERRULED):
         yield (
-            f"The prior that was named moves {_moves(names, shifts)}. Unless that is meant, widen "
-            "it, or leave out --prior and --prior-scale."
+            f"The prior moves {_moves(names, shifts)}. Unless that is meant, raise --prior-scale, "
+            "or leave the prior to its default."
         )
 
 
 def _moves(names: Sequence[str], shifts: Vector) -> str:
     sizes = np.abs(shifts)
-    moved = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > _OVERRULED)]
+    moved = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > OVERRULED)]
     size = f"{'up to ' * (len(moved) > 1)}{sizes.max():,.1f} standard errors"
     return f"{listing(names[j] for j in moved)} by {size} from what the data say"
 
 
-def _faint(prior: Prior, columns: Columns) -> Prior:
-    """A step that has no finite value keeps its prior, and so do absorbed levels: most have too
-    few rows to do without one."""
-    scales = np.where(columns.is_step, _FAINT_STEP, _FAINT_NUMBER / columns.typical)
-    scales[columns.pure_sides.any(axis=0)] = 0
-    scales[columns.blocks[0].x.absorbed] = 0
-    return replace(prior, stretches=np.maximum(scales, prior.scales) / prior.scale)
+def _is_held_by_far_rows(loss: CorrectedLoss, theta: Vector, step: Vector) -> bool:
+    """Until they are fitted with certainty, their curvature hides what the other rows have to say.
+    A step that seems short then changes it much."""
+    if not (has_far := loss.columns.typical < 0.1).any():
+        return False
+
+    def curvatures(point: Vector) -> Vector:
+        pairs = ((s.block, s.pointwise(s.block.x @ point, s.block.y)) for s in loss.samples)
+        return np.sum([(b.weight * terms.curvature) @ b.x.squared() for b, terms in pairs], axis=0)
+
+    before, after = curvatures(theta)[has_far], curvatures(theta + step * has_far)[has_far]
+    return not np.allclose(after, before, rtol=0.2, atol=0)
 
 
 def _errors(alone: Quadratic, columns: Columns, noise: float) -> Vector:
     """A step is not determined if its odds or rate are not known to within a factor of e."""
     errors = noise * alone.covariance.deviations()
-    is_unknown = columns.pure_sides.any(axis=0) | (columns.is_step & (errors > 1))
+    is_unknown = columns.is_one_sided | (columns.is_step & (errors > 1))
     return np.where(is_unknown | (errors == 0), np.inf, errors)

@@ -88,18 +88,16 @@ class Anchoring:
     def _refined(self, summary: Sampled, scanner: Scanner) -> Sampled:
         """Scan until the anchor is measured to be within the tolerance, or as often as asked."""
         stride, is_drawn_at_anchor, curvature_error = 1.0, summary.anchor is not None, 0.0
-        prior = self.objective.prior(summary)
+        is_widened = False
         while scanner.may_scan and has_both_classes(summary) and not summary.is_whole_table:
-            workable, known = self.objective.workable_prior(summary), exact_loss(summary)
-            aim = prior if self.objective.yields else workable
-            if (
-                known
-                and scanner.stops_when_close
-                and self._is_settled(summary, aim.added_to(known))
-            ):
+            prior = workable = self.objective.workable_prior(summary)
+            if is_widened:
+                prior, _ = self.objective.mode(self.objective.loss(summary), workable)
+            known = exact_loss(summary)
+            if known and scanner.stops_when_close and self._is_settled(summary, known, prior):
                 break
             point, prior, loss, expected = self._next_fit(summary, workable)
-            best = known and prior.added_to(known)
+            best, is_widened = known and prior.added_to(known), prior is not workable
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
@@ -126,11 +124,12 @@ class Anchoring:
         )
         return replace(summary, notices=(*summary.notices, notice)) if curvature_error else summary
 
-    def _is_settled(self, summary: Sampled, best: Quadratic) -> bool:
+    def _is_settled(self, summary: Sampled, loss: Quadratic, prior: Prior) -> bool:
         """Whether the anchor is close, and the coreset can carry its Hessian over the last step.
 
         One heavily weighted row with an outlying value can spoil that, however short the step.
         """
+        best = prior.added_to(loss)
         if not distance_of(best, summary.fitted).is_within(self.tolerance):
             return False
         if not _has_cheap_curvature_error(summary):

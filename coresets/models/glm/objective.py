@@ -18,6 +18,7 @@ from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.collinear import collinear_columns
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.newton import CLOSE
+from coresets.solvers.overruling import Overruling
 from coresets.solvers.prior import WEAK, Prior
 from coresets.summaries.quadratic import Quadratic
 
@@ -52,7 +53,7 @@ class Objective:
         """With the prior, widened if it has to be. One that stands in for a flat one yields too."""
         mode = loss.mode(prior, close)
         is_stand_in = self.stated.family == "flat" and prior is not WEAK
-        if (self.yields or is_stand_in) and (overruling := loss.overruling(prior, mode)):
+        if (self.yields or is_stand_in) and (overruling := Overruling.find(loss, prior, mode)):
             prior, (mode, _) = overruling.widened()
         return prior, mode
 

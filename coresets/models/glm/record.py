@@ -31,6 +31,7 @@ class LogisticRecord(RegressionRecord, frozen=True):
     posterior: Sampler
     log_evidence: float | None
     hardness: Hardness
+    overruled: bool = False
     widened: list[str] = Field(default_factory=list)
 
     def body(self) -> Iterator[Piece]:

@@ -13,7 +13,7 @@ from coresets.models.glm.predictor import LogisticPredictor
 from coresets.scan.summary import Sampled
 from coresets.scoring.scorer import Scorer
 from coresets.solvers.corrected import CorrectedLoss
-from coresets.solvers.overruling import overruled, widening
+from coresets.solvers.overruling import Overruling, overruled, widening
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
 from coresets.summaries.hashing import stable_hash
@@ -22,7 +22,8 @@ from coresets.summaries.quadratic import Quadratic
 
 @dataclass(frozen=True)
 class Solution:
-    """``widened`` names the coefficients whose prior has yielded to the data."""
+    """``widened`` names the coefficients whose prior has yielded to the data. There are ``warnings``
+    if it overrules them instead."""
 
     summary: Sampled
     prior: Prior
@@ -43,10 +44,13 @@ class Solution:
         loss = objective.loss(summary)
         mode, is_level = loss.minimum(prior)
         # A penalty is there to shrink.
-        overruling = None if objective.stated.family == "ridge" else loss.overruling(prior, mode)
+        overruling = (
+            None if objective.stated.family == "ridge" else Overruling.find(loss, prior, mode)
+        )
         if overruling and objective.yields:
             prior, (mode, is_level) = overruling.widened()
             widened = overruling.yielded(names, prior)
+        if overruling and widened:
             notices.append(widening(widened, names, overruling.shifts))
         elif overruling:
             warnings.extend(overruled(names, overruling.shifts))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -11,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 
 from coresets.arrays import Mask, Matrix, Vector
-from coresets.engine.inline import cores
 from coresets.models.mixture import criterion, moves, starts
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.em import Fitted, Statistics
@@ -20,7 +18,7 @@ from coresets.models.mixture.settling import settle
 
 # The gain to stop at, in units of ``_noise``, and the most steps of EM: to judge a split or a move,
 # for each start, and for the best mixture.
-_GLANCE, _ROUGH, _FINE = (1, 6), (0.5, 45), (0.05, 200)
+_GLANCE, _ROUGH, _FINE = (1, 6), (1, 30), (0.05, 200)
 # A component is beyond doubt if it gains this much more than the number of its parameters.
 SURE_GAIN = 50
 _MOST_RUNS = 10
@@ -62,11 +60,8 @@ class Search:
         while True:
             best = max(best, self._converged(best.mixture, _FINE), key=self._merit)
             enough = self._merit(best) + self._noise(best.mixture) / 2
-            with ThreadPoolExecutor(cores()) as pool:
-                tries = pool.map(partial(self._reaching, enough), self._moves(best.mixture, rng))
-                moved = next(filter(None, tries), None)
-                pool.shutdown(cancel_futures=True)
-            if moved is None:
+            tries = (self._reaching(enough, start) for start in self._moves(best.mixture, rng))
+            if (moved := next(filter(None, tries), None)) is None:
                 return best
             best = moved
 

@@ -75,6 +75,21 @@ class Regression:
 
     @cached_property
     def minimum(self) -> Minimum:
+        """A linear correction can outweigh a rare column's few rows and leave no minimum. A step
+        that is held back by as much curvature again still leads towards the full-data one, and the
+        gradient that it leaves counts in the distance."""
+        if self._direct:
+            return self._direct
+        starts = self.loss.correction.point, self._bare_mode
+        start = min(starts, key=lambda theta: self.objective(theta).value)
+        curvature = self.loss.posterior(WEAK.around(start), start).hessian
+        correction = self.loss.correction + Quadratic(start, 0, 0 * start, curvature)
+        braked = replace(self, loss=replace(self.loss, correction=correction))
+        found = minimise(braked.objective, start, 2 * _MOST_STEPS)
+        return Minimum(self.objective(found.expansion.point), found.is_level)
+
+    @cached_property
+    def _direct(self) -> Minimum | None:
         samples, start = self.loss.samples, self.loss.correction.point
         if not any(sample.anchor for sample in samples):
             # The log of the mean is near the right intercept for either family.
@@ -83,32 +98,24 @@ class Regression:
             return minimise(self.objective, np.append(np.log(mean or 1e-6), start[1:]))
         if (found := minimise(self.objective, start, _MOST_STEPS)).converged:
             return found
-        # One part's anchor may be absurd for another's rows. The fit to the bare coresets is not.
-        bare = CorrectedLoss.of([replace(sample, anchor=None) for sample in samples])
-        other = replace(self, loss=bare, prior=self.prior.around(start)).mode.point
-        if (found := minimise(self.objective, other, _MOST_STEPS)).converged:
-            return found
-        # A linear correction can outweigh a rare column's few rows and leave no minimum. A step
-        # that is held back by as much curvature again still leads towards the full-data one. The
-        # gradient that it leaves counts in the distance.
-        start = min(start, other, key=lambda theta: self.objective(theta).value)
-        brake = Quadratic(
-            start, 0, 0 * start, self.loss.posterior(WEAK.around(start), start).hessian
-        )
-        braked = replace(self, loss=replace(self.loss, correction=self.loss.correction + brake))
-        found = minimise(braked.objective, start)
-        return Minimum(self.objective(found.expansion.point), found.is_level)
+        found = minimise(self.objective, self._bare_mode, _MOST_STEPS)
+        return found if found.converged else None
+
+    @cached_property
+    def _bare_mode(self) -> Vector:
+        """The fit to the coresets alone. One part's anchor may be absurd for another's rows."""
+        prior = self.prior.around(self.loss.correction.point)
+        return self._solved(self.loss.bare(), prior).expansion.point
 
     @cached_property
     def overruling(self) -> Overruling | None:
         """Beside a penalty, which is there to shrink, the prior does not matter."""
-        if self.penalties.any():
+        if self.penalties.any() or not self._direct:
             return None
-        loss = self.loss
-        return Overruling.find(self._under, self.prior, self.mode, loss.columns, loss.coarseness)
+        return Overruling.find(self.loss, self.prior, self.mode, self._solved)
 
-    def _under(self, prior: Prior) -> Minimum:
-        return replace(self, prior=prior).minimum
+    def _solved(self, loss: CorrectedLoss, prior: Prior) -> Minimum:
+        return replace(self, loss=loss, prior=prior).minimum
 
     @property
     def runaway(self) -> Vector:

@@ -1,5 +1,6 @@
 """Weighted EM against scikit-learn, repeated rows and closed forms."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,14 +10,19 @@ from scipy import integrate, stats
 from sklearn.mixture import GaussianMixture
 
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Statistics, assured_gain, converge, maximise
+from coresets.models.mixture.em import Statistics, assured_gain, maximise
 from coresets.models.mixture.family import SHAPES, Family
+from coresets.models.mixture.settling import settle
 from tests.tables import blobs
 
 X = blobs(600)[0].to_numpy()
 ONES = np.ones(len(X))
 shapes = pytest.mark.parametrize("shape", SHAPES)
 powers = pytest.mark.parametrize("power", [1, 2])
+
+
+def converge(mixture, x, weight, family, *effort):
+    return settle(mixture, partial(Statistics.of, x=x, weight=weight), family, *effort).fitted
 
 
 def start(power=2):

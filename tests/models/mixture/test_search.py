@@ -4,9 +4,10 @@ from sklearn.mixture import GaussianMixture
 
 from coresets.models.mixture.criterion import effective_rows
 from coresets.models.mixture.density import Mixture
-from coresets.models.mixture.em import Fitted, converge
+from coresets.models.mixture.em import Fitted
 from coresets.models.mixture.family import SHAPES, Family
 from coresets.models.mixture.search import Search
+from coresets.models.mixture.settling import settle
 from tests.tables import blobs
 
 X = blobs(900)[0].to_numpy()
@@ -59,7 +60,7 @@ def test_a_component_that_shares_a_cluster_goes_to_one_that_holds_two(seed):
     sample = search(x, 100.0)
     weights = np.array([1500, 1500, *sizes[1:6], 160]) / len(x)
     start = Mixture(weights, means, np.tile(np.eye(8), (8, 1, 1)))
-    stuck = converge(start, x, sample.weight, sample.family, 1e-3, 60)
+    stuck = settle(start, sample.expect, sample.family, 1e-3, 60).fitted
     mended = sample.finish([stuck] * 4, rng).mixture.heaviest_first()
     assert mended.weights * len(x) == pytest.approx(sizes, abs=3)
 
