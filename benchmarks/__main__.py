@@ -19,6 +19,7 @@ from benchmarks import (
     nightly,
     scale,
     scan_cost,
+    unkind,
 )
 from benchmarks.harness import CACHE
 
@@ -47,6 +48,8 @@ STUDIES = {
     "network-losses": network_accuracy.losses,
     "network-words": network_accuracy.words,
     "network-memory": network_accuracy.memory,
+    "network-edges": unkind.edges,
+    "unkind": unkind.study,
     "nightly-accuracy": nightly.accuracy,
     "nightly-cost": nightly.cost,
     "scan-cost": scan_cost.cost,

@@ -209,3 +209,46 @@ def coefficient_matrix(model: dict[str, Any]) -> pd.DataFrame:
     """A network's estimates, with a row for each node and a column for the intercept and each."""
     rows = pd.DataFrame({name: column(node) for name, node in model["nodes"].items()}).T
     return rows.reindex(columns=[INTERCEPT, *model["nodes"]]).fillna(0)
+
+
+def maximum_likelihood(features: pd.DataFrame, y: Any, family: str) -> pd.DataFrame:
+    """Each coefficient's ``estimate`` and ``std_error``, under no prior.
+
+    The usual solvers stop early or overflow where a few values lie far out. This one takes a fixed
+    number of least-squares steps on columns less their medians. For counts, the error is the larger
+    of the model's and White's.
+    """
+    columns = pd.get_dummies(features, prefix_sep="=", drop_first=True).astype(float)
+    medians, y = columns.median().to_numpy(), np.asarray(y, float)
+    x = np.column_stack([np.ones(len(y)), columns - medians])
+
+    def terms(theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        eta = x @ theta
+        if family == "gaussian":
+            return np.sum((y - eta) ** 2) / 2, y - eta, np.ones(len(y))
+        if family == "binomial":
+            residual = np.where(y > 0, expit(-eta), -expit(eta))
+            return np.logaddexp(0, (1 - 2 * y) * eta).sum(), residual, expit(eta) * expit(-eta)
+        rate = np.exp(np.minimum(eta, 300))
+        return np.sum(rate - y * eta), y - rate, rate
+
+    theta = np.zeros(x.shape[1])
+    for _ in range(3 if family == "gaussian" else 70):
+        loss, residual, weight = terms(theta)
+        lengths = np.sqrt(weight @ x**2)
+        root = np.linalg.inv(np.linalg.qr(np.sqrt(weight)[:, None] * x / lengths, mode="r"))
+        root /= lengths[:, None]
+        step = root @ (residual @ x @ root)
+        while terms(theta + step)[0] > loss + 1e-13 * abs(loss):
+            step /= 2
+        theta += step
+
+    units = np.eye(len(theta))
+    units[0, 1:] = -medians
+    errors = np.linalg.norm(units @ root, axis=1)
+    if family == "gaussian":
+        errors *= np.sqrt(2 * terms(theta)[0] / (len(y) - len(theta)))
+    if family == "poisson":
+        influence = residual[:, None] * (x @ root) @ (units @ root).T
+        errors = np.maximum(errors, np.linalg.norm(influence, axis=0))
+    return pd.DataFrame({"estimate": units @ theta, "std_error": errors}, [INTERCEPT, *columns])

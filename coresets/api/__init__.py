@@ -1,11 +1,10 @@
 """The Python interface. docs/python.md describes it."""
 
-import warnings
 from os import PathLike
 from typing import Any, Literal, cast, overload
 
 from coresets.api.summary import Summary
-from coresets.errors import InputError, in_keywords
+from coresets.errors import InputError
 from coresets.fits.files import MODEL
 from coresets.fits.fit import AnyFit, Result
 from coresets.flows import jobs

@@ -14,6 +14,8 @@ Objective = Callable[[Vector], Quadratic]
 CLOSE = 1e-10
 # Below this, and with a step as short, the point is at that limit already.
 _THERE = 1e-18
+# Below this, a decrement that no longer falls is at the limit for an ill-conditioned loss.
+_ROUNDING = 1e-3
 # A row that lies 10ᵏ times further out than the others takes about 2.3·k steps to get past.
 _MOST_STEPS = 500
 
@@ -44,6 +46,7 @@ def minimise(
     the others, the decrement is tiny however far off the minimum is.
     """
     here = start if isinstance(start, Quadratic) else objective(start)
+    last = np.inf
     for _ in range(most_steps):
         if while_convex and not here.is_convex:
             break
@@ -52,7 +55,8 @@ def minimise(
         if decrement < _THERE and step @ step < _THERE:
             return Minimum(here, is_level=True)
         there = _backtrack(objective, here, step, decrement)
-        is_close = decrement < max(close, 1e-15 * abs(here.value))
+        is_rounding = decrement < _ROUNDING and (there is here or decrement > last / 2)
+        is_close, last = decrement < close or is_rounding, decrement
         if is_close and (close > CLOSE or _is_steady(here, there)):
             return Minimum(there, is_level=True)
         if there is here:

@@ -22,7 +22,7 @@ from coresets.summaries.quadratic import Quadratic
 
 @dataclass(frozen=True)
 class Solution:
-    """``widened`` names the coefficients whose prior has yielded to the data. There are ``warnings``
+    """``widened`` names the coefficients whose prior has yielded to the data. There are warnings
     if it overrules them instead."""
 
     summary: Sampled

@@ -56,8 +56,11 @@ class Linear(Model[LinearOptions, Summary]):
         marginals = Marginals.symmetric(regression.estimates, spreads, posterior.freedom)
         coefficients = marginals.table(regression.names, errors)
 
-        notices = [*level_notices, *_notices(regression)]
-        scans, warnings = (scanner or summary).scans, _warnings(regression)
+        notices = [*level_notices, *_notices(regression, summary)]
+        scans, warnings = (
+            (scanner or summary).scans,
+            [*_overruled(regression), *_rounded(regression, summary)],
+        )
         record = LinearRecord(
             **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
             **coefficients.recorded(features),
@@ -127,17 +130,33 @@ def _noise(posterior: LinearPosterior) -> Noise:
     return Noise(estimate=sd, lower=lower, upper=upper)
 
 
-def _notices(regression: Regression) -> Iterator[str]:
+def _notices(regression: Regression, summary: Summary) -> Iterator[str]:
     yield from regression.features.notices()
     if regression.priors and (names := regression.collinear(with_prior=False)):
         yield f"Collinear or empty, so that only the prior tells them apart: {names}."
-    if regression.r_squared > _EXACT:
+    if regression.r_squared > _EXACT and not _far_length(summary):
         yield "The features give the target exactly, so the standard errors show only rounding."
     if regression.design.is_sketch and len(regression.rows) >= regression.total_weight:
         yield "The sketch is no smaller than the table. --method qr is exact, and smaller still."
 
 
-def _warnings(regression: Regression) -> Iterator[str]:
+def _far_length(summary: Summary) -> float:
+    """The target's length, if far values hold nearly all of it. R² is then near 1 in any case."""
+    spread = summary.profile.spreads.get(str(summary.schema.target))
+    if spread is None or not 0 < 1e3 * spread.bulk.width < spread.variance**0.5:
+        return 0
+    return float(np.sqrt(spread.variance * summary.profile.weight))
+
+
+def _rounded(regression: Regression, summary: Summary) -> Iterator[str]:
+    if 100 * np.finfo(float).eps * _far_length(summary) > regression.posterior.noise_sd:
+        yield (
+            f"The far values of {summary.schema.target!r} are so large that rounding may move the "
+            "coefficients by more than their standard errors. Leave them out with --where."
+        )
+
+
+def _overruled(regression: Regression) -> Iterator[str]:
     """Where the prior overrules least squares. A penalty is there to shrink."""
     if regression.prior.family in ("flat", "ridge"):
         return

@@ -180,9 +180,11 @@ class Regression:
             edge_sd = np.maximum(sd, plain * dispersion**0.5)
         error = _deviations(units, covariance.sandwich(noise))
         off = error if measured is None else np.abs(units @ (exact or mode).newton_step())
-        gaps, stalled = off / np.where(plain > 0, plain, np.inf), not self.minimum.is_level
-        figures = sd, edge_sd, error, expected, measured, gaps
-        return Node(units @ theta, *figures, shifts=0 * sd, is_stalled=stalled)
+        gaps, plain_gaps = (off / np.where(s > 0, s, np.inf) for s in (sd, plain))
+        # The distances so far are in the model's own standard errors.
+        ratio = float(np.linalg.norm(gaps) / np.linalg.norm(plain_gaps)) if off.any() else 1
+        figures = sd, edge_sd, error, ratio * expected, measured and ratio * measured, gaps
+        return Node(units @ theta, *figures, shifts=0 * sd, is_stalled=not self.minimum.is_level)
 
     def _residual_squares(self) -> tuple[Symmetric, float]:
         """The middle of the HC3 sandwich (MacKinnon and White 1985), with the prior's part; and the
