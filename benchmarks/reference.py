@@ -211,7 +211,9 @@ def coefficient_matrix(model: dict[str, Any]) -> pd.DataFrame:
     return rows.reindex(columns=[INTERCEPT, *model["nodes"]]).fillna(0)
 
 
-def maximum_likelihood(features: pd.DataFrame, y: Any, family: str) -> pd.DataFrame:
+def maximum_likelihood(
+    features: pd.DataFrame, y: Any, family: str, steps: int = 60
+) -> pd.DataFrame:
     """Each coefficient's ``estimate`` and ``std_error``, under no prior.
 
     The usual solvers stop early or overflow where a few values lie far out. This one takes a fixed
@@ -233,7 +235,7 @@ def maximum_likelihood(features: pd.DataFrame, y: Any, family: str) -> pd.DataFr
         return np.sum(rate - y * eta), y - rate, rate
 
     theta = np.zeros(x.shape[1])
-    for _ in range(3 if family == "gaussian" else 70):
+    for _ in range(3 if family == "gaussian" else steps):
         loss, residual, weight = terms(theta)
         lengths = np.sqrt(weight @ x**2)
         root = np.linalg.inv(np.linalg.qr(np.sqrt(weight)[:, None] * x / lengths, mode="r"))

@@ -179,9 +179,8 @@ class Profile:
 
     def _far_values(self) -> Iterator[str]:
         for name, spread in self.spreads.items():
-            bulk = spread.bulk
-            if ends := [f"{end:,.7g}" for end in (spread.low, spread.high) if bulk.is_far(end)]:
-                yield f"{name!r} is mostly {bulk} but reaches {' and '.join(ends)}"
+            if ends := " and ".join(f"{end:,.7g}" for end in spread.far_ends):
+                yield f"{name!r} is mostly {spread.bulk} but reaches {ends}"
 
     def __neg__(self) -> Self:
         """What takes these rows out again, for a profile of counts and levels only."""

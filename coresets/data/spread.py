@@ -41,6 +41,10 @@ class Spread:
         return Bulk.of(self.quantiles)
 
     @property
+    def far_ends(self) -> list[float]:
+        return [end for end in (self.low, self.high) if self.bulk.is_far(end)]
+
+    @property
     def centre(self) -> float:
         """The mean, unless far values have drawn it so far from the others that these would all
         round to one number beside it."""

@@ -92,8 +92,10 @@ class Accuracy:
                 f"The solver did not converge for {self.worst_coefficient!r}, so do not rely on "
                 "this fit. Look for far values in that column, or --exclude it."
             )
-        elif method == "anchored" and not self.converged and self._is_far(scans):
+        elif method == "anchored" and not self.converged:
             is_lost = self.measured and scans > _USUAL_SCANS
+            if not is_lost and self._left <= max(_FAR, self.tolerance):
+                return
             cause = "The scans did not converge" if is_lost else "The fit is not close"
             yield (
                 f"{cause}: its distance from the full-data fit is {self._figures}. Fit the rows "
@@ -107,8 +109,8 @@ class Accuracy:
             return figures
         return f"{figures} (at worst {self.worst_distance:.2g}, for {self.worst_coefficient!r})"
 
-    def _is_far(self, scans: int) -> bool:
-        limit = max(_FAR, self.tolerance)
-        if self.source == "anchor" and scans <= _USUAL_SCANS:
-            return self.estimated_distance > limit
-        return max(self.distance, self.worst_distance or 0) > limit
+    @property
+    def _left(self) -> float:
+        if self.source == "anchor":
+            return self.estimated_distance
+        return max(self.distance, self.worst_distance or 0)

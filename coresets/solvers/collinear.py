@@ -40,6 +40,14 @@ def dependent_columns(x: Matrix, rounding: Vector) -> Indices:
     return np.flatnonzero(np.sum(null**2, axis=0) > 1e-6)
 
 
+def beyond_precision(names: str) -> str:
+    return (
+        f"Columns {names} are too nearly collinear for their coefficients to be found. If a few "
+        "rows have far values in all of them, leave those out with --where. Otherwise replace one "
+        "column by its difference from another."
+    )
+
+
 def _least_singular_value(r: Matrix) -> float:
     """A lower bound for a triangular matrix, in a fraction of the time that they all take."""
     from scipy.linalg import lapack, norm

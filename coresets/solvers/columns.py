@@ -27,17 +27,16 @@ class Columns:
 
     @cached_property
     def typical(self) -> Vector:
-        """The median distance from the median, among values that differ from it, and at most 1.
-
-        Far values make an encoded column's unit far larger than that.
+        """The deviation that a normal column would have, if it had as many values near its median
+        but not on it; and at most 1. Far values make an encoded column's unit far larger than that.
         """
         count = max(_SAMPLED_ROWS // len(self.blocks), 16)
         cores, absorbed = [block.x.core for block in self.blocks], self.blocks[0].x.absorbed
         x = np.vstack([core[:: max(len(core) // count, 1)].dense() for core in cores])
         gaps = np.sort(np.abs(x - np.sort(x, axis=0)[len(x) // 2]), axis=0)
-        places = (len(x) - 1 + np.sum(gaps == 0, axis=0)) // 2
-        medians = gaps[places, np.arange(x.shape[1])]
-        typical = np.where(medians > 0, np.minimum(medians, 1), 1)
+        zeros = np.sum(gaps == 0, axis=0)
+        deciles = gaps[zeros + (len(x) - 1 - zeros) // 10, np.arange(x.shape[1])]
+        typical = np.where(deciles > 0, np.minimum(8 * deciles, 1), 1)
         return together(typical, np.ones(len(absorbed)), absorbed)
 
     @cached_property

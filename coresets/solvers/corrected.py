@@ -28,7 +28,7 @@ _MOST_STEPS = 12
 # The squared decrement at which a fit is close enough to take the drift there.
 _ROUGH = 1.0
 # A column's typical size below which its far rows could make a rough fit stop anywhere.
-_FAR_ROWS = 0.01
+FAR_ROWS = 0.01
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,9 @@ class CorrectedLoss:
     def convex(self) -> Self:
         """The loss without the correction's negative curvature, which far from the anchor would
         outgrow the coreset's loss. The gradient at the anchor stays exact."""
-        metric = Prior().added_to(self._uncorrected(self.correction.point))
+        metric = Prior(stretches=1 / self.columns.typical).added_to(
+            self._uncorrected(self.correction.point)
+        )
         return replace(self, correction=self.correction.positive_part(metric.hessian))
 
     def drifted(self, there: Quadratic) -> Self:
@@ -167,7 +169,7 @@ class CorrectedLoss:
         global minimum, so it only refines that result, and only if it finds a minimum close by.
         """
         start, whole = self.correction.point, partial(self.posterior, prior)
-        if self.columns.typical.min() < _FAR_ROWS:
+        if self.columns.typical.min() < FAR_ROWS:
             close = CLOSE
         if self.correction.hessian.absorbed:
             if len(self.samples) == 1:

@@ -18,6 +18,8 @@ _THERE = 1e-18
 _ROUNDING = 1e-3
 # A row that lies 10ᵏ times further out than the others takes about 2.3·k steps to get past.
 _MOST_STEPS = 500
+# Over all steps. A solver that needs more is crawling along a kink.
+_MOST_HALVINGS = 300
 
 
 class Minimum(NamedTuple):
@@ -46,7 +48,7 @@ def minimise(
     the others, the decrement is tiny however far off the minimum is.
     """
     here = start if isinstance(start, Quadratic) else objective(start)
-    last = np.inf
+    last, spare = np.inf, _MOST_HALVINGS
     for _ in range(most_steps):
         if while_convex and not here.is_convex:
             break
@@ -54,7 +56,7 @@ def minimise(
         decrement = -float(here.gradient @ step)
         if decrement < _THERE and step @ step < _THERE:
             return Minimum(here, is_level=True)
-        there = _backtrack(objective, here, step, decrement)
+        there, spare = _backtrack(objective, here, step, decrement, spare)
         is_rounding = decrement < _ROUNDING and (there is here or decrement > last / 2)
         is_close, last = decrement < close or is_rounding, decrement
         if is_close and (close > CLOSE or _is_steady(here, there)):
@@ -69,14 +71,17 @@ def _is_steady(here: Quadratic, there: Quadratic) -> bool:
     return np.allclose(np.diag(there.hessian.core), np.diag(here.hessian.core), rtol=0.1, atol=0)
 
 
-def _backtrack(objective: Objective, here: Quadratic, step: Vector, decrement: float) -> Quadratic:
-    """Shorten the step until it gains enough (Armijo's rule), allowing for rounding."""
+def _backtrack(
+    objective: Objective, here: Quadratic, step: Vector, decrement: float, spare: int
+) -> tuple[Quadratic, int]:
+    """Halve the step until it gains enough (Armijo's rule), allowing for rounding. It gives the
+    halvings that are still ``spare``."""
     rounding = 1e-12 * (1 + abs(here.value))
     # Where the loss is nearly linear, the Hessian can ask for a step of any length.
     length = 1 / max(1, float(np.max(np.abs(step) / np.maximum(np.abs(here.point), 1))) / 1e3)
-    for _ in range(50):
+    for halvings in range(min(spare, 50)):
         there = objective(here.point + length * step)
         if there.value <= here.value - 1e-4 * length * decrement + rounding:
-            return there
+            return there, spare - halvings
         length /= 2
-    return here
+    return here, 0

@@ -38,7 +38,7 @@ from coresets.scores.leverage import root_leverage_scores
 from coresets.scores.lewis import lewis_scores
 from coresets.scores.uniform import uniform_scores
 from coresets.solvers import mala
-from coresets.solvers.corrected import expected_distance
+from coresets.solvers.corrected import FAR_ROWS, expected_distance
 from coresets.solvers.overruling import GROSS, OVERRULED
 from coresets.solvers.posterior import log_evidence
 from coresets.store.formats import finite
@@ -80,7 +80,9 @@ class Logistic(Model[LogisticOptions, Sampled]):
     def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> LogisticFit:
         solution = Solution.of(summary, self._objective)
         encoding, prior, mode = summary.fitted, solution.prior, solution.mode
-        accuracy = self._accuracy(solution, scanner)
+        accuracy, typical = self._accuracy(solution, scanner), solution.loss.columns.typical
+        if accuracy.stalled and typical.min() < FAR_ROWS:  # The likeliest cause.
+            accuracy = replace(accuracy, worst_coefficient=encoding.names[typical.argmin()])
         weights = export(summary, self._objective, (prior, mode))
         units = encoding.to_original_units()
         scans, separating = (scanner or summary).scans, classes.separating(solution)
@@ -117,7 +119,7 @@ class Logistic(Model[LogisticOptions, Sampled]):
             accuracy=accuracy,
             log_evidence=None if prior.family == "flat" else log_evidence(mode),
             hardness=_hardness(solution, bool(separating)),
-            overruled=bool(solution.warnings),
+            overruled=solution.is_overruled,
             widened=solution.widened,
             baselines=encoding.baselines,
         )

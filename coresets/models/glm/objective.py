@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coresets.arrays import Vector
+from coresets.arrays import MOST_NARROW, Vector
 from coresets.data.encoding import Encoding
 from coresets.data.label import response
 from coresets.errors import InputError, listing
@@ -15,7 +15,8 @@ from coresets.models.glm.family import Family
 from coresets.models.glm.separation import separating_columns
 from coresets.models.regression.record import StatedPrior
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.collinear import collinear_columns
+from coresets.solvers.collinear import beyond_precision, collinear_columns, dependent_columns
+from coresets.solvers.columns import Columns
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.newton import CLOSE
 from coresets.solvers.overruling import Overruling
@@ -117,16 +118,23 @@ def check_classes(summary: Sampled) -> None:
         )
 
 
-def check_identified(summary: Sampled, prior: Prior) -> list[str]:
-    """Refuse a model that has no unique mode. Return notices where only the prior gives it one."""
+def check_identified(summary: Sampled, prior: Prior) -> tuple[list[str], list[str]]:
+    """Refuse a model that has no unique mode. Return notices where only the prior gives it one, and
+    warnings where the rows would, if sums of squares could hold their differences."""
     names = summary.fitted.names
     sees_all = summary.is_whole_table or summary.anchor is not None
     where = "" if sees_all else " in the coreset"
     remedy = "" if sees_all else " If the full data are not, use the default --method and --scans."
-    collinear = listing(names[j] for j in _collinear(summary) if j > 0)
+    places = [j for j in _collinear(summary) if j > 0]
+    collinear = listing(names[j] for j in places)
+    if blurred := listing(names[j] for j in _blurred(summary, places)):
+        warning = beyond_precision(blurred)
+        if prior.family == "flat":
+            raise InputError(warning)
+        return [], [warning]
     if prior.family != "flat":
         notice = f"Collinear or empty{where}, so that only the prior tells them apart: {collinear}."
-        return [notice] if collinear else []
+        return [notice] if collinear else [], []
     if collinear:
         raise InputError(
             f"Columns {collinear} are collinear{where}, so under a flat prior their coefficients "
@@ -137,7 +145,7 @@ def check_identified(summary: Sampled, prior: Prior) -> list[str]:
             f"The classes are separated{where} by {separating}, so under a flat prior the "
             f"coefficients grow without end. Use --prior=normal, or --exclude the cause.{remedy}"
         )
-    return []
+    return [], []
 
 
 def _collinear(summary: Sampled) -> list[int]:
@@ -148,3 +156,20 @@ def _collinear(summary: Sampled) -> list[int]:
         hessian = summary.fitted.converted(summary.anchor.expansion, summary.encoding).hessian
         matrix += hessian * (matrix.core[0, 0] / max(hessian.core[0, 0], np.finfo(float).eps))
     return collinear_columns(matrix).tolist()
+
+
+def _blurred(summary: Sampled, collinear: list[int]) -> list[int]:
+    """Those that only seem so: they share far rows, or differ by too little."""
+    if not collinear:
+        return []
+    columns, x = Columns([summary.block]), summary.block.x
+    numbers = [j for j in collinear if not columns.is_step[j]]
+    if len(numbers) < 2 or len(collinear) > MOST_NARROW:
+        return []
+    if far := [j for j in numbers if columns.typical[j] < 1e-5]:
+        return far
+    places = [0, *collinear]
+    chosen = np.column_stack([x @ np.eye(1, x.width, j)[0] for j in places])
+    offsets = np.abs(summary.fitted.to_original_units()[[0]].toarray()[0, places])
+    exact = np.take(places, dependent_columns(chosen, np.finfo(float).eps * (1 + offsets)))
+    return [j for j in numbers if j not in exact]

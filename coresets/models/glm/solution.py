@@ -22,14 +22,14 @@ from coresets.summaries.quadratic import Quadratic
 
 @dataclass(frozen=True)
 class Solution:
-    """``widened`` names the coefficients whose prior has yielded to the data. There are warnings
-    if it overrules them instead."""
+    """``widened`` names the coefficients whose prior has yielded to the data."""
 
     summary: Sampled
     prior: Prior
     loss: CorrectedLoss
     mode: Quadratic
     is_stalled: bool
+    is_overruled: bool
     widened: list[str]
     notices: list[str]
     warnings: list[str]
@@ -38,9 +38,9 @@ class Solution:
     def of(cls, summary: Sampled, objective: Objective) -> Self:
         check_classes(summary)
         prior, names = objective.prior(summary), summary.fitted.names
-        notices = summary.level_notices() + summary.fitted.notices()
-        warnings, widened = list[str](), list[str]()
-        notices += check_identified(summary, prior)
+        of_levels, widened = summary.level_notices(), list[str]()
+        notices, warnings = check_identified(summary, prior)
+        notices = [*of_levels, *summary.fitted.notices(), *notices]
         loss = objective.loss(summary)
         mode, is_level = loss.minimum(prior)
         # A penalty is there to shrink.
@@ -54,7 +54,8 @@ class Solution:
             notices.append(widening(widened, names, overruling.shifts))
         elif overruling:
             warnings.extend(overruled(names, overruling.shifts))
-        return cls(summary, prior, loss, mode, not is_level, widened, notices, warnings)
+        faults = not is_level, bool(overruling and not widened)
+        return cls(summary, prior, loss, mode, *faults, widened, notices, warnings)
 
     @cached_property
     def noise(self) -> Symmetric:

@@ -73,7 +73,7 @@ class Networks(Model[NetworkOptions, Summary]):
         options = self.options
         check_columns(summary.schema.numbers, options)
         design, families = Design.of(summary), families_of(summary, options)
-        nodes, notices = fit_nodes(summary, design, families, options)
+        nodes, notices, warnings = fit_nodes(summary, design, families, options)
         accuracy = _accuracy(nodes, options.tolerance)
         if accuracy.converged:
             nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
@@ -86,7 +86,7 @@ class Networks(Model[NetworkOptions, Summary]):
         if constants := listing(name for name in entries if name not in nodes):
             notices = [f"Constant, and so without edges: {constants}.", *notices]
         notices += notices_of(summary, families, options)
-        warnings = list(accuracy.warnings(summary.method, summary.scans))
+        warnings += accuracy.warnings(summary.method, summary.scans)
         shifts = np.concatenate([node.shifts for node in nodes.values()])
         if widened := [_name(n, other) for n, node in nodes.items() for other in node.widened]:
             notices.append(widening(widened, _names(nodes), shifts))

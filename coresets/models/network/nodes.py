@@ -13,7 +13,7 @@ from coresets.models.network.node import Node
 from coresets.models.network.options import NetworkOptions
 from coresets.models.network.regressions import Regressions, penalties_for
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.collinear import dependent_columns
+from coresets.solvers.collinear import beyond_precision, dependent_columns
 
 # Stands in for a flat prior where columns are collinear, as a share of a column's sum of squares.
 _FAINT = 1e-10
@@ -21,15 +21,17 @@ _FAINT = 1e-10
 
 def fit_nodes(
     summary: Summary, design: Design, families: dict[str, str], options: NetworkOptions
-) -> tuple[dict[str, Node], list[str]]:
-    """The nodes that are not constant, in the design's order, and any notices."""
+) -> tuple[dict[str, Node], list[str], list[str]]:
+    """The nodes that are not constant, in the design's order, and any notices and warnings."""
     names = design.encoding.names
     if len(names) < 3:
         raise InputError(
             f"A network needs two columns that vary, and has {listing(names[1:]) or 'none'}. "
             "Choose more --features."
         )
-    collinear = listing(names[j] for j in dependent_columns(design.matrix, design.rounding) if j)
+    dependent = [names[j] for j in dependent_columns(design.matrix, design.rounding) if j]
+    collinear, spreads = listing(dependent), summary.profile.spreads
+    far = listing(name for name in dependent if name in spreads and spreads[name].far_ends)
     where = "" if design.is_exact else " in the summary"
     nodes: dict[str, Node] = {}
     if any(families[name] == "gaussian" for name in names[1:]):
@@ -50,7 +52,8 @@ def fit_nodes(
         f"Collinear or empty{where}: {collinear}. The data do not settle their coefficients, and "
         "a column that others determine loses its remaining edges. Drop one with --exclude."
     )
-    return {name: nodes[name] for name in names[1:]}, [notice] if collinear else []
+    ordered = {name: nodes[name] for name in names[1:]}
+    return ordered, [notice] if collinear else [], [beyond_precision(far)] if far else []
 
 
 def _with_shifts(node: Node, alone: Node) -> Node:
