@@ -73,6 +73,14 @@ def visits(rows, seed=0):
     )
 
 
+def bursts(rows):
+    """Four days of six counts with a common cause. On the third, five rows have one of 1,000."""
+    rng = np.random.default_rng(0)
+    days = rng.poisson(rng.lognormal(0, 0.55, (4, rows, 6)) * rng.lognormal(0, 0.55, (4, rows, 1)))
+    days[2, :5, 0] = 1000
+    return [pd.DataFrame(day).add_prefix("x") for day in days]
+
+
 def blobs(rows, seed=0):
     """Three Gaussians of different weights and shapes, and the one that each row came from."""
     rng = np.random.default_rng(seed)

@@ -61,7 +61,8 @@ def test_refusals(coresets, size, table, flags, parts):
 def test_separation_needs_a_proper_prior(coresets, size, table, culprits):
     message = coresets.refusal(table, prior="flat", size=size)
     assert all(part in message for part in ["separated", "--prior normal", *culprits])
-    assert_matches(coresets.fit(table, size=size), full_data(table))
+    assert_matches(model := coresets.fit(table, size=size), full_data(table))
+    assert all(part in model["warnings"][0] for part in ["separated", *culprits])
 
 
 def test_one_overlapping_row_is_enough_for_a_flat_prior(coresets):
@@ -70,6 +71,7 @@ def test_one_overlapping_row_is_enough_for_a_flat_prior(coresets):
     for seed in range(5):
         model = coresets.fit(table, prior="flat", size=500, seed=seed)
         assert_matches(model, full_data(table, prior_scale=np.inf))
+        assert coresets.fit(table, size=500, seed=seed)["warnings"] == []
 
 
 @sizes
@@ -87,7 +89,7 @@ def test_collinear_columns(coresets, size):
 def test_constant_columns_are_left_out(coresets, size, prior):
     model = coresets.fit(TABLE.assign(tenth=0.1, land="Earth"), size=size, prior=prior)
     assert_matches(model, full_data(TABLE, prior_scale=2.5 if prior == "normal" else np.inf))
-    assert model["notices"] == ["Left out as constant: 'tenth', 'land'."]
+    assert model["notices"][0] == "Left out as constant: 'tenth', 'land'."
 
 
 def test_a_uniform_coreset_that_misses_a_class_says_so(coresets):

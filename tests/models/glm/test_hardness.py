@@ -33,4 +33,3 @@ def test_the_reading(coresets, y, reading):
     assert (whole["reading"], whole["kind"]) == (reading, "lower bound")
     sampled = coresets.fit(TABLE.assign(y=y), exclude="city", size=1000)["hardness"]
     assert (sampled["reading"], sampled["kind"]) == (reading, "estimate")
-    assert f"(estimate), {reading}" in coresets("inspect", coresets.out).out

@@ -35,6 +35,14 @@ def peer(table, name, family, transform=lambda values: values):
     return PEERS[family](y, x).fit(**{} if family == "gaussian" else {"disp": 0, "tol": 1e-12})
 
 
+def hc3(full):
+    """statsmodels gives HC0 under that name for anything but least squares."""
+    x, rates, inverse = full.model.exog, full.predict(), full.cov_params().to_numpy()
+    leverages = rates * np.sum(x @ inverse * x, axis=1)
+    left_out = (full.model.endog - rates) / (1 - leverages)
+    return np.linalg.norm(left_out[:, None] * x @ inverse, axis=0)
+
+
 def edges_of(coresets):
     return pd.read_csv(coresets.out / "edges.csv")
 
@@ -55,7 +63,8 @@ def test_nodes_of_a_whole_table_equal_statsmodels(network, table, family, expect
     for name, node in model["nodes"].items():
         full = peer(table, name, node["family"], *[np.log1p] * bool(log1p))
         assert_allclose(column(node), full.params, rtol=1e-7)
-        assert_allclose(column(node, "std_error"), full.bse, rtol=1e-7)
+        errors = np.maximum(full.bse, hc3(full)) if node["family"] == "poisson" else full.bse
+        assert_allclose(column(node, "std_error"), errors, rtol=1e-7)
 
 
 def test_gaussian_nodes_survive_a_huge_mean(network):

@@ -1,0 +1,218 @@
+"""Far values, long tails and near twins. Each oracle is a fit with no prior."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+from scipy.special import logit
+
+from benchmarks.reference import column, maximum_likelihood
+from benchmarks.unkind import WAYS, fitted
+from coresets import fit, load
+from coresets.sklearn import LogisticRegression
+from coresets.solvers import newton
+from tests.tables import full_data, people, shops
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+ROWS = 30_000
+
+
+def labelled(logits, seed=1, **columns):
+    noise = np.random.default_rng(seed).logistic(size=len(logits))
+    return pd.DataFrame(columns).assign(y=(logits + noise > 0).astype(int))
+
+
+def statsmodels(table, change=None):
+    """The slopes of the columns, by way of the tamer ones that are ``table @ change``."""
+    x = table.drop(columns="y").astype(float)
+    change = np.eye(x.shape[1]) if change is None else np.array(change, float)
+    tame = x.to_numpy() @ change
+    with np.errstate(over="ignore"):
+        found = sm.Logit(table.y, sm.add_constant(tame - np.median(tame, axis=0))).fit(disp=0)
+    errors = np.diag(change @ found.cov_params().iloc[1:, 1:].to_numpy() @ change.T) ** 0.5
+    return pd.DataFrame({"estimate": change @ found.params[1:], "std_error": errors}, x.columns)
+
+
+def years():
+    year = np.random.default_rng(0).integers(1995, 2015, ROWS)
+    table = labelled(1 - 0.02 * (year - 2004) ** 2, year=year, square=year**2)
+    return table, statsmodels(table, [[1, -4008], [0, 1]])
+
+
+def stray(value=999_999, rows=ROWS):
+    """The far row is on the right side, so it adds nothing to the likelihood."""
+    x = np.append(np.random.default_rng(0).standard_normal(rows - 1), value)
+    table = labelled(x - 1, x=x)
+    return table, statsmodels(table[:-1])
+
+
+def amounts():
+    amount = np.random.default_rng(0).lognormal(0, 3, ROWS)
+    table = labelled(amount / 5 - 2, amount=amount)
+    return table, statsmodels(table[table.amount < 500])
+
+
+def stays():
+    rng = np.random.default_rng(0)
+    start, length = rng.uniform(1.70e9, 1.73e9, ROWS), rng.exponential(600, ROWS)
+    table = labelled(length / 600 - 1, start=start, end=start + length)
+    return table, statsmodels(table, [[1e-7, -1], [0, 1]])
+
+
+def assert_found(model, full, within=0.2):
+    for key, limit in {"estimate": within, "std_error": 0.05}.items():
+        gaps = (column(model, key)[full.index] - full[key]) / full.std_error
+        assert gaps.abs().max() < limit, key
+
+
+def said(model, kind, words):
+    return [text for text in model[kind] if words in text]
+
+
+cases = pytest.mark.parametrize("case", [years, stray, amounts, stays])
+
+
+@cases
+@pytest.mark.parametrize("way", WAYS)
+def test_the_default_prior_yields_to_the_data(case, way):
+    table, full = case()
+    model = fitted("logistic", table, way, target="y", size=4000).to_dict()
+    assert_found(model, full)
+    assert (model["widened"], model["warnings"]) == (list(full.index), [])
+    assert said(model, "notices", f"default prior was widened for {full.index[0]!r}")
+    assert model["accuracy"]["converged"] == (way == "direct")
+
+
+@cases
+def test_a_named_prior_is_obeyed_with_a_warning(coresets, case):
+    table, full = case()
+    outcome = coresets(
+        "fit", "logistic", table, target="y", prior="normal", out=coresets.folder / "f"
+    )
+    model = load(coresets.folder / "f").to_dict()
+    assert full_data(table).distance(column(model)) < 0.1
+    assert "Warning: The prior moves" in outcome.err
+    assert said(model, "warnings", repr(full.index[0]))
+
+
+def test_python_raises_a_warning_in_its_own_words():
+    with pytest.warns(UserWarning, match="The prior moves .* raise `prior_scale`"):
+        fit("logistic", stray()[0], target="y", prior_scale=2.5)
+
+
+def test_an_estimator_with_default_parameters_yields_too():
+    table, full = stray()
+    found = LogisticRegression().fit(table[["x"]], table.y)
+    assert found.coef_[0, 0] == pytest.approx(full.estimate.x, abs=0.2 * full.std_error.x)
+    with pytest.warns(UserWarning, match="The prior moves"):
+        assert LogisticRegression(prior_scale=2).fit(table[["x"]], table.y).coef_[0, 0] < 0.01
+
+
+def test_a_widened_fit_samples_exports_and_reopens_with_the_same_prior(coresets):
+    table, full = stray()
+    assert_found(coresets.fit(table, posterior="mcmc", draws=1500), full, within=0.3)
+    rows = pd.read_parquet(coresets.out / "coreset.parquet").query("x < 100")
+    refit = sm.GLM(
+        rows.y, sm.add_constant(rows.x), sm.families.Binomial(), var_weights=rows.coreset_weight
+    )
+    assert refit.fit().params.x == pytest.approx(full.estimate.x, abs=0.2 * full.std_error.x)
+    mode = column(coresets.fit(table)).to_numpy()
+    assert np.abs(load(coresets.out).log_density(mode)[1]).max() < 0.1
+
+
+def test_a_kind_table_keeps_the_default_prior_and_draws_no_warning(coresets):
+    table = people(ROWS)
+    model = coresets.fit(table)
+    assert (model["widened"], model["warnings"], model["notices"]) == ([], [], [])
+    assert full_data(table).distance(column(model)) < 0.01
+
+
+def test_a_strong_effect_of_a_level_is_not_shrunk(coresets):
+    kind = np.repeat(list("abcde"), [ROWS, 200, 200, 200, 200])
+    table = pd.DataFrame({"kind": kind, "y": (np.arange(len(kind)) % 2 == 0) & (kind != "a")})
+    table.loc[:2, "y"] = True
+    full = maximum_likelihood(table[["kind"]], table.y, "binomial")
+    assert_found(coresets.fit(table), full)
+
+
+@pytest.mark.parametrize(("effect", "is_gross"), [(-1.2, False), (-5, True)])
+def test_a_long_category_says_when_it_draws_its_baseline_and_yields_if_grossly(effect, is_gross):
+    codes = np.repeat(np.arange(100), 150 if not is_gross else 600)
+    table = pd.DataFrame({"shop": np.char.add("s", codes.astype(str))})
+    table["y"] = np.arange(len(codes)) % 150 < 150 / (1 + np.exp(-effect * (codes == 0)))
+    model = fit("logistic", table, target="y").to_dict()
+    full = maximum_likelihood(table[["shop"]], table.y, "binomial", steps=8)
+    assert bool(said(model, "notices", "draws the baseline 'shop=s0'")) != is_gross
+    worst = ((column(model) - full.estimate) / full.std_error).abs().max()
+    assert (bool(model["widened"]), worst < (0.2 if is_gross else 3)) == (is_gross, True)
+
+
+@pytest.mark.parametrize("size", [None, 500], ids=["whole", "sampled"])
+@pytest.mark.parametrize("prior", [None, "flat"])
+@pytest.mark.parametrize("value", [2e9, 2e12, 2e15, 3.4e38])
+def test_one_vast_value_on_the_right_side_changes_nothing(coresets, value, prior, size):
+    table, full = stray(value, rows=2000)
+    model = coresets.fit(table, prior=prior, size=size)
+    assert_found(model, full, within=0.05)
+    assert (model["accuracy"]["converged"], model["warnings"]) == (True, [])
+    assert said(model, "notices", "'x' is mostly")
+
+
+def test_a_solver_that_runs_out_of_steps_says_so(coresets, monkeypatch):
+    monkeypatch.setattr(newton.minimise, "__defaults__", (20, newton.CLOSE, False))
+    model = coresets.fit(stray(2e15, rows=2000)[0], prior_scale=1e9)
+    assert (model["accuracy"]["converged"], model["accuracy"]["stalled"]) == (False, True)
+    assert said(model, "warnings", "did not converge for 'x'")
+    assert "This is the full-data fit" not in coresets("inspect", coresets.out).out
+
+
+@pytest.mark.parametrize("fault", ["far row", "tiny difference"])
+def test_columns_that_only_seem_collinear_draw_a_warning(coresets, fault):
+    a, b = np.random.default_rng(0).standard_normal((2, 3000))
+    table = labelled(b, a=a, b=b if fault == "far row" else a + 1e-8 * b)
+    if fault == "far row":
+        table.loc[:9, ["a", "b"]] = 2**31 - 1
+    assert said(coresets.fit(table), "warnings", "'a', 'b' are too nearly collinear")
+    assert "too nearly collinear" in coresets.refusal(table, prior="flat")
+
+
+def test_the_worst_coefficient_is_given_beside_the_mean(coresets):
+    table = people(ROWS)
+    model = coresets.fit(table, method="uniform", size=5000, scans=2, prior="flat")
+    full, accuracy = (
+        maximum_likelihood(table.drop(columns="y"), table.y, "binomial", 8),
+        model["accuracy"],
+    )
+    gaps = ((column(model) - full.estimate) / full.std_error).abs()
+    assert accuracy["worst_coefficient"] == gaps.idxmax()
+    assert accuracy["worst_distance"] == pytest.approx(gaps.max(), rel=0.2)
+    assert f"for {gaps.idxmax()!r})" in coresets("inspect", coresets.out).out
+
+
+def test_separation_is_claimed_only_for_levels_that_all_rows_separate(coresets):
+    table = shops(60_000, 300).drop(columns="spent")
+    table = table[table.groupby("store").y.transform("nunique") == 2]
+    model = coresets.fit(table, size=2000, max_scans=3)
+    assert not said(model, "warnings", "separated")
+    assert model["hardness"]["reading"] != "separable"
+    assert "ardness" not in coresets("inspect", coresets.out).out
+    store = table.store.iloc[0]
+    model = coresets.fit(table.assign(y=table.y * (table.store != store)), size=2000, max_scans=3)
+    assert said(model, "warnings", f"separated by 'store={store}', so")
+
+
+def test_intervals_say_when_the_posterior_is_skewed_and_chains_follow_it(coresets):
+    sizes, events = {"a": 40_000, "b": 1500, "c": 20_000}, {"a": 120, "b": 4, "c": 60}
+    y = np.concatenate([np.arange(sizes[shop]) < events[shop] for shop in sizes])
+    table = pd.DataFrame({"shop": np.repeat(list(sizes), list(sizes.values())), "y": y})
+    [notice] = said(coresets.fit(table, prior="flat"), "notices", "skewed")
+    assert "for 'shop=b' that" in notice
+    assert "--posterior mcmc" in notice
+
+    model, rng = coresets.fit(table, prior="flat", posterior="mcmc"), np.random.default_rng(0)
+    a, b = (logit(stats.beta(events[s], sizes[s] - events[s]).rvs(10**5, rng)) for s in "ab")
+    interval = model["coefficients"]["shop=b"]
+    tails = np.mean(b - a < interval["lower"]), np.mean(b - a > interval["upper"])
+    assert tails == pytest.approx([0.025, 0.025], abs=0.012)
+    assert not said(model, "notices", "skewed")
