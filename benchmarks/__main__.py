@@ -1,6 +1,7 @@
 """Run the named studies, or all of them, and print their tables as Markdown."""
 
 import argparse
+import warnings
 
 from benchmarks import (
     category_accuracy,
@@ -68,6 +69,7 @@ parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIE
 names = parser.parse_args().studies or list(STUDIES)
 if unknown := [name for name in names if name not in STUDIES]:
     parser.error(f"there is no study {unknown[0]!r}; choose from {', '.join(STUDIES)}")
+warnings.filterwarnings("ignore", category=UserWarning, module="benchmarks")  # Fits keep theirs.
 CACHE.mkdir(parents=True, exist_ok=True)
 for name in names:
     STUDIES[name]()

@@ -49,12 +49,13 @@ class Columns:
         return (low == high) | (np.isclose(high - low, 1) & (between < 1e-9 * rows))
 
     @property
-    def is_of_long_category(self) -> Mask:
+    def is_long(self) -> Mask:
+        """Which are levels of a long category that is not absorbed."""
         x = self.blocks[0].x
         core = np.zeros(x.core.width)
         for part in x.others:
             core[part.places] = isinstance(part, Codes) and part.levels > _MOST_SHORT
-        return together(core, np.ones(len(x.absorbed)), x.absorbed) > 0
+        return together(core, np.zeros(len(x.absorbed)), x.absorbed) > 0
 
     @cached_property
     def pure_sides(self) -> Mask:

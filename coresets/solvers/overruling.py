@@ -14,6 +14,7 @@ import numpy as np
 
 from coresets.arrays import Mask, Vector
 from coresets.errors import listing
+from coresets.matrices.symmetric import apart
 from coresets.solvers.columns import Columns
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.newton import Minimum
@@ -52,13 +53,11 @@ class Overruling:
         That is of use where they have few rows, so it takes a gross shift to count."""
         if prior.family == "flat":
             return None
-        columns, tried = loss.columns, partial(cls._beside, loss, prior, mode, solve)
-        # A step that has no finite value keeps its prior, and so do absorbed levels.
-        is_kept = columns.is_one_sided
-        is_kept[loss.samples[0].block.x.absorbed] = True
-        if (is_long := columns.is_of_long_category & ~is_kept).any():
-            return tried(is_kept, GROSS) or tried(is_kept | is_long, OVERRULED)
-        return tried(is_kept, OVERRULED)
+        tried, is_long = partial(cls._beside, loss, prior, mode, solve), loss.columns.is_long
+        if not is_long.any():
+            return tried(_faint(prior, loss.columns), OVERRULED)
+        wholly, but_for_long = _faint(prior, loss.columns), _faint(prior, loss.columns, is_long)
+        return tried(wholly, GROSS) or tried(but_for_long, OVERRULED)
 
     @classmethod
     def _beside(
@@ -67,20 +66,16 @@ class Overruling:
         prior: Prior,
         mode: Quadratic,
         solve: Solver,
-        is_kept: Mask,
+        faint: Prior,
         limit: float,
     ) -> Self | None:
-        """Beside the prior that is faint but where it is kept. One Newton step usually tells."""
-        columns, noise = loss.columns, loss.coarseness
-        scales = np.where(columns.is_step, _FAINT_STEP, _FAINT_NUMBER / columns.typical) * ~is_kept
-        faint = replace(prior, stretches=np.maximum(scales, prior.scales) / prior.scale)
-        freed = faint.added_to(prior.taken_from(mode))
-        step = freed.newton_step() - mode.newton_step()
-        is_short = np.all(np.abs(step) <= 0.7 * limit * _errors(freed, columns, noise))
+        """One Newton step usually rules it out."""
+        step, errors = _first_step(loss, prior, mode, faint)
+        is_short = np.all(np.abs(step) <= 0.7 * limit * errors)
         if is_short and not _is_held_by_far_rows(loss, mode.point, step):
             return None
         alone = solve(loss, faint).expansion
-        errors, shifts = _errors(alone, columns, noise), np.abs(alone.point - mode.point)
+        errors, shifts = _errors(loss, faint, alone), np.abs(alone.point - mode.point)
         if np.any(shifts > limit * errors) and any(sample.anchor for sample in loss.samples):
             # A correction's curvature can hold a coefficient in place that separates the rows.
             bare = solve(loss.bare(), faint).expansion.covariance.deviations()
@@ -105,9 +100,8 @@ class Overruling:
             now = replace(now, prior=wider, mode=found.expansion)
 
     def yielded(self, names: Sequence[str], widened: Prior) -> list[str]:
-        return list(
-            compress(names, np.broadcast_to(widened.scales > self.prior.scales, len(names)))
-        )
+        is_wider = np.broadcast_to(widened.scales > self.prior.scales, len(names))
+        return list(compress(names, is_wider))
 
     def _wider(self, shifts: Vector) -> Prior | None:
         """By powers of ten, for the coefficients whose priors do most to cause these shifts."""
@@ -144,6 +138,32 @@ def _moves(names: Sequence[str], shifts: Vector) -> str:
     return f"{listing(names[j] for j in moved)} by {size} from what the data say"
 
 
+def drawn(loss: CorrectedLoss, prior: Prior, mode: Quadratic, names: Sequence[str]) -> list[str]:
+    """Any notice of other coefficients that long categories' priors move, short of grossly."""
+    if not (is_long := loss.columns.is_long).any():
+        return []
+    shifts = np.divide(*_first_step(loss, prior, mode, _faint(prior, loss.columns))) * ~is_long
+    shifts[0] = 0
+    if np.abs(shifts).max() <= OVERRULED:
+        return []
+    return [f"The priors of many levels move {_moves(names, shifts)}. --prior-scale widens them."]
+
+
+def _faint(prior: Prior, columns: Columns, is_kept: Mask | bool = False) -> Prior:
+    """A step that has no finite value keeps its prior, and so do absorbed levels."""
+    scales = np.where(columns.is_step, _FAINT_STEP, _FAINT_NUMBER / columns.typical)
+    scales[columns.is_one_sided | is_kept] = scales[columns.blocks[0].x.absorbed] = 0
+    return replace(prior, stretches=np.maximum(scales, prior.scales) / prior.scale)
+
+
+def _first_step(
+    loss: CorrectedLoss, prior: Prior, mode: Quadratic, faint: Prior
+) -> tuple[Vector, Vector]:
+    """From the mode towards that under the faint prior, and the standard errors under that."""
+    freed = faint.added_to(prior.taken_from(mode))
+    return freed.newton_step() - mode.newton_step(), _errors(loss, faint, freed)
+
+
 def _is_held_by_far_rows(loss: CorrectedLoss, theta: Vector, step: Vector) -> bool:
     """Until they are fitted with certainty, their curvature hides what the other rows have to say.
     A step that seems short then changes it much."""
@@ -158,8 +178,14 @@ def _is_held_by_far_rows(loss: CorrectedLoss, theta: Vector, step: Vector) -> bo
     return not np.allclose(after, before, rtol=0.2, atol=0)
 
 
-def _errors(alone: Quadratic, columns: Columns, noise: float) -> Vector:
-    """A step is not determined if its odds or rate are not known to within a factor of e."""
-    errors = noise * alone.covariance.deviations()
+def _errors(loss: CorrectedLoss, faint: Prior, alone: Quadratic) -> Vector:
+    """The data's own, to which no prior that was kept contributes. A step is not determined if its
+    odds or rate are not known to within a factor of e."""
+    columns, scales = loss.columns, faint.scales.copy()
+    core, _ = apart(np.arange(len(scales)), alone.hessian.absorbed)
+    if np.any(scales[core] < _FAINT_STEP):
+        scales[core] = np.maximum(scales[core], _FAINT_STEP)
+        alone = replace(faint, stretches=scales / faint.scale).added_to(faint.taken_from(alone))
+    errors = loss.coarseness * alone.covariance.deviations()
     is_unknown = columns.is_one_sided | (columns.is_step & (errors > 1))
     return np.where(is_unknown | (errors == 0), np.inf, errors)

@@ -136,7 +136,7 @@ class Gradients:
     @property
     def is_absurd(self) -> Mask:
         """The nodes whose point gives some row so vast a rate that the other rows are rounding."""
-        return np.abs(self.gradients).max(axis=1) > 1e6 * self.moments[0, 0]
+        return self.values > 1e6 * self.moments[0, 0]
 
     def __add__(self, other: Self) -> Self:
         """For other rows, at the same points."""

@@ -140,5 +140,5 @@ def test_spark_reads_what_the_workers_cannot_open(coresets, tmp_path, monkeypatc
     monkeypatch.setattr("coresets.engine.spark._is_local", lambda context: False)
     monkeypatch.setattr("coresets.data.files._locate", lambda given: (DriverOnly(), given))
     handed = coresets.fit(folder, size=600, scans=2, engine="spark")
-    assert "Spark read the files, which its Python workers cannot open" in handed["notices"][-1]
+    assert "Spark read the files, which its Python workers cannot open" in str(handed["notices"])
     assert_same_fit(handed, inline)

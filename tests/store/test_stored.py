@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from benchmarks.reference import column
 from coresets import fit, load, summarize
 from coresets.summaries.sketches import PROJECTIONS
 from tests.tables import assert_same_fit, blobs, homes, people, visits, write_parts
@@ -38,7 +39,12 @@ def test_a_fit_opens_and_refits(coresets, version, name):
         assert now["accuracy"]["log_likelihood"] >= then["accuracy"]["log_likelihood"] - 1e-3
     elif name == "network":
         for node in stored.nodes:
-            assert_same_fit(now["nodes"][node], then["nodes"][node], 1e-6)
+            new, old = now["nodes"][node], then["nodes"][node]
+            if old["family"] == "poisson":  # Its errors were too small for overdispersed counts.
+                np.testing.assert_allclose(column(new), column(old), rtol=1e-6)
+                assert (column(new, "std_error") >= 0.999999 * column(old, "std_error")).all()
+            else:
+                assert_same_fit(new, old, 1e-6)
     else:
         assert_same_fit(now, then, 1e-6)
 

@@ -2,22 +2,26 @@
 
 import numpy as np
 
+from coresets.data.encoding import Encoding
 from coresets.matrices.symmetric import together
-from coresets.models.glm.solution import Solution
+from coresets.solvers.overruling import OVERRULED
+from coresets.solvers.prior import Prior
+from coresets.summaries.quadratic import Quadratic
 
 
-def drawn_baselines(solution: Solution, least: float, most: float = np.inf) -> list[str]:
-    """A sentence for each whose shift, in its own standard errors, lies between these."""
-    encoding, hessian, found = solution.summary.fitted, solution.mode.hessian, []
-    _, pulls, stiffness = solution.prior.pointwise(solution.mode.point)
+def drawn_baselines(encoding: Encoding, prior: Prior, mode: Quadratic) -> dict[str, float]:
+    """A sentence for each that is moved too far, and by how many of its own standard errors."""
+    hessian, found = mode.hessian, {}
+    _, pulls, stiffness = prior.pointwise(mode.point)
     information = together(np.diag(hessian.core), hessian.diagonal, hessian.absorbed) - stiffness
     for column, level in encoding.baselines.items():
         levels = encoding.spans[column]
         own = information[0] - information[levels].sum()
-        if own > 1 and least < (shift := abs(pulls[levels].sum()) / own**0.5) <= most:
-            found.append(
+        if own > 1 and (shift := abs(pulls[levels].sum()) / own**0.5) > OVERRULED:
+            sentence = (
                 f"The prior draws the baseline '{column}={level}' towards the other levels by "
                 f"{shift:.1f} standard errors, which shifts all their coefficients. Name a "
                 "commoner one with --baseline."
             )
+            found[sentence] = float(shift)
     return found

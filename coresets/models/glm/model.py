@@ -14,7 +14,6 @@ from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
 from coresets.models.glm import classes, leverage
 from coresets.models.glm.anchored import Anchoring
-from coresets.models.glm.baselines import drawn_baselines
 from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.models.glm.export import export
 from coresets.models.glm.family import Family
@@ -39,7 +38,6 @@ from coresets.scores.lewis import lewis_scores
 from coresets.scores.uniform import uniform_scores
 from coresets.solvers import mala
 from coresets.solvers.corrected import FAR_ROWS, expected_distance
-from coresets.solvers.overruling import GROSS, OVERRULED
 from coresets.solvers.posterior import log_evidence
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
@@ -89,9 +87,6 @@ class Logistic(Model[LogisticOptions, Sampled]):
         notices = solution.notices.copy()
         warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans)]
         warnings += classes.separation_warnings(separating)
-        if self._objective.yields:
-            notices += drawn_baselines(solution, OVERRULED, GROSS)
-            warnings += drawn_baselines(solution, GROSS)
         draws, sampler = None, Sampler(method="laplace")
         if self.options.posterior == "mcmc":
             chains = self._chains(solution, progress)
@@ -120,7 +115,7 @@ class Logistic(Model[LogisticOptions, Sampled]):
             log_evidence=None if prior.family == "flat" else log_evidence(mode),
             hardness=_hardness(solution, bool(separating)),
             overruled=solution.is_overruled,
-            widened=solution.widened,
+            widened=list(solution.widened),
             baselines=encoding.baselines,
         )
         scorer = solution.scorer(marginals.estimate, accuracy.converged)

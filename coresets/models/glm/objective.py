@@ -52,7 +52,7 @@ class Objective:
         self, loss: CorrectedLoss, prior: Prior, close: float = CLOSE
     ) -> tuple[Prior, Quadratic]:
         """With the prior, widened if it has to be. One that stands in for a flat one yields too."""
-        mode = loss.mode(prior, close)
+        mode = loss.mode(prior, close=close)
         is_stand_in = self.stated.family == "flat" and prior is not WEAK
         if (self.yields or is_stand_in) and (overruling := Overruling.find(loss, prior, mode)):
             prior, (mode, _) = overruling.widened()

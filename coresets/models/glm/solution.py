@@ -1,6 +1,6 @@
 """A summary's posterior around its mode, in encoded columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -8,12 +8,13 @@ from coresets.arrays import Vector
 from coresets.errors import InputError
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
+from coresets.models.glm.baselines import drawn_baselines
 from coresets.models.glm.objective import Objective, check_classes, check_identified
 from coresets.models.glm.predictor import LogisticPredictor
 from coresets.scan.summary import Sampled
 from coresets.scoring.scorer import Scorer
 from coresets.solvers.corrected import CorrectedLoss
-from coresets.solvers.overruling import Overruling, overruled, widening
+from coresets.solvers.overruling import GROSS, Overruling, drawn, overruled, widening
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
 from coresets.summaries.hashing import stable_hash
@@ -29,33 +30,44 @@ class Solution:
     loss: CorrectedLoss
     mode: Quadratic
     is_stalled: bool
-    is_overruled: bool
-    widened: list[str]
     notices: list[str]
     warnings: list[str]
+    is_overruled: bool = False
+    widened: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, summary: Sampled, objective: Objective) -> Self:
         check_classes(summary)
-        prior, names = objective.prior(summary), summary.fitted.names
-        of_levels, widened = summary.level_notices(), list[str]()
+        prior, of_levels = objective.prior(summary), summary.level_notices()
         notices, warnings = check_identified(summary, prior)
         notices = [*of_levels, *summary.fitted.notices(), *notices]
         loss = objective.loss(summary)
         mode, is_level = loss.minimum(prior)
+        solution = cls(summary, prior, loss, mode, not is_level, notices, warnings)
         # A penalty is there to shrink.
-        overruling = (
-            None if objective.stated.family == "ridge" else Overruling.find(loss, prior, mode)
-        )
-        if overruling and objective.yields:
-            prior, (mode, is_level) = overruling.widened()
-            widened = overruling.yielded(names, prior)
-        if overruling and widened:
-            notices.append(widening(widened, names, overruling.shifts))
-        elif overruling:
-            warnings.extend(overruled(names, overruling.shifts))
-        faults = not is_level, bool(overruling and not widened)
-        return cls(summary, prior, loss, mode, *faults, widened, notices, warnings)
+        is_judged = objective.stated.family not in ("flat", "ridge")
+        return solution._beside_the_data(objective.yields) if is_judged else solution
+
+    def _beside_the_data(self, yields: bool) -> Self:
+        """With the prior widened where it may be and has to, and a word on what it still moves."""
+        names, found = self.summary.fitted.names, Overruling.find(self.loss, self.prior, self.mode)
+        if found is None:
+            return self._with_drawn()
+        prior, (mode, is_level) = found.widened() if yields else (self.prior, (self.mode, True))
+        if not (widened := found.yielded(names, prior)):
+            warnings = [*self.warnings, *overruled(names, found.shifts)]
+            return replace(self, is_overruled=True, warnings=warnings)
+        notices = [*self.notices, widening(widened, names, found.shifts)]
+        solved = replace(self, prior=prior, mode=mode, is_stalled=not is_level)
+        return replace(solved, widened=tuple(widened), notices=notices)._with_drawn()
+
+    def _with_drawn(self) -> Self:
+        encoding = self.summary.fitted
+        shifts = drawn_baselines(encoding, self.prior, self.mode)
+        mild = [sentence for sentence, shift in shifts.items() if shift <= GROSS]
+        notices = [*self.notices, *mild, *drawn(self.loss, self.prior, self.mode, encoding.names)]
+        gross = [sentence for sentence in shifts if sentence not in mild]
+        return replace(self, notices=notices, warnings=self.warnings + gross)
 
     @cached_property
     def noise(self) -> Symmetric:

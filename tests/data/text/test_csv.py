@@ -103,9 +103,9 @@ def test_every_form_gives_the_clean_fit(coresets, clean, write, pieces, name):
 
 def test_what_was_detected_is_said(coresets, write):
     content = ("Title\n" + saved(sep=";", decimal=",")).encode("cp1252")
-    assert coresets.fit(write(content))["notices"] == [
+    assert coresets.fit(write(content))["notices"][0] == (
         "Read as CSV (cp1252, semicolons, 1.234,5 for 1234.5, header on line 2): 'odd.csv'."
-    ]
+    )
 
 
 def test_flags_override_detection(coresets, clean, write):

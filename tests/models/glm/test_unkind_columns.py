@@ -128,6 +128,16 @@ def test_a_kind_table_keeps_the_default_prior_and_draws_no_warning(coresets):
     assert full_data(table).distance(column(model)) < 0.01
 
 
+def test_a_number_that_levels_determine_is_left_to_the_prior(coresets):
+    """The level of one class keeps its prior, which must not pass for what the data say."""
+    grade = np.random.default_rng(0).choice(12, ROWS, p=np.append(0.002, np.full(11, 0.998 / 11)))
+    table = labelled(grade / 3 - 3, years=grade, grade=np.char.add("g", (grade + 1).astype(str)))
+    table = table.assign(grade=table.grade.replace("g1", "none"), y=table.y * (grade > 0))
+    model = coresets.fit(table)
+    assert model["widened"] == []
+    assert full_data(table).distance(column(model)) < 0.1
+
+
 def test_a_strong_effect_of_a_level_is_not_shrunk(coresets):
     kind = np.repeat(list("abcde"), [ROWS, 200, 200, 200, 200])
     table = pd.DataFrame({"kind": kind, "y": (np.arange(len(kind)) % 2 == 0) & (kind != "a")})
