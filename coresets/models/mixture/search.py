@@ -18,7 +18,7 @@ from coresets.models.mixture.settling import settle
 
 # The gain to stop at, in units of ``_noise``, and the most steps of EM: to judge a split or a move,
 # for each start, and for the best mixture.
-_GLANCE, _ROUGH, _FINE = (1, 6), (1, 30), (0.05, 200)
+_GLANCE, _ROUGH, _FINE = (1, 6), (1, 30), (0.2, 200)
 # A component is beyond doubt if it gains this much more than the number of its parameters.
 SURE_GAIN = 50
 _MOST_RUNS = 10
