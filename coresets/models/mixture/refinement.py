@@ -27,6 +27,7 @@ from coresets.scan.scanner import Scanner
 # With less than this to gain over all rows, no parameter is a standard error from the maximum.
 SETTLED = 0.5
 _STEPS_A_SCAN, _STEPS_ON_ALL_ROWS = 90, 1500
+# The share of a step that one row of the coreset may carry on to the next.
 _MOST_PULL = 0.1
 
 
@@ -70,10 +71,10 @@ class Refinement:
     tolerance: float
 
     def on_whole_table(self, start: Fitted) -> tuple[Mixture, Likelihood]:
-        search, close = self.search, self.tolerance / 50
-        fitted, left, _ = settle(
-            start.mixture, search.expect, search.family, close, _STEPS_ON_ALL_ROWS
-        )
+        search, effort = self.search, (self.tolerance / 50, _STEPS_ON_ALL_ROWS)
+        fitted, left, _ = settle(start.mixture, search.expect, search.family, *effort)
+        if np.isinf(left):
+            raise np.linalg.LinAlgError("a component has collapsed")
         return fitted.mixture, self._likelihood(fitted, "whole table", left)
 
     def by_scans(
@@ -90,11 +91,9 @@ class Refinement:
             expecting = Expecting(mixture, is_diagonal)
             exact = scanner.aggregate("EM step", expecting, encoding, cells=cells)
             if best is None or exact.mean_log_likelihood > best.fitted.score:
-                best, stride = (
-                    self._measured(mixture, exact).after(best),
-                    1 if stride else 1 / 4,
-                )
-            elif stride:
+                best = self._measured(mixture, exact).after(best)
+                stride = 1 if stride else 1 / 4
+            elif stride and best.ahead is not best.stepped:
                 stride = stride / 4 if stride == 1 else 0
                 mixture = best.towards(stride)
                 continue
@@ -132,14 +131,14 @@ class Refinement:
             is_trusted = other is mixture or _is_near(other, stepped)
             return corrected if is_trusted else replace(corrected, log_likelihood=-np.inf)
 
+        # Far enough for slow directions to show beneath the quick ones.
         close = max(gain, self.tolerance / 1000) / 1000
         ahead, left, slowness = settle(mixture, expect, search.family, close, _STEPS_A_SCAN)
-        if not np.isfinite(left) or ahead.mixture is mixture:
-            return _Measured(here, stepped, stepped, max(2 * gain, 0), doubt=1)
-        gap = max(ahead.score - here.score + left, gain)
-        return _Measured(
-            here, stepped, ahead.mixture, gap, max(100 * slowness**2 / len(search.x), 1)
-        )
+        gained = max(ahead.score - here.score, gain, 0)
+        doubt = max(100 * slowness**2 / len(search.x), 1)
+        if np.isinf(left) or ahead.mixture is mixture:
+            return _Measured(here, stepped, stepped, gained, doubt)
+        return _Measured(here, stepped, ahead.mixture, gained + left, doubt)
 
     def _likelihood(
         self, fitted: Fitted, source: Source, gap: float, history: list[float] | None = None

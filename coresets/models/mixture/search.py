@@ -18,10 +18,10 @@ from coresets.models.mixture.settling import settle
 
 # The gain to stop at, in units of ``_noise``, and the most steps of EM: to judge a split or a move,
 # for each start, and for the best mixture.
-_GLANCE, _ROUGH, _FINE = (1, 6), (1, 30), (0.2, 200)
+_GLANCE, _ROUGH, _FINE = (1, 3), (2, 18), (0.2, 200)
 # A component is beyond doubt if it gains this much more than the number of its parameters.
 SURE_GAIN = 50
-_MOST_RUNS = 10
+_MOST_RUNS = 20
 
 
 @dataclass(frozen=True)
@@ -140,11 +140,11 @@ class Search:
         return min(fitted.score, self._scored(padded).score), self.optimism(padded)
 
     def _moves(self, mixture: Mixture, rng: Generator) -> Iterator[Mixture]:
-        """A component that is little missed goes to the worst-explained rows, or takes over half of
-        one that gains much by being split."""
+        """A component that is little missed takes over half of one that gains much by being split,
+        or goes to the worst-explained rows."""
         for fewer in self.reductions(mixture)[:2]:
-            yield moves.on_worst_rows(fewer, self.x, self.weight)
             yield from self._splits(fewer, rng)[:2]
+            yield moves.on_worst_rows(fewer, self.x, self.weight)
 
     def _reaching(self, enough: float, start: Mixture) -> Fitted | None:
         """EM in short runs, for as long as a few more like the last would reach that merit."""
@@ -154,7 +154,7 @@ class Search:
                 before, fitted = fitted, self._converged(fitted.mixture, _GLANCE)
                 if (lack := enough - self._merit(fitted)) < 0:
                     return fitted
-                if lack > 2 * (fitted.score - before.score):
+                if lack > 3 * (fitted.score - before.score):
                     break
         return None
 

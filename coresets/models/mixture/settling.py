@@ -21,7 +21,8 @@ _MOST_AHEAD = 2000
 
 class Settled(NamedTuple):
     """``left`` is what the mean log-likelihood still seemed able to gain, and ``slowness`` the most
-    steps that EM was seen to have ahead of it."""
+    steps that EM was seen to have ahead of it. Where a step leaves a component no spread, it ends
+    there, with an infinite gain left."""
 
     fitted: Fitted
     left: float
@@ -42,7 +43,7 @@ def settle(
     (best, stepped), left, longest, slowness = step(start), np.inf, 4.0, 1.0
     for _ in range(most_steps // 3):
         if not stepped.is_proper:
-            break
+            return Settled(best, np.inf, slowness)
         before, (first, second) = best, step(stepped)
         if not first.score > before.score:
             return Settled(before, 0, slowness)

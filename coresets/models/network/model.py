@@ -1,6 +1,6 @@
 """Dependency networks, as the jobs see them. One summary serves every node."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.data.encoding import INTERCEPT
-from coresets.data.profile import Profile
 from coresets.data.schema import Selection
 from coresets.data.terms import Scaled
 from coresets.errors import InputError, listing
@@ -17,7 +16,7 @@ from coresets.fits.model import Model
 from coresets.models.linear import methods as least_squares
 from coresets.models.linear.design import Design
 from coresets.models.linear.prior import LinearPrior
-from coresets.models.network import anchored
+from coresets.models.network import anchored, doubts
 from coresets.models.network.edges import LEVEL, LEVEL_FOR_COUNTS, Edges
 from coresets.models.network.families import check_columns, families_of, notices_of
 from coresets.models.network.fit import NetworkFit, scorer_of
@@ -92,8 +91,9 @@ class Networks(Model[NetworkOptions, Summary]):
             notices.append(widening(widened, _names(nodes), shifts))
         elif shifts.any():
             warnings += overruled(_names(nodes), shifts)
+        warnings += doubts.separated(design, families, summary.profile)
         if rule == "significant":
-            warnings += _fragile(pairs, list(nodes), families, level, summary.profile)
+            warnings += doubts.fragile(pairs, list(nodes), families, level, summary.profile)
         record = NetworkRecord(
             **facts_of(summary, None, *notices, warnings=warnings),
             family=options.family,
@@ -160,24 +160,6 @@ def _entry(term: Scaled, families: dict[str, str], nodes: dict[str, Node]) -> No
     }
     noise = {} if node.noise_sd is None else {"noise_sd": node.noise_sd}
     return NodeEntry(family=families[column], coefficients=coefficients, **noise)
-
-
-def _fragile(
-    edges: Edges, names: list[str], families: dict[str, str], level: float, profile: Profile
-) -> Iterator[str]:
-    """Gaussian nodes have only sums of squares, from which no sandwich can be made."""
-    shares = np.zeros(len(names))
-    for place, name in enumerate(names):
-        if families[name] == "gaussian" and (spread := profile.spreads.get(name)):
-            reach = max(spread.high - spread.mean, spread.mean - spread.low)
-            shares[place] = reach / np.sqrt(spread.variance * profile.weight)
-    places = edges.fragile(level, shares)
-    pairs = zip(edges.sources[places], edges.targets[places], strict=True)
-    if fragile := listing(f"{names[source]} — {names[target]}" for source, target in pairs):
-        yield (
-            f"A single row could account for the edges {fragile}, since their columns have long "
-            "tails. Use --log1p, or for counts --family=poisson."
-        )
 
 
 def _kept(

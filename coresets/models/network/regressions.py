@@ -120,9 +120,13 @@ class Regression:
     @property
     def runaway(self) -> Vector:
         """Where no maximum exists, Newton's steps stay long however little they gain."""
-        step = self.mode.newton_step()
-        moves = (np.abs(sample.block.x @ step).max() for sample in self.loss.samples)
-        return step * (self.prior.family == "flat" and max(moves) > 0.1)
+        theta, step = self.mode.point, self.mode.newton_step()
+        if self.prior.family != "flat":
+            return 0 * step
+        # Rounding alone moves a far row that much.
+        designs = (sample.block.x for sample in self.loss.samples)
+        moves = (np.abs(x @ step)[np.abs(x @ theta) < 1e4].max(initial=0) for x in designs)
+        return step * (max(moves) > 0.1)
 
     def workable(self) -> "Regression":
         """With a weak prior if its coreset has no maximum likelihood. A later one may."""

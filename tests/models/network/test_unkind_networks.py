@@ -10,7 +10,7 @@ from benchmarks.reference import column, maximum_likelihood
 from benchmarks.unkind import false_alarms, fitted, planted_f1
 from benchmarks.unkind_tables import overdispersed_counts
 from coresets import fit
-from tests.tables import bursts
+from tests.tables import bursts, visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -66,13 +66,24 @@ def test_a_burst_on_one_day_does_not_derail_the_fit(way):
         assert ((column(model["nodes"][name]) - full.estimate) / full.std_error).abs().max() < 0.3
 
 
-@pytest.mark.parametrize("prior", [None, "normal"])
-def test_a_nodes_prior_yields_unless_it_is_named(prior):
+@pytest.mark.parametrize("code", [-999_999, -1e15])
+@pytest.mark.parametrize("prior", [None, "flat", "normal"])
+def test_a_nodes_prior_yields_unless_it_is_named(prior, code):
     rng = np.random.default_rng(0)
-    level = np.append(rng.standard_normal(19_999), -999_999)
+    level = np.append(rng.standard_normal(19_999), code)
     table = pd.DataFrame({"level": level, "calls": rng.poisson(np.exp(level / 2))})
     model = fit("network", table, family="mixed", prior=prior).to_dict()
     full = sm.Poisson(table.calls[:-1], sm.add_constant(table.level[:-1])).fit(disp=0)
     gap = abs(column(model["nodes"]["calls"]).level - full.params.level) / full.bse.level
-    assert (gap < 0.2) == (prior is None)
-    assert "'calls ~ level'" in " ".join(model["warnings" if prior else "notices"])
+    assert (gap < 0.2) == (prior != "normal")
+    said = " ".join(model["warnings" if prior else "notices"])
+    assert ("'calls ~ level'" in said) == (prior != "flat")
+
+
+@pytest.mark.parametrize("size", [None, 500])
+def test_a_node_that_a_flag_separates_draws_a_warning(size):
+    table = visits(5000)
+    assert fit("network", table, family="mixed", size=size).to_dict()["warnings"] == []
+    table["returns"] *= ~table.member
+    [warning] = fit("network", table, family="mixed", size=size).to_dict()["warnings"]
+    assert "separated for 'returns ~ member':" in warning
