@@ -59,7 +59,7 @@ class Search:
         best = max(attempts, key=self._merit)
         while True:
             best = max(best, self._converged(best.mixture, _FINE), key=self._merit)
-            enough = self._merit(best) + self._noise(best.mixture) / 2
+            enough = self._merit(best) + self._noise(best.mixture) / 10
             tries = (self._reaching(enough, start) for start in self._moves(best.mixture, rng))
             if (moved := next(filter(None, tries), None)) is None:
                 return best
@@ -143,7 +143,7 @@ class Search:
         """A component that is little missed takes over half of one that gains much by being split,
         or goes to the worst-explained rows."""
         for fewer in self.reductions(mixture)[:2]:
-            yield from self._splits(fewer, rng)[:2]
+            yield from self._splits(fewer, rng)
             yield moves.on_worst_rows(fewer, self.x, self.weight)
 
     def _reaching(self, enough: float, start: Mixture) -> Fitted | None:
@@ -159,22 +159,30 @@ class Search:
         return None
 
     def _splits(self, mixture: Mixture, rng: Generator) -> list[Mixture]:
-        """The mixture with one component in two, the greatest gain first."""
-        found = []
+        """The mixture with one component in two: the one that gains most for each of its rows, and
+        of the others the one that gains most in all."""
+        found = {}
         for donor, share in enumerate(self._evaluated(mixture)[1].T):
             if share.sum() >= 2:
                 with suppress(np.linalg.LinAlgError):
-                    halves, gain = self._within(share)._split(mixture, donor, rng)
-                    found.append((gain, moves.replaced(mixture, [donor], halves)))
-        return [split for _, split in sorted(found, key=lambda pair: -pair[0])]
+                    found[donor] = self._within(share)._split(mixture, donor, rng)
+        chosen = []
+        for weights in (np.ones_like(mixture.weights), mixture.weights)[: len(found)]:
+            _, donor = max((gain * weights[donor], donor) for donor, (_, gain) in found.items())
+            chosen.append(moves.replaced(mixture, [donor], found.pop(donor)[0]))
+        return chosen
 
     def _within(self, share: Vector) -> "Search":
-        """The rows of one component, given its responsibilities."""
+        """The rows of one component, given its responsibilities. A small one may have reached out
+        to a few heavy rows, which would decide its split, so those are lightened."""
         rows = share > 0.01 * share.max()
-        return Search(self.x[rows], (self.weight * share)[rows], self.inclusion[rows], self.family)
+        copies = 1 / self.inclusion[rows]
+        kept = np.minimum(copies, 5 * np.median(copies[share[rows] > share.max() / 2]))
+        weight = (self.weight * share)[rows] * kept / copies
+        return Search(self.x[rows], weight, 1 / kept, self.family)
 
     def _split(self, mixture: Mixture, donor: int, rng: Generator) -> tuple[Mixture, float]:
-        """Two components for these rows, and the merit that they would add to the mixture."""
+        """Two components for these rows, and the merit that they gain for each."""
         rows, weight = (self.x, self.weight, self.family), mixture.weights[donor]
         ways = starts.k_means_labels(*rows, 2, rng), starts.cut_labels(self.x, self.weight)
         begun = (starts.of_labels(*rows, labels, 2) for labels in ways if labels is not None)
@@ -185,9 +193,8 @@ class Search:
         # A half that has collapsed onto a row or two would win by the floor alone.
         if self._is_starved(best.mixture).any():
             return halves, -math.inf
-        own = mixture.means[[donor]], mixture.covariances[[donor]]
-        whole = self._scored(Mixture(np.ones(1), *own, mixture.power))
-        return halves, (self._merit(best) - self._merit(whole)) * weight
+        whole = self._scored(starts.of_labels(*rows, np.zeros(len(self.x), np.intp), 1))
+        return halves, self._merit(best) - self._merit(whole)
 
     def _converged(self, mixture: Mixture, effort: tuple[float, int]) -> Fitted:
         """EM can shrink a component onto a few sampled rows, which seem a dense cluster only
