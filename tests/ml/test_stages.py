@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.datasets import TASKS
+from benchmarks.reference import maximum_likelihood
 from tests.tables import blobs, people, write_parts
 
 pytestmark = pytest.mark.spark
@@ -161,3 +162,16 @@ def test_what_is_not_supported_is_refused(rows, parameters):
 
     with pytest.raises(ValueError, match=list(parameters)[-1]):
         ml.LogisticRegression(**parameters).fit(rows)
+
+
+def test_a_stray_value_does_not_hand_the_slope_to_the_weak_prior(framed):
+    from pyspark.ml.feature import VectorAssembler
+
+    from coresets import ml
+
+    table = TABLE[["age", "y"]].astype(float)
+    full = maximum_likelihood(table[["age"]], table.y, "binomial", steps=8).loc["age"]
+    table.loc[len(table)] = 1e9, 1
+    rows = VectorAssembler(inputCols=["age"], outputCol="features").transform(framed(table))
+    [slope] = ml.LogisticRegression(labelCol="y").fit(rows).coefficients
+    assert slope == pytest.approx(full.estimate, abs=0.2 * full.std_error)

@@ -26,7 +26,7 @@ def test_independent_overdispersed_counts_have_no_edge_and_sandwich_errors():
 
 
 def test_few_of_a_hundred_such_tables_have_any():
-    """At a true rate of 2%, this would fail once in 200,000 times."""
+    """At a true rate of 2%, this would fail under once in 100,000 times."""
     assert false_alarms(1000, range(100)) <= 10
 
 
