@@ -183,13 +183,17 @@ class PoissonNetwork:
         return float(np.sqrt(2 * max(excess, 0) / len(self.nodes) ** 2))
 
     def std_errors(self, name: str) -> pd.Series:
+        """The larger of the model's own and the HC3 sandwich's."""
         node = self.nodes[name]
         x = np.column_stack([np.ones(len(node.x)), node.x])
         prior = np.diag(np.arange(x.shape[1]) > 0) / node.prior_scale**2
-        inverse = np.linalg.inv(x.T * np.exp(x @ self.modes[name]) @ x + prior)
-        return pd.Series(
-            np.diag(node.to_original_units @ inverse @ node.to_original_units.T) ** 0.5, node.names
-        )
+        rates = np.exp(x @ self.modes[name])
+        inverse = np.linalg.inv(x.T * rates @ x + prior)
+        left_out = (node.y - rates) / np.maximum(1 - rates * np.sum(x @ inverse * x, axis=1), 1e-3)
+        sandwich = inverse @ (x.T * left_out**2 @ x + prior) @ inverse
+        units = node.to_original_units
+        variances = [np.diag(units @ covariance @ units.T) for covariance in (inverse, sandwich)]
+        return pd.Series(np.max(variances, axis=0) ** 0.5, node.names)
 
     @staticmethod
     def _mode(node: FullData) -> np.ndarray:
