@@ -13,8 +13,8 @@ Source = Literal["whole table", "fit", "anchor", "sampling error"]
 
 # One coefficient of many may be this many times the tolerance off.
 _WORST_SLACK = 10
-# From here on, a corrected fit draws a warning. An estimate is the error's deviation, and among many
-# coefficients one will be off by three times that.
+# From here on, a corrected fit draws a warning. An estimate is the error's deviation, and among
+# many coefficients one will be off by three times that.
 _FAR = 0.3
 # By then the corrections have converged, if they are going to.
 _USUAL_SCANS = 3
