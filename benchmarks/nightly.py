@@ -19,7 +19,7 @@ from benchmarks.harness import CACHE, fit, print_table
 from benchmarks.reference import FullData, column, least_squares
 from coresets.flows.nightly.config import Config
 from coresets.flows.nightly.night import Night, Outcome
-from coresets.scan.scanner import quiet
+from coresets.scan.progress import quiet
 
 WINDOW, NIGHTS, FIRST = 30, 60, date(2013, 1, 1)
 FEATURES = ["hour", "distance", "origin", "carrier"]

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from cProfile import Profile as Profiler
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -27,7 +27,8 @@ from coresets.models.catalogue import every_option, model_for
 from coresets.models.mixture.scores import adaptive_scores
 from coresets.options.declaration import gather
 from coresets.options.groups import InputOptions
-from coresets.scan.scanner import open_scanner, quiet
+from coresets.scan.inputs import open_input
+from coresets.scan.scanner import Scanner
 from coresets.scores.anchored import AnchoredScores
 from coresets.summaries.gathered import Gathered
 
@@ -60,8 +61,8 @@ class Watched:
     def summarizing(cls, source: Path, **flags: Any) -> "Watched":
         given = gather(every_option(), flags | {"input": source, "engine": "inline"})
         model = model_for(given["model"], given)
-        scanner = open_scanner(recipe_for(model, given), InputOptions(given), quiet)
-        scanner.engine = watched = cls()
+        scanner = Scanner.of(open_input(InputOptions(given)), recipe_for(model, given))
+        scanner.plan = replace(scanner.plan, engine=(watched := cls()))
         with threadpool_limits(1):
             model.summarize(scanner)
         return watched

@@ -40,7 +40,7 @@ def main(rows: int, count: int, size: int, out: Path) -> None:
 
     from coresets.cli.progress import track
     from coresets.data.reader import Reader
-    from coresets.data.schema import Selection
+    from coresets.data.selection import Selection
     from coresets.engine.spark import SparkEngine
     from coresets.fits.files import MODEL, dump
     from coresets.flows.steps import recipe_for

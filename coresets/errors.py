@@ -1,7 +1,7 @@
 """The error that a user can mend, and the phrases that its messages share."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -17,15 +17,30 @@ class InputError(ValueError):
     """Bad input or options. The message names the cause and the remedy.
 
     It is ``written`` with ``--size`` or ``--prior=flat``, which Python shows as keywords.
+    ``columns`` are those at fault, if the input would do without them.
     """
 
-    def __init__(self, written: str) -> None:
-        self.written = written
+    def __init__(self, written: str, columns: Iterable[str] = ()) -> None:
+        self.written, self.columns = written, tuple(columns)
         super().__init__(in_keywords(written))
+
+    @classmethod
+    def refuse(cls, faults: Mapping[str, str]) -> None:
+        """Raise one error for all the columns that have a fault, if any has."""
+        if faults:
+            raise cls(" ".join(dict.fromkeys(faults.values())), faults)
 
     @property
     def in_flags(self) -> str:
         return _OPTION.sub(lambda m: m[0].replace("=", " ") if m["flag"] else m[0], self.written)
+
+
+class MisreadError(InputError):
+    """Values do not suit their columns' types, which may have been guessed from too few."""
+
+
+class UnnamedClassError(InputError):
+    """The target's positive class has to be named."""
 
 
 class NoInputError(InputError):

@@ -16,7 +16,7 @@ from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
 from coresets.models.network.fit import NetworkFit
 from coresets.options.declaration import Given
-from coresets.scan.scanner import quiet
+from coresets.scan.progress import quiet
 from coresets.store.nightly import read_result
 
 __all__ = ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]

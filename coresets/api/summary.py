@@ -10,7 +10,7 @@ from coresets.options.declaration import Given
 from coresets.report.terminal import Account
 from coresets.scan import summary
 from coresets.scan.archive import SUMMARY, load_summary
-from coresets.scan.scanner import quiet
+from coresets.scan.progress import quiet
 from coresets.store.formats import Files, load_document
 
 

@@ -105,7 +105,9 @@ def predict(fit: Fit, input: Rows = None, **given: Any) -> None:
     """Score rows with a fit, into a folder of Parquet files."""
     from coresets.report.scoring import predictions
 
-    _print(*predictions(_scored("predict", fit, {"input": input, **given})))
+    record = _scored("predict", fit, {"input": input, **given})
+    _print(*predictions(record))
+    _warn(record["warnings"])
     print(f"Wrote {given['out']}", file=sys.stderr)
 
 
@@ -119,6 +121,7 @@ def evaluate(fit: Fit, input: Rows = None, as_json: Json = False, **given: Any) 
         print(json.dumps(record, indent=2))
     else:
         _print(*evaluation(record))
+    _warn(record["warnings"])
 
 
 @_command(EngineOptions.declared)
@@ -205,8 +208,12 @@ def _print(*parts: Piece) -> None:
 
 def _show(account: "Account", *more: Piece, warnings: Sequence[str] = ()) -> None:
     _print(*account.pieces(), *more)
+    _warn(warnings or account.facts.warnings)
+
+
+def _warn(warnings: Sequence[str]) -> None:
     sys.stdout.flush()
-    for warning in warnings or account.facts.warnings:
+    for warning in warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 

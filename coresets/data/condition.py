@@ -1,105 +1,168 @@
 """``--where`` for rows that Spark does not read: Spark SQL, run as Arrow's compute functions."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, Self, TypeAlias
+from itertools import accumulate
+from operator import itemgetter
+from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coresets.data.spelling import spelt
-from coresets.data.types import kind_of
-from coresets.data.values import FALSE, TRUE
+from coresets.data import operators
+from coresets.data.column import Test
+from coresets.data.names import spelt
+from coresets.data.operators import Value
 from coresets.errors import InputError, suggestion
 
-Value: TypeAlias = pa.ChunkedArray | pa.Scalar
 # Partial applications of this module's functions, so that one can travel to an executor.
-Expression = Callable[[pa.Table], Value]
+Expression = Callable[[Sequence[pa.ChunkedArray]], Value]
 
 _COMPARISONS = {"eq": "equal", "gt": "greater", "lt": "less"}
 _COMPARISONS |= {"neq": "not_equal", "gte": "greater_equal", "lte": "less_equal"}
 _ARITHMETIC = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide", "mod": "%"}
-_FUNCTIONS = {"and": "and_kleene", "or": "or_kleene", "not": "invert", "neg": "negate"}
-_FUNCTIONS |= {name: f"utf8_{name}" for name in ("lower", "upper", "length")}
-_FUNCTIONS |= {"trim": "utf8_trim_whitespace"}
-_FUNCTIONS |= {name: name for name in ("abs", "year", "month", "day")}
+_ON_TEXT = {name: f"utf8_{name}" for name in ("lower", "upper", "length")}
+_ON_TEXT |= {"trim": "utf8_trim_whitespace"}
+_FUNCTIONS = {"neg": "negate", **{name: name for name in ("abs", "year", "month", "day")}}
+# The parser and the evaluation both recurse. A run of ANDs or of ORs is one level, however long.
+_MOST_DEPTH, _MOST_OPERATIONS = 30, 100
+_TOO_DEEP = (
+    f"--where may nest {_MOST_DEPTH} parentheses and {_MOST_OPERATIONS} operations at most. "
+    "Simplify it, or list values with IN."
+)
 
 
 @dataclass(frozen=True)
 class Condition:
+    """``columns`` are the ways in which it takes the table's. Moments are read in the ``zone``."""
+
     sql: str
-    columns: tuple[str, ...]
+    columns: tuple[tuple[str, Test], ...]
     expression: Expression
+    zone: str = "UTC"
 
     @classmethod
-    def parse(cls, sql: str, types: Mapping[str, pa.DataType]) -> Self:
+    def parse(cls, sql: str, names: Collection[str]) -> Self:
         import sqlglot
 
-        try:
-            tree = sqlglot.parse_one(sql, into=sqlglot.exp.Condition, dialect="spark")
-        except sqlglot.errors.SqlglotError:
-            raise InputError(
-                f"--where cannot be {sql!r}. Write a condition in SQL, such as "
-                "\"age > 30 AND city = 'Oslo'\", with `backticks` around an odd name."
-            ) from None
-        columns = []
+        tree, columns = _parsed(sql), dict[tuple[str, Test], int]()
         for column in list(tree.find_all(sqlglot.exp.Column)):
-            if (name := spelt(".".join(part.name for part in column.parts), types)) not in types:
-                raise InputError(f"--where: there is no column {name!r}. {suggestion(name, types)}")
-            column.meta["name"] = name
-            columns.append(name)
-        return cls(sql, tuple(dict.fromkeys(columns)), _translated(tree))
+            if (name := spelt(_name_of(column), names)) not in names:
+                raise InputError(f"--where: there is no column {name!r}. {suggestion(name, names)}")
+            column.meta["place"] = columns.setdefault((name, _test_of(column)), len(columns))
+        return cls(sql, tuple(columns), _translated(tree, 0))
 
-    def holds(self, rows: pa.Table) -> pa.ChunkedArray:
+    def holds(self, columns: Sequence[pa.ChunkedArray], rows: int) -> pa.ChunkedArray:
         """A comparison with a missing value does not hold, and nor does its negation."""
         try:
-            everywhere = pa.chunked_array([pa.repeat(True, len(rows))])
-            return pc.and_(everywhere, self.expression(rows)).fill_null(False)
+            everywhere = pa.chunked_array([pa.repeat(True, rows)])
+            values = [operators.operand(column, self.zone) for column in columns]
+            return pc.and_(everywhere, operators.truth(self.expression(values))).fill_null(False)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
-            types = ", ".join(f"{name!r} is {rows[name].type}" for name in self.columns)
+            pairs = zip(self.columns, columns, strict=True)
+            types = ", ".join(f"{name!r} is {values.type}" for (name, _), values in pairs)
             raise InputError(
-                f"--where {self.sql!r} does not fit its columns ({types}): "
+                f"--where {self.sql[:200]!r} does not fit its columns ({types}): "
                 f"{str(error).splitlines()[0]}. Compare like with like."
             ) from None
 
+    def check(self, types: Sequence[pa.DataType]) -> None:
+        self.holds([pa.chunked_array([], type_) for type_ in types], 0)
 
-def _translated(node: Any) -> Expression:
+
+def columns_in(sql: str) -> list[str]:
+    """As the condition spells them."""
+    import sqlglot
+
+    return list(dict.fromkeys(map(_name_of, _parsed(sql).find_all(sqlglot.exp.Column))))
+
+
+def _parsed(sql: str) -> Any:
+    import sqlglot
+
+    try:
+        kinds = (token.token_type.name for token in sqlglot.tokenize(sql, "spark"))
+        if (
+            max(accumulate((k == "L_PAREN") - (k == "R_PAREN") for k in kinds), default=0)
+            > _MOST_DEPTH
+        ):
+            raise InputError(_TOO_DEEP)
+        return sqlglot.parse_one(sql, into=sqlglot.exp.Condition, dialect="spark")
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except sqlglot.errors.SqlglotError:
+        raise InputError(
+            f"--where cannot be {sql[:200]!r}. Write a condition in SQL, such as "
+            "\"age > 30 AND city = 'Oslo'\", with `backticks` around an odd name."
+        ) from None
+
+
+def _name_of(column: Any) -> str:
+    return ".".join(part.name for part in column.parts)
+
+
+def _test_of(column: Any) -> Test:
+    """Cells that are numbers are ordered as such, but 007 does not equal '7'."""
+    parent = column.parent
+    while parent is not None and parent.key == "paren":
+        parent = parent.parent
+    if parent is None:
+        return "value"
+    if parent.key in (*_ON_TEXT, "like", "ilike", "is"):
+        return "text"
+    texts = [node.name for node in parent.iter_expressions() if node.is_string]
+    is_ordered = parent.key not in ("eq", "neq", "in") and all(map(operators.is_number, texts))
+    return "quoted" if texts and not is_ordered else "value"
+
+
+def _translated(node: Any, depth: int) -> Expression:
+    def each(*nodes: Any) -> list[Expression]:
+        return [_translated(operand, depth + (key != "paren")) for operand in nodes]
+
+    if depth > _MOST_OPERATIONS:
+        raise InputError(_TOO_DEEP)
     key, given = node.key, {name for name, value in node.args.items() if value}
     if node.args.get("negate"):
         positive = node.copy()
         positive.set("negate", None)
-        return partial(_call, "invert", [_translated(positive)])
+        return partial(_apply, operators.negated, each(positive))
     if key == "column":
-        return partial(_column, node.meta["name"])
+        return itemgetter(node.meta["place"])
     if key in ("literal", "boolean", "null"):
-        value = node.to_py()
-        return partial(_constant, value if isinstance(value, str | int | None) else float(value))
+        return partial(_constant, node.to_py())
     is_date = key == "cast" and node.this.is_string and node.to.is_type(*node.to.TEMPORAL_TYPES)
     if key == "paren" or is_date:  # A text is cast where it meets a date.
-        return _translated(node.this)
+        return each(node.this)[0]
     if key == "tsordstodate" and "format" not in given:  # Also what year, month and day are given.
-        return partial(_date, _translated(node.this))
-    if key in ("and", "or") or (key in _FUNCTIONS and given.isdisjoint({"expression", "position"})):
-        operands = [_translated(node.args[n]) for n in ("this", "expression") if n in given]
-        return partial(_call, _FUNCTIONS[key], operands)
+        return partial(_apply, operators.as_date, each(node.this))
+    if key in ("and", "or"):
+        return partial(_joined, f"{key}_kleene", each(*node.flatten()))
+    if key == "not":
+        return partial(_apply, operators.negated, each(node.this))
+    if key in _FUNCTIONS:
+        return partial(_apply, partial(operators.of_value, _FUNCTIONS[key]), each(node.this))
+    if key in _ON_TEXT and given.isdisjoint({"expression", "position"}):
+        return partial(_apply, partial(operators.of_text, _ON_TEXT[key]), each(node.this))
     if key in _COMPARISONS and node.left.is_string and node.right.is_string:
         raise InputError(
             f"--where: {node.sql('spark')} compares two texts. Quote a name in `backticks`."
         )
     if key in _COMPARISONS:
-        return partial(_compared, _COMPARISONS[key], *map(_translated, (node.left, node.right)))
+        comparison = partial(operators.compared, _COMPARISONS[key])
+        return partial(_apply, comparison, each(node.left, node.right))
     if key in _ARITHMETIC:
-        return partial(_computed, _ARITHMETIC[key], *map(_translated, (node.left, node.right)))
+        operation = partial(operators.computed, _ARITHMETIC[key])
+        return partial(_apply, operation, each(node.left, node.right))
     if key == "between":
-        return _translated((node.this >= node.args["low"]) & (node.this <= node.args["high"]))
+        return each((node.this >= node.args["low"]) & (node.this <= node.args["high"]))[0]
     if key == "in" and given == {"this", "expressions"}:
-        return partial(_any, [_translated(node.this.eq(value)) for value in node.expressions])
+        return partial(_joined, "or_kleene", each(*map(node.this.eq, node.expressions)))
     if key == "is" and node.expression.key == "null":
-        return partial(_call, "is_null", [_translated(node.this)])
+        return partial(_apply, operators.is_null, each(node.this))
     if key in ("like", "ilike") and node.expression.is_string:
-        return partial(_like, _translated(node.this), node.expression.name, key == "ilike")
+        like = partial(operators.like, node.expression.name, key == "ilike")
+        return partial(_apply, like, each(node.this))
     raise InputError(
         f"--where cannot work out {node.sql('spark')} on files. It knows comparisons, arithmetic, "
         "AND, OR, NOT, IN, BETWEEN, LIKE, IS NULL, abs, lower, upper, trim, length, to_date, "
@@ -107,66 +170,17 @@ def _translated(node: Any) -> Expression:
     )
 
 
-def _column(name: str, rows: pa.Table) -> Value:
-    column = rows[name]
-    if pa.types.is_floating(column.type):
-        return pc.if_else(pc.is_nan(column), None, column)
-    return column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column
+def _constant(value: Any, columns: Sequence[pa.ChunkedArray]) -> Value:
+    is_plain = isinstance(value, str | None) or (isinstance(value, int) and abs(value) < 2**63)
+    return pa.scalar(value if is_plain else float(value))
 
 
-def _constant(value: object, rows: pa.Table) -> Value:
-    return pa.scalar(value)
+def _apply(
+    operator: Callable[..., Value], operands: list[Expression], columns: Sequence[pa.ChunkedArray]
+) -> Value:
+    return operator(*(operand(columns) for operand in operands))
 
 
-def _call(function: str, operands: list[Expression], rows: pa.Table) -> Value:
-    return pc.call_function(function, [operand(rows) for operand in operands])
-
-
-def _date(operand: Expression, rows: pa.Table) -> Value:
-    value = operand(rows)
-    if kind_of(value.type) != "date":
-        value = pc.utf8_slice_codeunits(value, 0, len("YYYY-MM-DD"))
-    return value.cast(pa.date32(), safe=False)
-
-
-def _any(operands: list[Expression], rows: pa.Table) -> Value:
-    return reduce(pc.or_kleene, (operand(rows) for operand in operands))
-
-
-def _like(operand: Expression, pattern: str, ignore_case: bool, rows: pa.Table) -> Value:
-    return pc.match_like(operand(rows), pattern, ignore_case=ignore_case)
-
-
-def _compared(function: str, left: Expression, right: Expression, rows: pa.Table) -> Value:
-    first, second = left(rows), right(rows)
-    return pc.call_function(function, [_beside(first, second.type), _beside(second, first.type)])
-
-
-def _beside(value: Value, other: pa.DataType) -> Value:
-    """As in SQL, text takes the type of what it is compared with."""
-    kinds = kind_of(value.type), kind_of(other)
-    if kinds in (("text", "number"), ("boolean", "number")):
-        return value.cast(pa.float64())
-    if isinstance(value, pa.Scalar) and kinds[0] == "number" and other == pa.float32():
-        return value.cast(other, safe=False)  # The column holds 0.2 only as float32 rounds it.
-    is_word = kinds == ("text", "boolean") and isinstance(value, pa.Scalar)
-    if is_word and value.as_py() in TRUE + FALSE:
-        return pa.scalar(value.as_py() in TRUE)
-    if kinds == ("text", "date") and getattr(other, "tz", None):
-        with suppress(pa.ArrowInvalid):  # The text may state its own zone.
-            return pc.assume_timezone(value.cast(pa.timestamp("us")), other.tz)
-    return value.cast(other) if kinds in (("text", "date"), ("text", "boolean")) else value
-
-
-def _computed(function: str, left: Expression, right: Expression, rows: pa.Table) -> Value:
-    """Whole numbers stay exact. As in SQL, a quotient is a fraction, or null over 0."""
-    sides = left(rows), right(rows)
-    is_whole = function != "divide" and all(pa.types.is_integer(side.type) for side in sides)
-    type_ = pa.int64() if is_whole else pa.float64()
-    first, second = (side.cast(type_, safe=is_whole) for side in sides)
-    if function in ("divide", "%"):
-        second = pc.if_else(pc.equal(second, 0), pa.scalar(None, type_), second)
-    if function != "%":
-        return pc.call_function(f"{function}_checked", [first, second])
-    quotient = pc.divide(first, second)
-    return pc.subtract(first, pc.multiply(quotient if is_whole else pc.trunc(quotient), second))
+def _joined(function: str, operands: list[Expression], columns: Sequence[pa.ChunkedArray]) -> Value:
+    truths = (operators.truth(operand(columns)) for operand in operands)
+    return reduce(getattr(pc, function), truths)

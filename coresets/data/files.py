@@ -2,7 +2,7 @@
 
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -13,6 +13,7 @@ from urllib.parse import unquote, urlsplit
 import pyarrow as pa
 from pyarrow import fs
 
+from coresets.data.names import folded_name
 from coresets.errors import InputError, NoInputError
 
 _GLOB = re.compile(r"[*?[]")
@@ -101,6 +102,15 @@ def list_files(inputs: Sequence[str]) -> list[File]:
         partition = _partition(path.lstrip("/").removeprefix(base))
         listed.append(File(filesystem, path, info.size, partition, info.mtime_ns, address))
     return listed
+
+
+def outer_partition(
+    files: Sequence[File], named: Iterable[str], columns: Iterable[str]
+) -> dict[str, str | None]:
+    """The ``key=value`` folders that all the files are in, if they are named and no column."""
+    folder = posixpath.commonpath([posixpath.dirname(file.path).lstrip("/") for file in files])
+    lacking = set(map(folded_name, named)) - set(map(folded_name, columns))
+    return {k: value for k, value in _partition(f"{folder}/").items() if folded_name(k) in lacking}
 
 
 def named_files(inputs: Sequence[str]) -> set[str]:

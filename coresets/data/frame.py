@@ -8,11 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
+from coresets.data.cells import Wanted
+from coresets.data.column import Stored
 from coresets.data.files import File
 from coresets.data.layout import Layout
 from coresets.data.pilot import Head
 from coresets.data.splits import Extent, Split
-from coresets.data.types import kind_of, plain
 from coresets.errors import InputError
 
 
@@ -54,12 +55,12 @@ class Partition:
     def size(self) -> int:
         return self.expected.size
 
-    def batches(self, file: File, columns: pa.Schema, rows: int) -> Iterator[pa.Table]:
+    def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         seen = Tally()
         for message in self.messages:
             batch = _batch(message, self.schema)
             seen = seen.plus(message, len(batch))
-            yield pa.table(batch.select(columns.names))
+            yield pa.table(batch.select([column.name for column in columns]))
         if seen != self.expected:
             raise InputError(
                 f"Spark lost its copy of {file.path}, and computed other rows in its place. "
@@ -73,8 +74,8 @@ class FrameLayout(Layout):
 
     @classmethod
     def of(cls, schema: pa.Schema, found: Tally) -> Self:
-        columns = pa.schema([(column.name, plain(column.type)) for column in schema])
-        vectors = [column.name for column in columns if kind_of(column.type) == "vector"]
+        columns = [(column.name, Stored.stating(column.type)) for column in schema]
+        vectors = [name for name, column in columns if column.kind == "vector"]
         return cls(
             columns=columns,
             size=found.size,

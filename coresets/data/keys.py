@@ -5,10 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coresets.arrays import Ids
-from coresets.data.values import as_labels, as_numbers
+from coresets.data.values import as_numbers
 from coresets.summaries.hashing import mixed
 
-_WHOLE = r"^(0|-?[1-9][0-9]{0,17})(\.0*)?$"
+_WHOLE = r"^(0|-?[1-9][0-9]{0,17})(\.0*|,00?)?$"
 _LIMIT = 10**18
 
 
@@ -20,11 +20,11 @@ def identities(column: pa.ChunkedArray) -> Ids:
         if is_whole.all():
             return column.cast(pa.int64(), safe=False).to_numpy().view(np.uint64)
         numbers = pc.if_else(is_whole, column, None).cast(pa.int64(), safe=False)
-        column = pc.coalesce(as_labels(numbers), as_labels(column))
-    text = as_labels(column).combine_chunks()
+        column = pc.coalesce(numbers.cast(pa.string()), column.cast(pa.string()))
+    text = column.cast(pa.string()).combine_chunks()
     is_whole = np.asarray(pc.match_substring_regex(text, _WHOLE))
     ids = _hashed(text)
-    digits = pc.replace_substring_regex(text.filter(is_whole), r"\..*", "")
+    digits = pc.replace_substring_regex(text.filter(is_whole), r"[.,].*", "")
     ids[is_whole] = digits.cast(pa.int64()).to_numpy().view(np.uint64)
     return ids
 

@@ -2,23 +2,22 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from operator import eq, ge, gt, le, lt, ne
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Vector
-from coresets.data.spelling import folded_label
-from coresets.data.types import Kind
-from coresets.data.values import FALSE, TRUE, as_codes, as_numbers
-from coresets.errors import InputError, listing
+from coresets.data.spelling import TRUTHS, folded_label, value_of
+from coresets.data.types import Kind, kind_of
+from coresets.data.values import as_codes, as_numbers
+from coresets.errors import InputError, UnnamedClassError, listing
 
 _COMPARISONS = {">=": ge, "<=": le, "==": eq, "!=": ne, ">": gt, "<": lt}
 _RULE = re.compile(rf"({'|'.join(_COMPARISONS)})?\s*(.*)", re.DOTALL)
-_BOOLEANS = dict.fromkeys(TRUE, "1") | dict.fromkeys(FALSE, "0")
 
 
 @dataclass(frozen=True)
@@ -39,12 +38,14 @@ class Label:
     def parse(cls, column: str, kind: Kind, positive: str | None) -> Self:
         if kind in ("date", "vector", "other"):
             raise InputError(
-                f"The target {column!r} is not a number, boolean or text. Choose another --target."
+                f"The target {column!r} is not a number, boolean or text. Choose another --target.",
+                [column],
             )
         if kind == "text":
             if positive is None:
-                raise InputError(
-                    f"The target {column!r} holds text. Name the positive class with --positive."
+                raise UnnamedClassError(
+                    f"The target {column!r} holds text. Name the positive class with --positive.",
+                    [column],
                 )
             # Text has no order, so "<=50K" is a value.
             if positive.startswith(("==", "!=")):
@@ -55,7 +56,7 @@ class Label:
 
         comparison, operand = _RULE.findall(positive.strip())[0]
         try:
-            value = float(_BOOLEANS.get(operand.lower(), operand))
+            value = float(TRUTHS.get(operand.lower(), operand))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
@@ -66,7 +67,20 @@ class Label:
         return cls(column, comparison or "==", value)
 
     def resembles(self, text: str) -> bool:
-        return isinstance(self.value, str) and folded_label(text) == folded_label(self.value)
+        if not isinstance(self.value, str):
+            return False
+        return folded_label(value_of(text)) == folded_label(value_of(self.value))
+
+    def admits(self, values: Collection[float]) -> bool:
+        """Whether the rule holds for a target that has these values."""
+        return not self.implied or set(values) <= {0, 1} or set(values) <= {-1, 1}
+
+    def unsuited(self, low: float, high: float) -> UnnamedClassError:
+        return UnnamedClassError(
+            f"The target {self.column!r} is neither 0/1 nor ±1: it runs from {low:g} to {high:g}. "
+            "Name the positive class with --positive, as a value or a comparison such as '>15'.",
+            [self.column],
+        )
 
     def notices(self, classes: Sequence[str]) -> Iterator[str]:
         """How a text target's values were sorted in two, unless there were just two."""
@@ -96,7 +110,11 @@ def response(label: Label | None, rows: pa.Table) -> Vector:
     column = rows[label.column]
     if isinstance(label.value, str):
         texts, codes = as_codes(column)
-        matches = [text == label.value if label.exact else label.resembles(text) for text in texts]
+        if kind_of(column.type) in ("number", "boolean", "date"):
+            origins: Any = [kind_of(column.type)]
+            matches = [value_of(text, origins) == value_of(label.value, origins) for text in texts]
+        else:
+            matches = [t == label.value if label.exact else label.resembles(t) for t in texts]
         equal = np.array(matches, float)[codes]
         return equal if label.comparison == "==" else 1 - equal
     values = as_numbers(column)

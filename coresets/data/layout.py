@@ -3,13 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
-import pyarrow as pa
-
+from coresets.data.column import Stored
 from coresets.data.splits import Extent
-
-Use = Literal["number", "category", "kept"]
 
 
 @dataclass(frozen=True)
@@ -28,20 +24,16 @@ class Reading:
 class Layout(ABC):
     """``size`` is the bytes to decode, and ``detected`` says how the file will be read.
 
-    ``labels`` are values that its text columns were seen to hold. ``entries`` is how many numbers
-    a row stores in each vector column, on average.
+    ``entries`` is how many numbers a row stores in each vector column, on average. ``categories``
+    are the keys of its folders that its writer held to be such.
     """
 
-    columns: pa.Schema
+    columns: Sequence[tuple[str, Stored]]
     size: int
     is_empty: bool
     detected: str = ""
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     entries: Mapping[str, float] = field(default_factory=dict)
-
-    def type_for(self, column: str, use: Use) -> pa.DataType:
-        """Text can be read as one type or another, but most formats state theirs."""
-        return self.columns.field(column).type
+    categories: frozenset[str] = frozenset()
 
     @abstractmethod
     def extents(self, target: int) -> Iterator[Extent]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coresets.arrays import Indices, Mask, Vector
-from coresets.data.spelling import variants
+from coresets.data.spelling import look_alikes
 from coresets.data.values import coded
 from coresets.errors import InputError
 
@@ -68,7 +68,7 @@ class Levels:
     @cached_property
     def variants(self) -> list[list[str]]:
         """The groups of labels that may be one and the same."""
-        return variants(self.labels.sort().to_pylist())
+        return look_alikes(self.labels)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> Any:
@@ -95,9 +95,12 @@ def places_of(labels: pa.Array, among: pa.Array, absent: int = -1) -> Indices:
 
 def check_plain(levels: Mapping[str, Levels]) -> None:
     """Refuse a category that would have to be absorbed."""
-    if names := [name for name, found in levels.items() if len(found) > MOST_PLAIN_LEVELS]:
-        raise InputError(
-            f"Column {names[0]!r} has more than {MOST_PLAIN_LEVELS:,} levels, which only the "
+    InputError.refuse(
+        {
+            name: f"Column {name!r} has more than {MOST_PLAIN_LEVELS:,} levels, which only the "
             "default methods of logistic and linear regression take. Use one of those, group its "
             "rare levels, or --exclude it if it is an identifier."
-        )
+            for name, found in levels.items()
+            if len(found) > MOST_PLAIN_LEVELS
+        }
+    )

@@ -1,7 +1,7 @@
 """Tables and arrays that are in this process already."""
 
 import sys
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
@@ -9,11 +9,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from coresets.data.cells import Wanted
 from coresets.data.files import File
 from coresets.data.layout import Layout
+from coresets.data.names import folded_name
+from coresets.data.pandas import (
+    ASIDE,
+    CATEGORY,
+    INDEX,
+    MIXED,
+    as_mixed_text,
+    stored_columns,
+    with_intervals_spelt,
+)
 from coresets.data.source import Source
-from coresets.data.spelling import folded_name
-from coresets.data.types import kind_of, plain
+from coresets.data.types import OBJECTS, kind_of, modelled_type, plain
 from coresets.data.values import decoded
 from coresets.data.vectors import Vectors, sparse_vectors
 from coresets.errors import EmptyInputError, InputError
@@ -35,12 +45,14 @@ def as_table(rows: Any, wanted: Collection[str] | None = None) -> pa.Table:
             matrix.sum_duplicates()
             vectors = sparse_vectors(matrix.indptr, matrix.indices, matrix.data, matrix.shape[1])
             return pa.table({"x": vectors})
-        # pandas' index is not a column.
         if isinstance(rows, Mapping) or (hasattr(rows, "iloc") and rows.ndim == 2):
             folds = None if wanted is None else set(map(folded_name, wanted))
-            items = [(str(name), values) for name, values in rows.items()]
-            items = [item for item in items if folds is None or folded_name(item[0]) in folds]
-            return pa.table([_column(values) for _, values in items], [name for name, _ in items])
+            items = [(str(name), values, "") for name, values in rows.items()]
+            items += [(name, values, INDEX) for name, values in _named_indexes(rows)]
+            used = [
+                _column(*item) for item in items if folds is None or folded_name(item[0]) in folds
+            ]
+            return pa.table([values for _, values in used], schema=pa.schema(f for f, _ in used))
         if hasattr(rows, "columns") or isinstance(rows, pa.RecordBatchReader):
             return pa.table(rows)
         array = np.asanyarray(rows) if np.ma.isMaskedArray(rows) else np.asarray(rows)
@@ -53,17 +65,26 @@ def as_table(rows: Any, wanted: Collection[str] | None = None) -> pa.Table:
         raise InputError(f"Cannot read the rows: {error}. Give a table or an array.") from error
 
 
-def _column(values: Any) -> pa.Array | pa.ChunkedArray:
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values
+def _named_indexes(rows: Any) -> list[tuple[str, Any]]:
+    names = rows.index.names if hasattr(rows, "iloc") else ()
+    own = [(n, name) for n, name in enumerate(names) if isinstance(name, str) and name not in rows]
+    return [(name, rows.index.get_level_values(place)) for place, name in own]
+
+
+def _column(name: str, values: Any, aside: str) -> tuple[pa.Field, pa.Array | pa.ChunkedArray]:
+    is_category = str(getattr(values, "dtype", "")) == "category"
     if type(values) is np.ndarray and values.dtype.kind in "fiu":
-        values = values.astype(values.dtype.newbyteorder("="), copy=False)
-        return pa.array(values)  # NaN is missing as it stands, and need not be looked for.
-    try:
-        return pa.array(values, from_pandas=True)
-    except pa.ArrowException:
-        # Python objects of several types. Nothing can be made of them, but they may not be needed.
-        return pa.nulls(len(values), pa.binary())
+        # NaN is missing as it stands, and need not be looked for.
+        values = pa.array(values.astype(values.dtype.newbyteorder("="), copy=False))
+    elif not isinstance(values, pa.Array | pa.ChunkedArray):
+        try:
+            values = pa.array(values, from_pandas=True)
+        except (pa.ArrowException, OverflowError):
+            # If nothing can be made of them, they may still not be needed.
+            text, aside = as_mixed_text(values), MIXED
+            values = pa.nulls(len(values), OBJECTS) if text is None else text
+    marks = {ASIDE: aside} | ({CATEGORY: ""} if is_category else {})
+    return pa.field(name, values.type, metadata=marks), values
 
 
 @dataclass(frozen=True)
@@ -73,9 +94,10 @@ class Slice:
     rows: int
     size: int
 
-    def batches(self, file: File, columns: pa.Schema, rows: int) -> Iterator[pa.Table]:
+    def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         # A caller's dictionary may hold a null, or a label twice.
-        yield decoded(self.table.select(columns.names).slice(self.first_row, self.rows))
+        table = self.table.select([column.name for column in columns])
+        yield decoded(table.slice(self.first_row, self.rows))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,12 +115,14 @@ class MemoryLayout(Layout):
 def memory_source(table: pa.Table, *marks: str) -> Source:
     if not len(table) or not table.num_columns:
         raise EmptyInputError("The table is empty. Give one with rows.")
-    columns = pa.schema([(field.name, plain(field.type)) for field in table.schema])
-    sample = table.take(np.unique(np.linspace(0, len(table) - 1, _ROWS_HASHED).astype(int)))
+    stored, table = stored_columns(table.schema), with_intervals_spelt(table)
+    columns = [(name, stored[name]) for name in table.column_names]
+    sample = table.select([n for n, (_, column) in enumerate(columns) if column.aside != INDEX])
+    sample = sample.take(np.unique(np.linspace(0, len(table) - 1, _ROWS_HASHED).astype(int)))
     entries = {
-        field.name: len(Vectors.of(values.cast(field.type)).values) / len(sample)
-        for field, values in zip(columns, sample.columns, strict=True)
-        if kind_of(field.type) == "vector"
+        name: len(_vectors(values).values) / len(sample)
+        for name, values in zip(sample.column_names, sample.columns, strict=True)
+        if kind_of(plain(values.type)) == "vector"
     }
     size = round(8 * len(table) * (len(columns) + sum(entries.values())))
     layout = MemoryLayout(columns=columns, size=size, is_empty=False, entries=entries, table=table)
@@ -112,8 +136,12 @@ def _digest(sample: pa.Table, rows: int) -> bytes:
     for column in sample.columns:
         if kind_of(column.type) in ("number", "boolean"):
             digest.update(column.cast(pa.float64(), safe=False).to_numpy().tobytes())
-        elif kind_of(type_ := plain(column.type)) == "vector":
-            digest.update(Vectors.of(column.cast(type_)).values.tobytes())
-        elif kind_of(type_) != "other":
+        elif (kind := kind_of(plain(column.type))) == "vector":
+            digest.update(_vectors(column).values.tobytes())
+        elif kind != "other" and not isinstance(column.type, pa.BaseExtensionType):
             digest.update(repr(column.cast(pa.string()).to_pylist()).encode())
     return digest.digest()
+
+
+def _vectors(values: pa.ChunkedArray) -> Vectors:
+    return Vectors.of(values.cast(modelled_type(plain(values.type)), safe=False))

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
+from coresets.data.cells import Wanted
 from coresets.data.files import File
 from coresets.data.splits import Extent, Split
 
@@ -35,7 +36,7 @@ class Head:
     def of(cls, whole: Extent, rows: int) -> Self:
         return cls(whole, whole.first_row, rows)
 
-    def batches(self, file: File, columns: pa.Schema, rows: int) -> Iterator[pa.Table]:
+    def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         left = self.rows
         for batch in self.whole.batches(file, columns, min(rows, left)):
             yield batch.slice(0, left)

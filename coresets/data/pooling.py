@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 
 from coresets.arrays import Mask
 from coresets.data.levels import Levels, places_of
+from coresets.data.names import spelt
 from coresets.data.profile import Profile
-from coresets.data.spelling import spelt
+from coresets.data.schema import Schema
+from coresets.data.spelling import Vocabulary, folded_label, synonyms
 from coresets.data.terms import Indicators
 from coresets.data.values import OTHER
 from coresets.errors import InputError, listing, suggestion
@@ -29,8 +31,12 @@ class Pooling:
     baselines: Mapping[str, str]
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], categories: Sequence[str]) -> Self:
-        pairs = [_pair(text, categories) for text in settings.get("baseline", ())]
+    def of(
+        cls, settings: Mapping[str, Any], schema: Schema, profile: Profile | None = None
+    ) -> Self:
+        """With a profile, a baseline may be given in any spelling of its value."""
+        pairs = [_pair(text, schema.categories) for text in settings.get("baseline", ())]
+        pairs = [(column, _as_spelt(column, level, schema, profile)) for column, level in pairs]
         if len(baselines := dict(pairs)) < len(set(pairs)):
             raise InputError("--baseline gives a column two levels. Keep one of them.")
         return cls(settings.get("min_count"), settings.get("max_levels"), baselines)
@@ -96,6 +102,15 @@ def _were_pooled(column: str, profile: Profile) -> Mask:
     if column not in profile.pooled:
         return np.zeros(len(labels), bool)
     return places_of(labels, profile.pooled[column].labels) >= 0
+
+
+def _as_spelt(column: str, level: str, schema: Schema, profile: Profile | None) -> str:
+    level = folded_label(level) if column in schema.folded else level
+    if profile is None or column not in profile.levels:
+        return level
+    [origins] = (feature.label_origins for feature in schema.features if feature.name == column)
+    known, given = profile.unpooled(column).labels, Vocabulary(pa.array([level]), ["cells"])
+    return synonyms([Vocabulary(known, origins), given], settled=known).get(level, level)
 
 
 def _pair(text: str, categories: Sequence[str]) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """Exact, mergeable facts about the usable rows: counts, moments and levels."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -20,9 +20,7 @@ from coresets.data.vectors import Vectors
 from coresets.errors import EmptyInputError, InputError, UnusableInputError, listing
 from coresets.summaries.coreset import Coreset
 
-_MOST_CLASSES, _MOST_FAR = 10, 5
-# The share of the rows that may be dropped without a warning.
-_MOST_DROPPED = 0.1
+_MOST_CLASSES = 10
 
 
 @dataclass(frozen=True)
@@ -40,8 +38,28 @@ class Entries:
             used = np.sort(pc.unique(pa.array(vectors.indices[vectors.values != 0])).to_numpy())
         return cls(tuple(used.tolist()), tuple(sorted(vectors.lengths())))
 
+    @property
+    def may_count_from_1(self) -> bool:
+        """As LIBSVM's do, unless they have an entry 0."""
+        return bool(self.indices) and not self.lengths and self.indices[0] > 0
+
+    def check_beside(self, other: "Entries", name: str) -> None:
+        if any(a.may_count_from_1 and b.lengths for a, b in ((self, other), (other, self))):
+            raise InputError(
+                f"Column {name!r} is from LIBSVM in one place, where indices may count from 1, and "
+                "has vectors that count from 0 in another, as Spark's reading of LIBSVM does. "
+                "Every entry could be one place off. Use one of the two forms throughout."
+            )
+
     @classmethod
-    def merge(cls, parts: Sequence[Self]) -> Self:
+    def merge(cls, parts: Sequence[Self], name: str) -> Self:
+        unstated = [part for part in parts if not part.lengths]
+        whole = cls._union(parts)
+        cls._union(unstated).check_beside(whole, name)
+        return whole
+
+    @classmethod
+    def _union(cls, parts: Sequence[Self]) -> Self:
         indices = {index for part in parts for index in part.indices}
         return cls(tuple(sorted(indices)), tuple(sorted({n for p in parts for n in p.lengths})))
 
@@ -68,12 +86,15 @@ class Profile:
     def __post_init__(self) -> None:
         for name, levels in self.levels.items():
             if len(levels) > MOST_LEVELS:
-                raise _identifier(name, levels, f"more than {MOST_LEVELS:,} levels")
+                raise InputError(
+                    _identifier(name, levels, f"more than {MOST_LEVELS:,} levels"), [name]
+                )
         for name, entries in self.vectors.items():
             if len(entries.lengths) > 1:
                 raise InputError(
                     f"Column {name!r} holds vectors of different lengths, such as "
-                    f"{entries.lengths[0]} and {entries.lengths[-1]}. Mend or --exclude it."
+                    f"{entries.lengths[0]} and {entries.lengths[-1]}. Mend or --exclude it.",
+                    [name],
                 )
             if len(entries.indices) > MOST_COEFFICIENTS:
                 raise too_wide([name])
@@ -140,47 +161,15 @@ class Profile:
         spreads = Spreads.merge([p.spreads for p in filled], [p.weight for p in filled])
         levels, pooled = _merged([p.levels for p in parts]), _merged([p.pooled for p in parts])
         vectors = {
-            name: Entries.merge([part.vectors[name] for part in parts if name in part.vectors])
+            name: Entries.merge(
+                [part.vectors[name] for part in parts if name in part.vectors], name
+            )
             for name in dict.fromkeys(name for part in parts for name in part.vectors)
         }
         classes = tuple(sorted({text for part in parts for text in part.classes}))
         positives = sum(p.positive_rows for p in parts), sum(p.positive_weight for p in parts)
         rows = sum(part.rows for part in parts)
         return cls(rows, total, *positives, dropped, spreads, levels, vectors, classes, pooled)
-
-    def notices(self, schema: Schema) -> Iterator[str]:
-        """Labels that may be one and the same, and values that may be faults."""
-        if label := schema.label:
-            yield from label.notices(self.classes)
-        for name, levels in self.levels.items():
-            if groups := [" and ".join(map(repr, group)) for group in levels.variants]:
-                yield (
-                    f"Column {name!r} has levels that differ only in case, spaces or a full stop, "
-                    f"and they count as different levels: {'; '.join(groups[:5])}."
-                )
-        if not schema.logged and (far := list(self._far_values())):
-            rest = f"; and so in {len(far) - _MOST_FAR} more columns" * (len(far) > _MOST_FAR)
-            yield (
-                f"A few values lie far from the rest, and may decide the fit: "
-                f"{'; '.join(far[:_MOST_FAR])}{rest}. If they are faults or codes, leave them out "
-                "with --where."
-            )
-
-    def warnings(self) -> Iterator[str]:
-        lost = self.dropped.rows - self.dropped.weightless
-        if lost > _MOST_DROPPED * (self.rows + lost) and self.dropped.missing:
-            counts = sorted(self.dropped.missing.items(), key=lambda item: -item[1])
-            causes = listing(name for name, count in counts if count >= counts[0][1] / 10)
-            yield (
-                f"{lost:,} of {self.rows + lost:,} rows were dropped for lack of {causes}, and the "
-                "rest may not be like them. Fill in the gaps, or leave the cause out with "
-                "--exclude."
-            )
-
-    def _far_values(self) -> Iterator[str]:
-        for name, spread in self.spreads.items():
-            if ends := " and ".join(f"{end:,.7g}" for end in spread.far_ends):
-                yield f"{name!r} is mostly {spread.bulk} but reaches {ends}"
 
     def __neg__(self) -> Self:
         """What takes these rows out again, for a profile of counts and levels only."""
@@ -202,23 +191,21 @@ class Profile:
                 causes.append(f"{self.dropped.weightless:,} have 0 in {schema.weight!r}")
             raise UnusableInputError(
                 f"The input is empty once its {self.dropped.rows:,} unusable rows are dropped "
-                f"({', '.join(causes)}). Fill in or --exclude those columns."
+                f"({', '.join(causes)}). Fill in or --exclude those columns.",
+                [name for name, count in counts if count == self.dropped.rows],
             )
         if schema.label and schema.label.implied and self.spreads:
             target = self.spreads[schema.label.column]
-            ends = {target.low, target.high}
-            if target.graded or not (ends <= {0, 1} or ends <= {-1, 1}):
-                raise InputError(
-                    f"The target {schema.label.column!r} is neither 0/1 nor ±1: it runs from "
-                    f"{target.low:g} to {target.high:g}. Name the positive class with --positive, "
-                    "as a value or a comparison such as '>15'."
-                )
-        copies = math.inf if is_part else max(self.rows, self.weight)
+            if target.graded or not schema.label.admits({target.low, target.high}):
+                raise schema.label.unsuited(target.low, target.high)
+        copies, faults = math.inf if is_part else max(self.rows, self.weight), {}
         for name in self.levels:
             levels = self.unpooled(name)
             few = MOST_PLAIN_LEVELS if name in schema.categorical else 20
             if len(levels) > max(few, copies * (0.9 if pools else 0.5)):
-                raise _identifier(name, levels, f"{len(levels):,} levels in {self.rows:,} rows")
+                evidence = f"{len(levels):,} levels in {self.rows:,} rows"
+                faults[name] = _identifier(name, levels, evidence)
+        InputError.refuse(faults)
 
 
 def _are_counts(x: Matrix) -> Mask:
@@ -242,8 +229,8 @@ def too_wide(widest: Sequence[str]) -> InputError:
     )
 
 
-def _identifier(name: str, levels: Levels, evidence: str) -> InputError:
-    return InputError(
+def _identifier(name: str, levels: Levels, evidence: str) -> str:
+    return (
         f"Column {name!r} looks like an identifier rather than a category: it has {evidence}, such "
         f"as {listing(levels.labels[:3].to_pylist())}. Leave it out with --exclude, or group its "
         "rare levels."

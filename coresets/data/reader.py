@@ -1,8 +1,9 @@
 """From a split to usable rows: missing values dropped and counted, bad values refused."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 
 from coresets.arrays import Mask
 from coresets.data.keys import identities
+from coresets.data.label import response
 from coresets.data.schema import Schema
 from coresets.data.splits import Batch, Split
 from coresets.data.types import kind_of
@@ -31,16 +33,25 @@ _CELLS_A_ROW = 6
 
 @dataclass(frozen=True)
 class Dropped:
-    """Rows left out. One row may be missing in several columns."""
+    """Rows left out. One row may be missing in several columns.
+
+    ``negative`` and ``positive`` count the gaps again, for the rows of each class.
+    """
 
     rows: int = 0
     missing: dict[str, int] = field(default_factory=dict)
     weightless: int = 0
+    negative: dict[str, int] = field(default_factory=dict)
+    positive: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def merge(cls, parts: Sequence[Self]) -> Self:
-        missing = sum((Counter(part.missing) for part in parts), Counter[str]())
-        return cls(sum(p.rows for p in parts), dict(missing), sum(p.weightless for p in parts))
+        def total(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+            return dict(sum(map(Counter, filter(None, counts)), Counter[str]()))
+
+        rows, weightless = sum(p.rows for p in parts), sum(p.weightless for p in parts)
+        by_class = total(p.negative for p in parts), total(p.positive for p in parts)
+        return cls(rows, total(p.missing for p in parts), weightless, *by_class)
 
 
 @dataclass(frozen=True)
@@ -81,31 +92,34 @@ class Reader:
             rows = min(rows, 4096)
         return split.batches(max(rows, 1024))
 
-    def complete(self, batch: Batch, sound: Collection[str] = ()) -> tuple[Mask, dict[str, int]]:
-        """Which rows have every value, and how many values each column lacks. The
-        ``sound`` ones are known to lack none."""
-        usable, missing = np.ones(len(batch.ids), bool), {}
+    def gaps(self, batch: Batch, sound: Collection[str] = ()) -> dict[str, Mask]:
+        """Where each column lacks a value, if it does. The ``sound`` ones are known not to."""
+        found, faults = {}, {}
         for name in (name for name in self.schema.required if name not in sound):
-            if (gaps := gaps_in(batch.rows[name], f"{batch.path}: column {name!r}")) is None:
-                continue
-            if self.missing == "error":
-                raise InputError(
-                    f"{batch.path}: column {name!r} has missing values. Fill them in, --exclude "
-                    "the column, or leave such rows out with --missing=drop."
+            where = f"{batch.path}: column {name!r}"
+            try:
+                gaps = gaps_in(batch.rows[name], where)
+            except InputError as error:
+                faults[name], gaps = error.written, None
+            if gaps is not None:
+                found[name] = gaps
+            if gaps is not None and self.missing == "error":
+                faults[name] = (
+                    f"{where} has missing values. Fill them in, --exclude the column, or leave "
+                    "such rows out with --missing=drop."
                 )
-            missing[name] = int(gaps.sum())
-            usable &= ~gaps
-
         for name in self.schema.numbers if self.schema.logged else ():
             if (as_numbers(batch.rows[name]) <= -1).any():
-                raise InputError(
+                faults[name] = (
                     f"{batch.path}: column {name!r} holds values of −1 or less, for which "
                     "log(1 + value) does not exist. --exclude the column, or drop --log1p."
                 )
-        return usable, missing
+        InputError.refuse(faults)
+        return found
 
     def _usable(self, batch: Batch, numbers: Gathered) -> tuple[Coreset, Dropped]:
-        usable, missing = self.complete(batch, numbers.finite())
+        gaps = self.gaps(batch, numbers.finite())
+        usable = complete(gaps, len(batch.ids))
         weight = np.ones(len(usable))
         if self.schema.weight is not None:
             weight = as_numbers(batch.rows[self.schema.weight])
@@ -113,14 +127,20 @@ class Reader:
                 raise InputError(
                     f"{batch.path}: the weight column {self.schema.weight!r} holds the negative "
                     f"value {weight[weight < 0][0]:g}. A weight counts copies of a row: remove "
-                    "such rows, or choose another --weight."
+                    "such rows, or choose another --weight.",
+                    [self.schema.weight],
                 )
         weightless = usable & (weight == 0)
         usable &= ~weightless
 
         rows = Coreset(batch.rows, batch.ids, weight, weight, numbers=numbers)
         left_out = len(usable) - int(np.count_nonzero(usable))
-        dropped = Dropped(left_out, missing, int(np.count_nonzero(weightless)))
+        dropped = Dropped(
+            left_out,
+            counted(gaps),
+            int(np.count_nonzero(weightless)),
+            *self._by_class(batch.rows, gaps),
+        )
         if dropped.rows:
             rows = rows.take(np.flatnonzero(usable))
         if self.schema.key is not None and rows:
@@ -128,6 +148,23 @@ class Reader:
         for name, kept in self.kept.items():
             rows = replace(rows, rows=_pooled(rows.rows, name, kept))
         return rows, dropped
+
+    def _by_class(self, rows: pa.Table, gaps: dict[str, Mask]) -> list[dict[str, int]]:
+        """The gaps of the negative rows and of the positive ones, if there are classes."""
+        if (label := self.schema.label) is None or not gaps.keys() - {label.column}:
+            return []
+        places = np.flatnonzero(~complete(gaps, len(rows)) & ~gaps.get(label.column, np.False_))
+        is_positive = response(label, rows.select([label.column]).take(places)) > 0
+        classes = places[~is_positive], places[is_positive]
+        return [counted({name: found[own] for name, found in gaps.items()}) for own in classes]
+
+
+def complete(gaps: Mapping[str, Mask], rows: int) -> Mask:
+    return ~reduce(np.logical_or, gaps.values(), np.zeros(rows, bool))
+
+
+def counted(places: Mapping[str, Mask]) -> dict[str, int]:
+    return {name: count for name, found in places.items() if (count := int(found.sum()))}
 
 
 def _pooled(rows: pa.Table, name: str, kept: pa.Array) -> pa.Table:

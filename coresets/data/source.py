@@ -1,57 +1,73 @@
 """Many files as one table."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import pyarrow as pa
 
+from coresets.data.cells import Notation, Wanted
+from coresets.data.column import Column, Stored, Test
 from coresets.data.condition import Condition
+from coresets.data.conversion import Spelling
+from coresets.data.evidence import Evidence
 from coresets.data.files import File
+from coresets.data.folders import folder_column
 from coresets.data.formats import layout_of
-from coresets.data.layout import Layout, Reading, Use
-from coresets.data.schema import Schema
-from coresets.data.spelling import aliases, folded_name
+from coresets.data.layout import Layout, Reading
+from coresets.data.names import folded_name, renamed, twins
+from coresets.data.precedent import Precedent
+from coresets.data.schema import Schema, Use
 from coresets.data.splits import Piece, Split, pack, split_bytes
-from coresets.data.types import kind_of, widest
+from coresets.data.values import CODES
+from coresets.data.vocabulary import level_spellings, styles
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.summaries.hashing import stable_hash
+
+# By column, and then by the path of a file. The empty path stands for every other file.
+Inventory = Mapping[str, Mapping[str, Evidence]]
 
 
 @dataclass(frozen=True)
 class Member:
     """A file with rows. Its ``key`` comes from its content and partition, not from its path.
 
-    ``names`` maps the table's name for each column to the file's own.
+    ``columns`` has the file's own name and part, by the table's name.
     """
 
     file: File
     layout: Layout
     fingerprint: str
     key: int
-    names: dict[str, str]
+    columns: dict[str, tuple[str, Stored]]
 
-    def type_for(self, name: str, use: Use) -> pa.DataType:
+    def fault_in(self, name: str) -> str | None:
         path = self.file.path
-        if name not in self.names:
-            raise InputError(
+        if name not in self.columns:
+            return (
                 f"{path} has no column {name!r}, which other files have. "
                 "Leave out the file, or --exclude the column."
             )
-        if (count := len(self.layout.columns.get_all_field_indices(self.names[name]))) > 1:
-            raise InputError(
-                f"{path} has {count} columns named {name!r}. Rename or --exclude them."
-            )
-        return self.layout.type_for(self.names[name], use)
+        if (count := self._counts[self.columns[name][0]]) > 1:
+            return f"{path} has {count} columns named {name!r}. Rename or --exclude them."
+        return None
+
+    @cached_property
+    def _counts(self) -> Counter[str]:
+        return Counter(name for name, _ in self.layout.columns)
 
 
 @dataclass(frozen=True)
 class Source:
+    """``missing`` are the words of ``--na``, and ``like`` is what a stored model has settled."""
+
     members: tuple[Member, ...]
     notices: tuple[str, ...] = ()
+    missing: tuple[str, ...] | None = None
+    like: Precedent | None = None
 
     @classmethod
     def open(
@@ -73,46 +89,77 @@ class Source:
             )
         skipped = listing((file.path for file, layout, _ in found if layout is None), most=3)
         notice = f"Passed over {skipped}: empty, or not named as a table. --format reads any name."
-        return replace(cls.of(tables, *marks), notices=(notice,) * bool(skipped))
+        return replace(
+            cls.of(tables, *marks, missing=reading.missing), notices=(notice,) * bool(skipped)
+        )
 
     @classmethod
-    def of(cls, tables: Sequence[tuple[File, Layout, str]], *marks: str) -> Self:
+    def of(
+        cls,
+        tables: Sequence[tuple[File, Layout, str]],
+        *marks: str,
+        missing: tuple[str, ...] | None = None,
+    ) -> Self:
         """From files, layouts and fingerprints. ``marks`` tell these rows from equal ones."""
         members, copies = [], Counter[int]()
         for file, layout, fingerprint in (table for table in tables if not table[1].is_empty):
             content = stable_hash(fingerprint, *marks, *map(str, sorted(file.partition.items())))
             copies[content] += 1
             key = stable_hash(content, copies[content])
-            members.append(Member(file, layout, fingerprint, key, {}))
-        return cls(tuple(members)).spelt_as(())
+            columns = {name: (name, part) for name, part in layout.columns}
+            members.append(Member(file, layout, fingerprint, key, columns))
+        return cls(tuple(members), missing=missing)._with_folders()._spelt_as((), ())
 
-    def spelt_as(self, preferred: Sequence[str]) -> Self:
-        """A column's name is a preferred one, or else the first file's, whatever its case."""
-        known, members = {folded_name(name): name for name in preferred}, []
-        for member in self.members:
-            folds = {name: folded_name(name) for name in member.layout.columns.names}
-            counts = Counter(folds.values())
-            names = {
-                known.setdefault(fold, name) if counts[fold] == 1 else name: name
-                for name, fold in folds.items()
+    def following(self, like: Precedent | None) -> Self:
+        """With the columns as a stored model has them."""
+        if like is None:
+            return self
+        schema = like.schema
+        return replace(self, like=like)._spelt_as(schema.uses, {*schema.twins, *twins(schema.uses)})
+
+    def within(self, partition: Mapping[str, str | None]) -> Self:
+        """With columns for these folders too, which all the files are in."""
+        if not partition:
+            return self
+        files = (replace(m.file, partition={**m.file.partition, **partition}) for m in self.members)
+        members = (replace(m, file=file) for m, file in zip(self.members, files, strict=True))
+        return replace(self, members=tuple(members))._with_folders(partition)
+
+    def restricted(self, parts: Mapping[str, Stored]) -> Self:
+        """With just these columns, which every file has under the same names."""
+        columns = {name: (name, part) for name, part in parts.items()}
+        return replace(self, members=tuple(replace(m, columns=columns) for m in self.members))
+
+    def knowing(self, inventory: Inventory) -> Self:
+        """With the evidence of all the values of some columns."""
+        if not inventory:
+            return self
+        parts: dict[tuple[int, int], Stored] = {}
+
+        def known(name: str, part: Stored, path: str) -> Stored:
+            if name not in inventory or part.is_complete:
+                return part
+            evidence = inventory[name].get(path) or inventory[name][""]
+            whole = replace(part, evidence=evidence, is_complete=True)
+            return parts.setdefault((id(part), id(evidence)), whole)
+
+        members = []
+        for m in self.members:
+            columns = {
+                n: (own, known(n, part, m.file.path)) for n, (own, part) in m.columns.items()
             }
-            keys = member.file.partition
-            partition = {known.setdefault(folded_name(key), key): keys[key] for key in keys}
-            file = replace(member.file, partition=partition)
-            members.append(replace(member, names=names, file=file))
+            members.append(replace(m, columns=columns))
         return replace(self, members=tuple(members))
 
     @cached_property
-    def types(self) -> dict[str, pa.DataType]:
-        """Each column's type. Where files disagree beyond repair, ``splits`` says how."""
-        seen: dict[str, list[tuple[Layout, pa.Field]]] = {}
+    def columns(self) -> dict[str, Column]:
+        """Those in the files, and then those of folders."""
+        parts: dict[str, dict[Stored, None]] = {}
         for member in self.members:
-            fields = {field.name: field for field in member.layout.columns}
-            for name, own in member.names.items():
-                seen.setdefault(name, []).append((member.layout, fields[own]))
-        keys = dict.fromkeys(key for member in self.members for key in member.file.partition)
-        stored = {name: _agreed_type(found) for name, found in seen.items()}
-        return stored | {key: self._partition_type(key) for key in keys}
+            for name, (_, part) in member.columns.items():
+                parts.setdefault(name, {})[part] = None
+        column = self.like.column if self.like else lambda name, parts: Column(parts)
+        return {name: column(name, tuple(found)) for name, found in parts.items()}
 
     def detections(self) -> list[str]:
         """How the files of text are read."""
@@ -121,76 +168,145 @@ class Source:
             paths.setdefault(member.layout.detected, []).append(member.file.path.rpartition("/")[2])
         return [f"Read as {how}: {listing(names, most=3)}." for how, names in paths.items()]
 
-    def spellings(self, schema: Schema, where: Condition | None) -> dict[str, dict[str, str]]:
-        """For each category or tested text that files spell differently, what to replace."""
-        tested = [n for n in (where.columns if where else ()) if kind_of(self.types[n]) == "text"]
-        found = {
-            name: aliases([m.layout.labels.get(m.names.get(name, ""), ()) for m in self.members])
-            for name in (*schema.categories, *tested)
-        }
-        return {name: spellings for name, spellings in found.items() if spellings}
-
     def splits(
         self,
         schema: Schema,
+        copied: Sequence[str] = (),
         where: Condition | None = None,
-        spellings: Mapping[str, Mapping[str, str]] | None = None,
         target: int | None = None,
     ) -> list[Split]:
         """The work of one scan over the schema's columns, in splits of about ``target`` bytes."""
-        uses = schema.uses
-        columns = pa.schema([(n, self._type_to_read(n, uses[n])) for n in self.types if n in uses])
-        only_tested = [name for name in (where.columns if where else ()) if name not in uses]
-        tested = [pa.field(n, self._type_to_read(n, self._use_in_a_test(n))) for n in only_tested]
-        target = target or split_bytes([member.layout.size for member in self.members])
-        pieces = []
-        for m in self.members:
-            renamed = {name: own for name, own in m.names.items() if name != own}
-            extents = m.layout.extents(target)
-            pieces += [Piece(m.file, m.fingerprint, m.key, extent, renamed) for extent in extents]
-        entries = max(
-            sum(m.layout.entries.get(m.names.get(name, ""), 0) for name in uses)
-            for m in self.members
+        uses, tests = schema.uses, where.columns if where else ()
+        own = [(name, uses[name]) for name in self.columns if name in uses]
+        views: list[tuple[str, Use | Test]] = [*own, *((name, "kept") for name in copied)]
+        views += tests
+        self._check(schema, views)
+        columns = pa.schema((name, self.columns[name].delivered(use)) for name, use in own)
+        spellings = self._spellings(schema)
+        columns = pa.schema(c.with_type(pa.string()) if c.name in spellings else c for c in columns)
+        texts = (name for name in schema.categories if columns.field(name).type == pa.string())
+        tested = {
+            name: Spelling(found) for name, _ in tests if (found := styles(self.columns[name]))
+        }
+        plan = Split(
+            pieces=(),
+            columns=columns,
+            entries=round(max(self._entries(member, uses) for member in self.members)),
+            copied=pa.schema((name, self.columns[name].delivered("kept")) for name in copied),
+            where=where,
+            coded=frozenset(texts),
+            spellings=spellings,
+            tested_spellings=tested,
         )
-        texts = {name for name in schema.categories if columns.field(name).type == pa.string()}
-        coded = frozenset(texts - {*(where.columns if where else ()), *(spellings or ())})
-        empty = Split((), columns, round(entries), where, tuple(tested), spellings or {}, coded)
-        if where:
-            where.holds(pa.schema([*columns, *tested]).empty_table())
-        return [replace(empty, pieces=p, position=n) for n, p in enumerate(pack(pieces, target))]
 
-    def _use_in_a_test(self, name: str) -> Use:
-        return "category" if kind_of(self.types[name]) == "text" else "number"
+        @cache
+        def wanted(place: int, own: str, part: Stored) -> Wanted:
+            name, use = views[place]
+            found = self.columns[name].wanted(own, part, use)
+            is_coded = use == "category" and name in plan.coded and part.type == pa.string()
+            return replace(found, type=CODES) if is_coded else found
 
-    def _partition_type(self, key: str) -> pa.DataType:
-        values = pa.array([member.file.partition.get(key) for member in self.members], pa.string())
-        for type_ in (pa.int64(), pa.float64(), pa.bool_(), pa.date32()):
-            try:
-                return values.cast(type_).type
-            except pa.ArrowInvalid:
-                continue
-        return pa.string()
+        return self._packed(plan, [name for name, _ in views], wanted, target)
 
-    def _type_to_read(self, name: str, use: Use) -> pa.DataType:
-        paths: dict[pa.DataType, str] = {}
+    def labelling(self, names: Sequence[str], target: int | None = None) -> list[Split]:
+        """The work of a scan that reads every value of some columns as text."""
+        InputError.refuse(self._absences(names))
+        plan = Split((), pa.schema(dict.fromkeys(names, pa.string())))
+        return self._packed(
+            plan, names, lambda _, own, part: Wanted(own, pa.string(), True), target
+        )
+
+    def _packed(
+        self,
+        plan: Split,
+        names: Sequence[str],
+        wanted: Callable[[int, str, Stored], Wanted],
+        target: int | None,
+    ) -> list[Split]:
+        target = target or split_bytes([member.layout.size for member in self.members])
+        pieces, notation = [], Notation(".", self.missing)
+        alike: dict[tuple[Wanted, ...], tuple[Wanted, ...]] = {}
+        for m in self.members:
+            own = tuple(wanted(place, *m.columns[name]) for place, name in enumerate(names))
+            rest = alike.setdefault(own, own), notation
+            pieces += [
+                Piece(m.file, m.fingerprint, m.key, e, *rest) for e in m.layout.extents(target)
+            ]
+        if plan.where is not None:
+            for own in alike:
+                plan.where.check(
+                    [column.type for column in own[len(plan.columns) + len(plan.copied) :]]
+                )
+        return [replace(plan, pieces=p, position=n) for n, p in enumerate(pack(pieces, target))]
+
+    def _spellings(self, schema: Schema) -> dict[str, Spelling]:
+        found = {}
+        for name in (name for name in schema.labelled if name in self.columns):
+            column = self.columns[name]
+            renamed = (styles(column) if name in schema.categories else {}) | level_spellings(
+                column
+            )
+            is_folded = name in schema.folded and column.delivered("category") == pa.string()
+            if renamed or is_folded:
+                found[name] = Spelling(renamed, is_folded)
+        return found
+
+    def _check(self, schema: Schema, views: Sequence[tuple[str, Use | Test]]) -> None:
+        faults = {}
+        for name in schema.required:
+            use = schema.uses[name]
+            if fault := self.columns[name].unsuitability(use, name in schema.vectors):
+                faults[name] = f"Column {name!r} {fault}{self._example_files(name)}"
+        for name in (name for name, use in views if use == "kept"):
+            if not self.columns[name].can_be_kept:
+                remedy = "Give it one type, or leave it out of --keep."
+                faults[name] = (
+                    f"Column {name!r} cannot be copied. {remedy}{self._example_files(name)}"
+                )
+        InputError.refuse(faults | self._absences([name for name, _ in views]))
+
+    def _absences(self, names: Sequence[str]) -> dict[str, str]:
+        return {n: fault for m in reversed(self.members) for n in names if (fault := m.fault_in(n))}
+
+    def _example_files(self, name: str) -> str:
+        """Where the files disagree, a sentence that names one of each type."""
+        paths: dict[object, str] = {}
+        for member in (member for member in self.members if name in member.columns):
+            paths.setdefault(member.columns[name][1].type or "text", member.file.path)
+        found = " but ".join(f"{type_} in {path}" for type_, path in paths.items())
+        return f" It is {found}." if len(paths) > 1 else ""
+
+    @staticmethod
+    def _entries(member: Member, names: Collection[str]) -> float:
+        entries = member.layout.entries
+        return sum(entries.get(member.columns[name][0], 0) for name in names) if entries else 0
+
+    def _with_folders(self, only: Collection[str] | None = None) -> Self:
+        """A folder takes the place of any column of its name in the files."""
+        owners: dict[str, list[tuple[int, str]]] = {}
+        for place, member in enumerate(self.members):
+            for key in member.file.partition if only is None else only:
+                owners.setdefault(folded_name(key), []).append((place, key))
+        members = list(self.members)
+        for fold, found in owners.items():
+            files, keys = [members[place].file for place, _ in found], [key for _, key in found]
+            is_category = any(key in members[place].layout.categories for place, key in found)
+            values = folder_column(files, keys, self.missing, is_category)
+            for (place, key), (value, part) in zip(found, values, strict=True):
+                member = members[place]
+                columns = {n: own for n, own in member.columns.items() if folded_name(n) != fold}
+                file = replace(member.file, partition=member.file.partition | {key: value})
+                members[place] = replace(member, file=file, columns=columns | {key: (key, part)})
+        return replace(self, members=tuple(members))
+
+    def _spelt_as(self, preferred: Collection[str], exact: Collection[str]) -> Self:
+        """A column's name is a preferred one, or else the first file's, whatever its case."""
+        headers = list(dict.fromkeys(tuple(member.columns) for member in self.members))
+        exact = {*exact, *(name for header in headers for name in twins(header))}
+        order = [*(name for header in reversed(headers) for name in header), *preferred]
+        names = {header: renamed(header, order, exact) for header in headers}
+        members = []
         for member in self.members:
-            if name in member.file.partition:
-                type_ = pa.string() if use == "category" else self.types[name]
-            else:
-                type_ = member.type_for(name, use)
-            paths.setdefault(type_, member.file.path)
-        if (common := widest(paths) or (None if use == "number" else pa.string())) is None:
-            found = " but ".join(f"{type_} in {path}" for type_, path in paths.items())
-            raise InputError(f"Column {name!r} is {found}. Give it one type, or --exclude it.")
-        return pa.float64() if kind_of(common) == "empty" else common
-
-
-def _agreed_type(found: Sequence[tuple[Layout, pa.Field]]) -> pa.DataType:
-    """Text beside numbers is an error, which reading it as numbers will locate."""
-    if common := widest(field.type for _, field in found):
-        return common
-    kinds = {kind_of(field.type): field.type for _, field in found}
-    if "number" in kinds:
-        return kinds["number"]
-    as_numbers = widest(layout.type_for(field.name, "number") for layout, field in found)
-    return as_numbers if as_numbers == pa.bool_() else kinds.get("text", found[0][1].type)
+            new = names[tuple(member.columns)]
+            members.append(replace(member, columns={new[n]: c for n, c in member.columns.items()}))
+        return replace(self, members=tuple(members))

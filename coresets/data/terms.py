@@ -160,7 +160,8 @@ class Indicators:
 
 
 def _value(level: str) -> float:
+    """An interval sorts by its lower end."""
     try:
-        return float(level)
+        return float(level[1:].partition(",")[0] if level[:1] in "([" else level)
     except ValueError:
         return math.inf

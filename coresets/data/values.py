@@ -1,21 +1,17 @@
-"""Arrow columns as numbers or as the labels of levels."""
+"""Arrow columns as numbers, or as codes for levels."""
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from coresets.arrays import Indices, Vector
+from coresets.data.spelling import as_labels
 from coresets.summaries.gathered import Gathered
-
-
-def spellings(*words: str) -> list[str]:
-    return list(dict.fromkeys(w for word in words for w in (word, word.upper(), word.title())))
-
 
 # The level that stands for all pooled ones.
 OTHER = "(other)"
 # How a category of text travels, from the reader to the coreset.
 CODES = pa.dictionary(pa.int32(), pa.string())
-TRUE, FALSE = spellings("true", "t", "yes", "y"), spellings("false", "f", "no", "n")
 
 
 def as_numbers(column: pa.ChunkedArray) -> Vector:
@@ -41,18 +37,13 @@ def gathered(rows: pa.Table, names: tuple[str, ...], known: Gathered | None) -> 
     return Gathered.of(names, [run for name in names for run in _runs(rows[name])], len(rows))
 
 
-def as_labels(values: pa.Array) -> pa.Array:
-    """The values as text. The integer 7 and the double 7.0 are both ``"7"``."""
-    return values.cast(pa.string())
-
-
 def coded(column: pa.ChunkedArray) -> tuple[pa.Array, Indices]:
     """Distinct labels, and each row's position among them. Some labels may have no row."""
     if not len(column):
         return pa.array([], pa.string()), np.empty(0, np.intp)
-    if not pa.types.is_dictionary(column.type):
-        is_hashed = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
-        column = (column if is_hashed else as_labels(column)).dictionary_encode()
+    if pa.types.is_floating(column.type):
+        column = pc.add(column, pa.scalar(0, column.type))  # −0 is 0.
+    column = column.dictionary_encode()
     whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     return as_labels(whole.dictionary), whole.indices.to_numpy().astype(np.intp)
 

@@ -5,9 +5,9 @@ They are computed once, and kept as Arrow batches on the executors' disks for ev
 
 import re
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import unquote, urlsplit
@@ -16,6 +16,8 @@ import pyarrow as pa
 
 from coresets.engine import tasks
 from coresets.engine.launch import UNDER_CONNECT, start_context
+from coresets.engine.scan import Report, S, Scan, T
+from coresets.engine.settings import Settings
 from coresets.engine.spark import SparkEngine, glob_escaped, started
 from coresets.errors import InputError
 
@@ -30,6 +32,7 @@ _BAD_FILE = re.compile(
 )
 # PySpark 3.5 hands on a task's complaint only as text.
 _BAD_VALUE = re.compile(r"Spark(?:Arithmetic|DateTime|IllegalArgument|NumberFormat)Exception: (.*)")
+_BY_FIELD_ID = "spark.sql.parquet.fieldId.read.enabled"
 _JSON_TEXT = r'"(?:[^"\\]++|\\.)*+"'
 
 
@@ -64,15 +67,30 @@ class Frame:
             return cls(session.sql(sql), "the query")
 
     @classmethod
-    def files(cls, format_: str, addresses: Sequence[str], base: str, master: str | None) -> Self:
-        """``base`` is the folder above any ``key=value`` ones."""
+    def files(
+        cls,
+        format_: str,
+        addresses: Sequence[str],
+        base: str,
+        keys: Sequence[str],
+        master: str | None,
+    ) -> Self:
+        """``base`` is the folder above those of the ``keys``, whose values come as text."""
+        from pyspark.sql.types import StringType, StructField, StructType
+
         name = base or addresses[0] + " and others" * (len(addresses) > 1)
         with _refusing(f"Cannot read {name}"):
             if format_ == "json":
                 _check_lines(_session(master).read.text(list(map(glob_escaped, addresses))))
             reader = _session(master).read.options(mergeSchema=True, mode="FAILFAST")
             reader = reader.option("basePath", base) if base else reader
-            return cls(reader.load(list(map(glob_escaped, addresses)), format_), name)
+            rows = reader.load(globs := list(map(glob_escaped, addresses)), format_)
+            if keys:
+                fields = [
+                    StructField(f.name, StringType()) if f.name in keys else f for f in rows.schema
+                ]
+                rows = reader.schema(StructType(fields)).load(globs, format_)
+            return cls(rows, name)
 
     @cached_property
     def columns(self) -> pa.Schema:
@@ -82,6 +100,8 @@ class Frame:
 
     def plain_files(self) -> list[str]:
         """The local Parquet files of which this is a plain reading, with no column computed."""
+        if str(self.rows.sparkSession.conf.get(_BY_FIELD_ID, "false")).lower() == "true":
+            return []
         plan = self.rows._jdf.queryExecution().optimizedPlan()
         if plan.nodeName() == "Project" and plan.outputSet().subsetOf(plan.child().outputSet()):
             plan = plan.child()
@@ -99,9 +119,24 @@ class Frame:
     def engine(self, notify: Callable[[str], None]) -> SparkEngine:
         return SparkEngine(started(self.rows.sparkSession.sparkContext), notify)
 
-    def where(self, sql: str) -> Self:
+    def where(self, sql: str | None) -> Self:
         with _refusing("--where"):
-            return type(self)(self.rows.where(sql), self.name)
+            return replace(self, rows=self.rows.where(sql)) if sql else self
+
+    def with_constants(self, texts: Mapping[str, str | None]) -> Self:
+        from pyspark.sql import functions as f
+
+        columns = {name: f.lit(text).cast("string") for name, text in texts.items()}
+        return replace(self, rows=self.rows.withColumns(columns)) if columns else self
+
+    def with_type(self, name: str, type_: pa.DataType, gaps: Sequence[str]) -> Self:
+        """A column of text in this type, with null for each of the ``gaps``."""
+        from pyspark.sql import functions as f
+        from pyspark.sql.pandas.types import from_arrow_type
+
+        text = self.rows[_quoted(name)]
+        values = f.when(~text.isin(list(gaps)), text).cast(from_arrow_type(type_))
+        return replace(self, rows=self.rows.withColumn(name, values))
 
     def check_not_numbers(self, names: Sequence[str]) -> None:
         """Spark reads JSON's numbers as text once it meets one stray word among them."""
@@ -132,11 +167,13 @@ class Frame:
             raise InputError(
                 f"{self.name} has two columns named {name!r}. Rename or --exclude them."
             )
-        with _refusing(f"Cannot read {self.name}"):
+        settings = Settings.of(self.rows.sparkSession)
+        with _refusing(f"Cannot read {self.name}"), settings.in_force():
             # The JVM's own batches: a detour through mapInArrow would copy each several times.
+            # The method is private, so a test holds it to what the public collect gives.
             batches = self.rows.select(*map(_quoted, names))._jdf.toArrowBatchRdd()
             messages = _as_bytes(batches, context)
-            engine = FrameEngine(started(context), lambda notice: None, messages)
+            engine = FrameEngine(started(context), lambda notice: None, messages, settings)
             engine.check(None)
             messages = messages.persist(StorageLevel.DISK_ONLY)
             weakref.finalize(engine, _release, messages).atexit = False
@@ -148,8 +185,13 @@ class FrameEngine(SparkEngine):
     """The split at position i is fed the messages of the partition ``places[i]``."""
 
     messages: "RDD[bytes]"
+    settings: Settings
     places: Sequence[int] = ()
     feed: Callable[[Any, Iterable[bytes]], Any] = lambda split, messages: split
+
+    def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
+        with self.settings.in_force():  # Spark computes again any part that it has lost.
+            return super().run(scan, splits, fan_in, report)
 
     def for_pilot(self) -> Self:
         return self  # Only tasks can read a DataFrame.
@@ -226,6 +268,10 @@ def _refusing(what: str) -> Iterator[None]:
         cause = str(error).strip().splitlines()[0].partition(" SQLSTATE")[0]
         raise InputError(f"{what}: {cause}") from None
     except Exception as error:
+        if "StackOverflowError" in str(error)[:1000]:
+            raise InputError(
+                f"{what}: the expression is longer than Spark's stack allows. List values with IN."
+            ) from None
         if not (causes := _BAD_FILE.findall(str(error))):
             if fault := _BAD_VALUE.search(str(error)):
                 raise InputError(f"{what}: {fault[1]}") from None

@@ -1,6 +1,7 @@
 """What runs in Spark's Python workers. A record is a node's position on its level and its value."""
 
 import gc
+import json
 import pickle
 import re
 from collections import deque
@@ -12,7 +13,7 @@ from operator import itemgetter
 from threadpoolctl import threadpool_limits
 
 from coresets.engine.scan import S, Scan, Stored, T
-from coresets.errors import InputError
+from coresets.errors import InputError, MisreadError
 
 # Spark hands the driver a worker's error as text. In hexadecimal, a message comes through whole.
 _REFUSAL = re.compile(r"input refused <([0-9a-f]+)>")
@@ -72,8 +73,10 @@ def feed_split(
 
 def refusal_in(failure: str) -> InputError | None:
     """The refusal that a task raised, given the text of its job's failure."""
-    match = _REFUSAL.search(failure)
-    return InputError(bytes.fromhex(match[1]).decode()) if match else None
+    if (match := _REFUSAL.search(failure)) is None:
+        return None
+    is_misread, written, columns = json.loads(bytes.fromhex(match[1]))
+    return (MisreadError if is_misread else InputError)(written, columns)
 
 
 @cache
@@ -89,4 +92,5 @@ def _task() -> Iterator[None]:
             yield
         _freeze_imports()
     except InputError as error:
-        raise RuntimeError(f"input refused <{error.written.encode().hex()}>") from error
+        refusal = json.dumps([isinstance(error, MisreadError), error.written, error.columns])
+        raise RuntimeError(f"input refused <{refusal.encode().hex()}>") from error

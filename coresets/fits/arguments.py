@@ -35,16 +35,6 @@ def gathered(
     return gather(declared, given, config and Path(config)), data
 
 
-def with_codes(given: Given, data: Any) -> Given:
-    """A pandas category of numbers is declared one, since Arrow would hand on plain numbers."""
-    table = data[0] if isinstance(data, list | tuple) and data else data
-    types = table.select_dtypes("category").dtypes if hasattr(table, "select_dtypes") else {}
-    taken = given.get("target"), given.get("weight")
-    numeric = [name for name, kind in types.items() if kind.categories.dtype.kind in "iuf"]
-    codes = [str(name) for name in numeric if name not in taken]
-    return {**given, "categorical": (*given.get("categorical", ()), *codes)} if codes else given
-
-
 def _rows(data: Any, given: dict[str, Any], fitted: Schema | None) -> object:
     """A pair's y and an array of weights become columns, whose names join the ``given`` options."""
     rows, y = data if isinstance(data, tuple) and len(data) == 2 else (data, None)

@@ -1,7 +1,7 @@
 """A fit as files, and back. docs/formats.md describes them."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -47,7 +47,7 @@ def dump(fit: "AnyFit") -> Files:
     """All but the report. A part that came in files keeps them, byte for byte."""
     files = {MODEL: dump_document(fit.to_dict())}
     stored = fit._scorer.files
-    files |= stored or dict(zip(_SCORER, dump_values(vars(fit._scorer.value)), strict=True))
+    files |= stored or dict(zip(_SCORER, dump_values(_fields(fit._scorer.value)), strict=True))
     files |= fit._details.files or fit._details.value.files()
     if fit._summary is not None:
         files |= fit._summary.files or dump_summary(fit._summary.value, fit._export)
@@ -75,3 +75,7 @@ def load(kind: "type[AnyFit]", document: Document, files: Files) -> "AnyFit":
 def document_in(files: Files) -> Document:
     """A fit's ``model.json``, or a summary's ``summary.json``."""
     return load_document(files.get(MODEL) or files[SUMMARY])
+
+
+def _fields(scorer: Scorer[Any]) -> Document:
+    return {field.name: getattr(scorer, field.name) for field in fields(scorer)}

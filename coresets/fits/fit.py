@@ -3,10 +3,12 @@
 import json
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from numpy.typing import NDArray
 
 from coresets.data.encoding import Encoding
 from coresets.errors import InputError, flag, in_keywords, keywords_as, suggestion
@@ -20,10 +22,11 @@ from coresets.report.page import REPORT, fragment, page
 from coresets.report.svg import Chart
 from coresets.report.terminal import Account
 from coresets.scan.facts import Export
-from coresets.scan.scanner import quiet
+from coresets.scan.progress import quiet
 from coresets.scan.summary import Summary
+from coresets.scoring.matching import Unseen
 from coresets.scoring.predictor import Predictor
-from coresets.scoring.rows import encoded
+from coresets.scoring.rows import Missing, encoded
 from coresets.scoring.scorer import P, Scorer
 from coresets.store.folder import destination, publish
 from coresets.store.formats import Files
@@ -61,7 +64,9 @@ class Result(ABC):
 class Fit(Result, Generic[R, P, D]):
     """A fitted model. It never changes, prints as a table, and pickles as its stored files.
 
-    Only its summary holds input rows, and it scores without that.
+    Only its summary holds input rows, and it scores without that. Its methods that score rows in
+    memory refuse a missing value, unless ``missing`` is None, for NaN, or "drop". They refuse a new
+    level too, unless ``unseen`` is "missing" or "baseline".
     """
 
     _RECORD: ClassVar[type[Record]]
@@ -81,7 +86,9 @@ class Fit(Result, Generic[R, P, D]):
         ``missing`` ("drop" or "error") and ``unseen`` ("missing", "baseline" or "error").
         """
         scoring, rows = self._scoring(data, options)
-        return self._scorer.value.evaluate(scoring, quiet, rows)
+        record = self._scorer.value.evaluate(scoring, quiet, rows)
+        _announce(record["warnings"], depth=1)
+        return record
 
     def write_predictions(
         self, data: Any, out: str | PathLike[str], **options: Any
@@ -91,7 +98,9 @@ class Fit(Result, Generic[R, P, D]):
         ``keep`` names columns to copy. The other options are those of ``evaluate``.
         """
         scoring, rows = self._scoring(data, options | {"out": out})
-        return self._scorer.value.predict(scoring, quiet, rows)
+        record = self._scorer.value.predict(scoring, quiet, rows)
+        _announce(record["warnings"], depth=1)
+        return record
 
     def without_rows(self) -> Self:
         """The same fit with no input rows in it. It scores, but cannot be refitted or merged."""
@@ -148,8 +157,7 @@ class Fit(Result, Generic[R, P, D]):
 
     def _announced(self) -> Self:
         """For a Python caller, who may never print the fit."""
-        for warning in self._record.warnings:
-            warnings.warn(in_keywords(warning), stacklevel=3)
+        _announce(self._record.warnings)
         return self
 
     def _account(self) -> Account:
@@ -165,8 +173,18 @@ class Fit(Result, Generic[R, P, D]):
         sources = [file.path for file in self._rows.files] if self._summary else []
         return page(self._account(), sources, list(self._pictures()), **history)
 
-    def _encoded(self, rows: Any, optional: Collection[str] = ()) -> DesignMatrix:
-        return encoded(rows, self._scorer.value.features, optional)
+    def _scores(
+        self,
+        score: Callable[[DesignMatrix], NDArray[Any]],
+        rows: Any,
+        missing: Missing,
+        unseen: Unseen | None,
+        optional: Collection[str] = (),
+    ) -> NDArray[Any]:
+        scorer = self._scorer.value
+        _announce(scorer.query_warnings(None))
+        found = encoded(rows, scorer, missing, unseen, optional)
+        return found.placed(score(found.x))
 
     def _scoring(self, data: Any, keywords: dict[str, Any]) -> tuple[ScoringOptions, object]:
         known = [*ScoringOptions.declared, "config"]
@@ -186,3 +204,9 @@ def lacks_rows(name: str) -> InputError:
         f"{name} was kept without its rows, so it can predict and evaluate but no more. "
         "Use the fit that has them, or start again from the data."
     )
+
+
+def _announce(found: Iterable[str], depth: int = 2) -> None:
+    """As from the line that called the public function, so many calls above this one."""
+    for warning in found:
+        warnings.warn(in_keywords(warning), stacklevel=2 + depth)

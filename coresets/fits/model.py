@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from coresets.arrays import Vector
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.fits.fit import AnyFit
 from coresets.options.groups import ModelOptions
 from coresets.scan.facts import Export
-from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.progress import Progress
+from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled, Summary
 
 O = TypeVar("O", bound=ModelOptions)  # noqa: E741
@@ -25,7 +26,6 @@ class Model(ABC, Generic[O, S]):
 
     FIT: ClassVar[type[AnyFit]]
     METHODS: ClassVar[Collection[str]]
-    has_categories: ClassVar[bool] = True
     needs_full_rank: ClassVar[bool] = True
 
     name: str

@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from coresets.data.schema import Schema
 from coresets.errors import EmptyInputError, InputError, UnusableInputError
-from coresets.fits.arguments import gathered, with_codes
+from coresets.fits.arguments import gathered
 from coresets.fits.fit import AnyFit
 from coresets.flows import stored
 from coresets.flows.steps import merged, model_of, recipe_for
@@ -18,7 +17,9 @@ from coresets.models.catalogue import MODELS, every_option, model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import FitOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.archive import dump_summary
-from coresets.scan.scanner import Progress, Scanner, open_scanner
+from coresets.scan.progress import Progress
+from coresets.scan.scanner import Scanner
+from coresets.scan.summarizing import summarized
 from coresets.scan.summary import InputFile, Sampled, Summary
 from coresets.scan.turnstile import amended
 from coresets.store.folder import destination, publish
@@ -34,10 +35,7 @@ class Held(NamedTuple):
 
 def arguments(data: object, keywords: Given, fitted: Schema | None = None) -> tuple[Given, object]:
     """A Python caller's options and rows, for any of these jobs."""
-    given, rows = gathered(every_option(), data, keywords, fitted)
-    if fitted is None and "model" in given and MODELS[given["model"]].model.has_categories:
-        given = with_codes(given, data)
-    return given, rows
+    return gathered(every_option(), data, keywords, fitted)
 
 
 def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
@@ -84,8 +82,8 @@ def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary
         raise InputError(f"Name the MODEL before the input: {', '.join(MODELS)}.")
     else:
         model = model_for(given["model"], given)
-        scanner = open_scanner(recipe_for(model, given), source, progress, data=data)
-        summary = scanner.within_limits(partial(model.summarize, scanner))
+        recipe = recipe_for(model, given)
+        summary, scanner = summarized(model.summarize, recipe, source, progress, data=data)
     updates = {"input": changes.updates, "engine": source.engine, "master": source.master}
     return amended(summary, minus, InputOptions(updates), progress), scanner
 
@@ -112,7 +110,9 @@ def updated(
             return None
         if marks:  # One entry for a batch, however many parts it came in.
             new = replace(new, files=(InputFile(name, stable_hash(*(f.key for f in new.files))),))
-        whole = merged({"the summary": held, name: new}, given) if held else new
+        whole = (
+            merged({"the summary": held, name: new}, given, lead=held.precedent) if held else new
+        )
         return dump_summary(whole, model_of(whole, given).export(whole))
 
 
@@ -121,7 +121,12 @@ def _of_batch(
 ) -> Summary:
     model = model_for(held.model if held else given["model"], given)
     recipe = recipe_for(model, given, like=held)
-    scanner = open_scanner(recipe, InputOptions(given), progress, *marks, data=data)
-    if isinstance(held, Sampled) and held.method == "anchored":
-        return scanner.within_limits(partial(model.scan_at, scanner, held))
-    return scanner.within_limits(partial(model.summarize, scanner))
+
+    def summarize(scanner: Scanner) -> Summary:
+        is_alike = held is not None and not scanner.reader.schema.differences(held.schema)
+        if is_alike and isinstance(held, Sampled) and held.method == "anchored":
+            return model.scan_at(scanner, held)
+        return model.summarize(scanner)
+
+    options, like = InputOptions(given), held.precedent if held else None
+    return summarized(summarize, recipe, options, progress, *marks, data=data, like=like)[0]

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from inspect import get_annotations
 
-from coresets.data.schema import Selection
+from coresets.data.precedent import Precedent
+from coresets.data.selection import Selection
 from coresets.errors import InputError, flag, listing, suggestion
 from coresets.fits.model import AnyModel
 from coresets.models.catalogue import model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import ColumnOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.merge import pool
+from coresets.scan.reconciling import reconciled
 from coresets.scan.scanner import Recipe
 from coresets.scan.summary import Factored, Sampled, Summary
 from coresets.summaries.sketches import PROJECTIONS
@@ -32,7 +34,7 @@ def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Re
         size = None if isinstance(like, Factored) else like.size
         return Recipe(model.name, like.method, size, like.seed, like.settings, like.schema, *how)
 
-    roles = asked.weight, asked.features, asked.exclude, asked.categorical, asked.keep
+    roles = asked.weight, asked.features, asked.exclude, asked.categorical, asked.keep, asked.fold
     columns = model.selection(Selection(None, None, *roles))
     methods = model.methods()
     if (method := options.method or next(iter(methods))) not in methods:
@@ -45,8 +47,14 @@ def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Re
     return Recipe(model.name, method, options.size, options.seed, settings, columns, *how)
 
 
-def merged(parts: Mapping[str, Summary], given: Given, least_size: int = 0) -> Summary:
-    """One summary of the rows of several, which are named for the sake of errors."""
+def merged(
+    parts: Mapping[str, Summary], given: Given, least_size: int = 0, lead: Precedent | None = None
+) -> Summary:
+    """One summary of the rows of several, which are named for the sake of errors.
+
+    Their levels are spelt as the ``lead`` spells them.
+    """
+    parts = reconciled(parts, lead)
     model = model_of(next(iter(parts.values())), given)
     pooled = pool(parts, model.options.size, model.options.seed)
     if not isinstance(pooled, Sampled):

@@ -5,9 +5,8 @@ from dataclasses import replace
 from glob import glob
 from pathlib import Path
 
+from coresets.data.names import matching, spelt
 from coresets.data.pooling import POOLING
-from coresets.data.schema import matching
-from coresets.data.spelling import spelt
 from coresets.data.types import Kind
 from coresets.errors import InputError, flag, listing
 from coresets.fits.files import MODEL, document_in, load
@@ -113,6 +112,8 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
         yield "exclude", f"{listing(found)} among the features"
     if found := matching(asked.categorical, schema.numbers):
         yield "categorical", f"{listing(found)} as numbers"
+    if found := [n for n in matching(asked.fold, schema.categories) if n not in schema.folded]:
+        yield "fold", f"the levels of {listing(found)} as they were spelt"
     if not all(matching([pattern], [*schema.required, *schema.keep]) for pattern in asked.keep):
         yield "keep", f"only the columns {listing([*schema.required, *schema.keep])}"
     if "epsilon" in given and not _has_size_for(summary, given["epsilon"]):

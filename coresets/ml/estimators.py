@@ -18,7 +18,7 @@ from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of, ve
 from coresets.errors import InputError, UnsettledError, keywords_as
 from coresets.flows import jobs
 from coresets.ml.stage import Stage
-from coresets.scan.scanner import quiet
+from coresets.scan.progress import quiet
 
 _PACKAGE = "org.apache.spark.ml"
 # MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.

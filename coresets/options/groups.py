@@ -65,6 +65,9 @@ class ColumnOptions(Options, panel="Columns"):
     )
     exclude: Names = option((), "COLS", "Columns to leave out.")
     categorical: Names = option((), "COLS", "Numbers or dates to treat as categories.")
+    fold: Names = option(
+        (), "COLS", "Categories in which case, spaces and Unicode form do not count."
+    )
     keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
     weight: str | None = option(None, "COL", "Frequency weights: 3 means the row three times.")
     missing: Literal["drop", "error"] = option(

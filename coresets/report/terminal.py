@@ -51,6 +51,8 @@ class Account:
     def reading(self) -> Iterator[str]:
         """What was read, and what was kept of it."""
         facts = self.facts
+        if facts.sql:
+            yield f"Query:   {' '.join(facts.sql.split())}"
         rows = f"{facts.rows:,} used"
         if facts.rows_positive is not None:
             rows += f", {facts.rows_positive:,} of them positive"

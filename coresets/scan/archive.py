@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from coresets.arrays import Vector
 from coresets.data.label import Label, response
 from coresets.data.levels import Levels, places_of
+from coresets.data.notices import notices
 from coresets.data.profile import Profile
 from coresets.data.schema import CORESET_WEIGHT
 from coresets.data.values import decoded
@@ -40,7 +41,7 @@ def dump_summary(
 ) -> Files:
     document = facts_of(summary, export) | _FIELDS.dump_python(summary, mode="json")
     # These follow from the profile, so a merge works them out afresh.
-    document["label_notices"] = list(summary.profile.notices(summary.schema))
+    document["label_notices"] = list(notices(summary.profile, summary.schema))
     match summary:
         case Sampled(coreset=coreset, anchor=anchor):
             arrays = {n: getattr(coreset, n) for n in ("ids", "own_weight", "weight", "depth")}

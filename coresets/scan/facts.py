@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from coresets.arrays import Vector
+from coresets.data import notices as data
 from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.folder import FORMAT_VERSION
 from coresets.store.formats import Document
@@ -34,6 +35,7 @@ class Facts(BaseModel, frozen=True):
     notices: list[str]
     label_notices: list[str] = []
     warnings: list[str] = []
+    sql: str | None = None
     where: str | None = None
     target: str | None = None
     rows_positive: int | None = None
@@ -52,7 +54,7 @@ def facts_of(
 ) -> Document:
     """As keywords for ``Facts``, with a fit's own notices and warnings after the summary's."""
     profile, schema = summary.profile, summary.schema
-    own = [*summary.notices, *profile.notices(schema)]
+    own = [*summary.notices, *data.notices(profile, schema)]
     if profile.weight < profile.rows / 2:
         own.append(
             f"The weights add up to {profile.weight:.4g}, and count as that many rows. If they are "
@@ -67,8 +69,10 @@ def facts_of(
         "missing": profile.dropped.missing,
         "total_weight": profile.weight,
         "notices": [*own, *notices],
-        "warnings": [*profile.warnings(), *warnings],
+        "warnings": [*data.warnings(profile), *warnings],
     }
+    if schema.queries:
+        facts["sql"] = ";\n".join(schema.queries)
     if "where" in summary.settings:
         facts["where"] = summary.settings["where"]
     if schema.target is not None:

@@ -1,23 +1,25 @@
 """Checking that summaries belong together, and pooling them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 
+from coresets.data.conversion import in_one_type
 from coresets.data.encoding import Encoding
 from coresets.data.pooling import POOLING
 from coresets.data.profile import Profile
-from coresets.data.schema import Schema
-from coresets.data.types import kind_of, widest
+from coresets.data.schema import Feature, Schema
 from coresets.data.values import decoded
 from coresets.errors import InputError, flag
 from coresets.scan.factoring import Factor, merge_factors
 from coresets.scan.sketching import Sketching
 from coresets.scan.summary import Factored, Sampled, Sketched, Summary
 from coresets.summaries.coreset import Coreset
+
+_UNLIKE_QUERIES = "The rows were not all made by one query. Check that each column means the same."
 
 
 def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summary:
@@ -31,13 +33,27 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
     label = first.schema.label and replace(first.schema.label, implied=implied)
     stated = [part.schema.missing_words for part in parts if part.schema.missing_words is not None]
     words = tuple(dict.fromkeys(chain(*stated))) if stated else None
-    schema = replace(first.schema, label=label, categorical=tuple(declared), missing_words=words)
+    schemas = [part.schema for part in parts]
+    schema = replace(
+        first.schema,
+        features=tuple(
+            _joined([s.feature(f.name) for s in schemas]) for f in first.schema.features
+        ),
+        label=label,
+        categorical=tuple(declared),
+        missing_words=words,
+        twins=tuple(sorted({name for other in schemas for name in other.twins})),
+        queries=tuple(dict.fromkeys(query for other in schemas for query in other.queries)),
+    )
+    notices = dict.fromkeys(notice for part in parts for notice in part.notices)
+    if len({other.queries for other in schemas}) > 1:
+        notices[_UNLIKE_QUERIES] = None
     facts: dict[str, Any] = first.facts | {
         "seed": seed,
         "size": size or max(part.size for part in parts),
         "scans": max(part.scans for part in parts),
         "files": tuple(file for part in parts for file in part.files),
-        "notices": tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        "notices": tuple(notices),
         "schema": schema,
     }
     if sketches := [part.sketching for part in parts if isinstance(part, Sketched)]:
@@ -51,10 +67,13 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
         facts["size"] = facts["encoding"].width
         return Factored(**facts, squares=merge_factors(factors, schema).squares)
     drawn = {name: part.coreset for name, part in summaries.items() if isinstance(part, Sampled)}
-    coresets = {name: replace(own, rows=decoded(own.rows)) for name, own in drawn.items()}
-    names = next(iter(coresets.values())).rows.column_names
-    columns = pa.schema([(name, _common_type(name, coresets, schema)) for name in names])
-    union = Coreset.union([_conformed(coreset, columns) for coreset in coresets.values()])
+    tables = [decoded(coreset.rows) for coreset in drawn.values()]
+    names = tables[0].column_names
+    columns = [_in_one_type(name, [table[name] for table in tables], schema) for name in names]
+    rows = (pa.table(list(own), names) for own in zip(*columns, strict=True))
+    union = Coreset.union(
+        [replace(c, rows=own) for c, own in zip(drawn.values(), rows, strict=True)]
+    )
     return Sampled(**facts, coreset=union)
 
 
@@ -65,7 +84,7 @@ def sketch_traits(summary: Summary) -> dict[str, int]:
 
 def _traits(summary: Summary) -> dict[str, str]:
     schema = summary.schema
-    roles = {f.name: f"a {f.kind}" for f in schema.features}
+    roles = {f.name: f"a {'folded ' * (f.name in schema.folded)}{f.kind}" for f in schema.features}
     settings = {flag(n): str(v) for n, v in (summary.settings | sketch_traits(summary)).items()}
     return {
         "the model": summary.model,
@@ -81,11 +100,19 @@ def check_alike(summaries: Mapping[str, Summary]) -> None:
     (here, mine), *others = ((folder, _traits(summary)) for folder, summary in summaries.items())
     for there, theirs in others:
         if unlike := [trait for trait in mine | theirs if mine.get(trait) != theirs.get(trait)]:
-            trait, remedy = unlike[0], "Summarise both with the same options."
+            columns = [trait for trait in unlike if trait.startswith("column ")]
+            named, remedy = (
+                columns if columns == unlike else unlike[:1],
+                "Summarise both with the same options.",
+            )
+            clashes = "; ".join(
+                f"{trait} is {mine.get(trait, 'absent')} in {here} but "
+                f"{theirs.get(trait, 'absent')} in {there}"
+                for trait in named
+            )
+            is_pooling = named[0] in map(flag, POOLING)
             raise InputError(
-                f"Cannot merge: {trait} is {mine.get(trait, 'absent')} in {here} but "
-                f"{theirs.get(trait, 'absent')} in {there}. "
-                + (f"Give {trait}." if trait in map(flag, POOLING) else remedy)
+                f"Cannot merge: {clashes}. {f'Give {named[0]}.' if is_pooling else remedy}"
             )
 
 
@@ -100,16 +127,22 @@ def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
                 )
 
 
-def _common_type(name: str, coresets: Mapping[str, Coreset], schema: Schema) -> pa.DataType:
-    types = {folder: coreset.rows[name].type for folder, coreset in coresets.items()}
-    kinds = set(map(kind_of, types.values()))
-    if name in (*schema.categories, *schema.keep) and len(kinds) > 1:
-        return pa.string()
-    if (common := widest(types.values())) is not None:
-        return common
-    found = " but ".join(f"{type_} in {folder}" for folder, type_ in types.items())
-    raise InputError(f"Cannot merge: column {name!r} is {found}. Give it one type in the data.")
+def _joined(features: Sequence[Feature]) -> Feature:
+    """The same column of several summaries. What one did not record, none can vouch for."""
+    first = features[0]
+    are_known = first.kind == "category" or all(feature.origins for feature in features)
+    found = (f.label_origins if f.kind == "category" else f.origins for f in features)
+    origins = tuple(sorted(set(chain(*found)))) if are_known else ()
+    is_boolean = all(feature.is_boolean for feature in features)
+    words = next((f.words for f in features if len(f.words) > 1), first.words) if is_boolean else ()
+    return replace(first, origins=origins, words=words)
 
 
-def _conformed(coreset: Coreset, columns: pa.Schema) -> Coreset:
-    return replace(coreset, rows=coreset.rows.select(columns.names).cast(columns, safe=False))
+def _in_one_type(name: str, parts: list[pa.ChunkedArray], schema: Schema) -> list[pa.ChunkedArray]:
+    """A column of several coresets, as it would be read from so many files."""
+    if len({values.type for values in parts}) == 1:
+        return parts
+    try:
+        return in_one_type(parts, schema.uses[name])
+    except InputError as error:
+        raise InputError(f"Cannot merge: column {name!r} {error.written}") from None

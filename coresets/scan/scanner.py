@@ -1,9 +1,8 @@
 """A table that is ready to be scanned."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pyarrow as pa
@@ -14,25 +13,24 @@ from coresets.data.pilot import Pilot
 from coresets.data.pooling import Pooling
 from coresets.data.profile import Profile
 from coresets.data.reader import Reader
-from coresets.data.schema import MOST_COEFFICIENTS, Schema, Selection
+from coresets.data.schema import MOST_COEFFICIENTS, Schema
+from coresets.data.selection import Selection, revised
 from coresets.data.splits import Split
-from coresets.engine.scan import Engine, Report, S, Scan, fan_in_for
-from coresets.errors import InputError
-from coresets.options.groups import InputOptions, ScanOptions
+from coresets.engine.scan import Engine, S, Scan, fan_in_for
+from coresets.errors import InputError, MisreadError
+from coresets.options.groups import ScanOptions
 from coresets.scan import scans as kinds
 from coresets.scan.factoring import Factor, FactorScan
-from coresets.scan.inputs import open_input, reading_of
 from coresets.scan.limits import kept_levels
+from coresets.scan.progress import Progress
 from coresets.scan.scans import Aggregator, Expanding, Sampling
-from coresets.scan.summary import ABSORBING, InputFile, Sampled, Settings
+from coresets.scan.summary import ABSORBING, Sampled, Settings
+from coresets.scan.table import Plan, Table
 from coresets.scores import LocalScores
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Anchor
 from coresets.summaries.sketches.sketch import MOST_CELLS
-
-# (title, total, unit) → a context that yields a way to report how many units are done.
-Progress = Callable[[str, int, str], AbstractContextManager[Report]]
 
 # These cost as much for a zero as for any other number.
 _DENSE_METHODS = ("cluster", "rademacher", "srht")
@@ -62,27 +60,54 @@ class Recipe:
 
 @dataclass
 class Scanner:
-    engine: Engine
+    table: Table
+    plan: Plan
     reader: Reader
-    splits: list[Split]
-    files: tuple[InputFile, ...]
-    notices: list[str]
     recipe: Recipe
-    progress: Progress
     is_part: bool = False
     scans: int = field(default=0, init=False)
     known_factor: Factor | None = field(default=None, init=False)
     pooled: dict[str, Levels] = field(default_factory=dict, init=False)
 
-    def within_limits(self, summarize: Callable[[], S]) -> S:
+    @classmethod
+    def of(cls, table: Table, recipe: Recipe, is_part: bool = False) -> Self:
+        """With the columns as the table now takes them to be."""
+        schema, left_out = _schema_for(table, recipe.columns)
+        plan = table.plan(schema)
+        plan.notices.extend(left_out)
+        _check_size(recipe.size or 0, plan.splits)
+        Pooling.of(recipe.settings, schema)
+        is_compact = recipe.is_compact and recipe.method not in _DENSE_METHODS
+        reader = Reader(schema, recipe.missing, is_compact, recipe.method in ABSORBING)
+        return cls(table, plan, reader, recipe, is_part)
+
+    @property
+    def engine(self) -> Engine:
+        return self.plan.engine
+
+    @property
+    def splits(self) -> list[Split]:
+        return self.plan.splits
+
+    @property
+    def progress(self) -> Progress:
+        return self.table.progress
+
+    def within_limits(self, summarize: Callable[[Self], S]) -> S:
         """Summarise with every level. If they are too many, and rare ones are to be pooled
         anyway, count them and start again with those read as (other)."""
         try:
-            return summarize()
+            return summarize(self)
+        except MisreadError:
+            raise
         except InputError:
             if not (self.pooling.pools and self.reader.schema.categories and self._pool_levels()):
                 raise
-        return summarize()
+        return summarize(self)
+
+    def count(self) -> Profile:
+        """A scan for the rows and levels alone."""
+        return self.run("counting", kinds.ProfileScan(self.reader), self._unknown_cells + 1)
 
     def draw(self, scores: LocalScores) -> Sampled:
         """A first scan: the table's profile, and a coreset by local scores."""
@@ -151,9 +176,10 @@ class Scanner:
 
     @property
     def pooling(self) -> Pooling:
-        return Pooling.of(self.recipe.settings, self.reader.schema.categories)
+        return Pooling.of(self.recipe.settings, self.reader.schema)
 
     def check(self, profile: Profile) -> None:
+        self.table.check_guesses(self.reader.schema, profile)
         whole = replace(profile, pooled=self.pooled)
         whole.check(self.reader.schema, self.is_part, self.pooling.pools)
         if not self.reader.absorbs:
@@ -187,7 +213,8 @@ class Scanner:
         schema, profile = self.reader.schema, replace(profile, pooled=self.pooled)
         encoding = (Encoding.of if profile.spreads else Encoding.raw)(schema, profile)
         described = {"schema": schema, "profile": profile, "encoding": encoding, "size": size}
-        seen = {"scans": self.scans, "files": self.files, "notices": tuple(self.notices)}
+        notices = (*self.table.notices, *self.plan.notices, *self.table.padding_notices(schema))
+        seen = {"scans": self.scans, "files": self.plan.files, "notices": notices}
         asked = {n: getattr(self.recipe, n) for n in ("model", "method", "seed", "settings")}
         return asked | described | seen
 
@@ -207,7 +234,8 @@ class Scanner:
 
     def _pool_levels(self) -> bool:
         """Whether the limits call for pooling, and allow it. If so, the reader now does it."""
-        profile = self.run("counting", kinds.ProfileScan(self.reader), self._unknown_cells + 1)
+        profile = self.count()
+        self.table.check_guesses(self.reader.schema, profile)
         profile.check(self.reader.schema, self.is_part, pools=True)
         if (kept := kept_levels(profile, self.pooling, self.reader)) is None:
             return False
@@ -217,31 +245,15 @@ class Scanner:
         return True
 
 
-def quiet(title: str, total: int, unit: str) -> AbstractContextManager[Report]:
-    return nullcontext(lambda done: None)
-
-
-def open_scanner(
-    recipe: Recipe, options: InputOptions, progress: Progress, *marks: str, data: object = None
-) -> Scanner:
-    """Start the engine, and meanwhile read the layout of the input or ``data`` and plan the splits.
-
-    ``marks`` say which part of a larger table it is.
-    """
-    schema, left_out = recipe.columns, list[str]()
-    table = open_input(options, data, *marks, like=schema if isinstance(schema, Schema) else None)
-    if isinstance(schema, Selection):
-        schema, left_out = schema.resolve(table.types, table.name)
-        schema = replace(schema, missing_words=reading_of(options).missing)
-    plan = table.plan(schema)
-    plan.notices.extend(left_out)
-    _check_size(recipe.size or 0, plan.splits)
-    is_compact = recipe.is_compact and recipe.method not in _DENSE_METHODS
-    reader = Reader(schema, recipe.missing, is_compact, recipe.method in ABSORBING)
-    Pooling.of(recipe.settings, schema.categories)
-    return Scanner(
-        plan.engine, reader, plan.splits, plan.files, plan.notices, recipe, progress, bool(marks)
-    )
+def _schema_for(table: Table, columns: Selection | Schema) -> tuple[Schema, list[str]]:
+    """With notices about what was left out."""
+    queries = (table.query,) if table.query else ()
+    if isinstance(columns, Schema):
+        table.settle(columns.uses)
+        return replace(revised(columns, table.columns), queries=queries), []
+    table.settle(columns.candidates(table.columns))
+    schema, left_out = columns.resolve(table.columns, table.name)
+    return replace(schema, missing_words=table.opened.outline.missing, queries=queries), left_out
 
 
 def _check_size(size: int, splits: Sequence[Split]) -> None:

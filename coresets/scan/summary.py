@@ -11,6 +11,7 @@ from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
 from coresets.data.levels import check_plain
 from coresets.data.pooling import Pooling
+from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.errors import InputError
@@ -62,8 +63,12 @@ class Summary:
             check_plain(self.profile.levels)
 
     @property
+    def precedent(self) -> Precedent:
+        return Precedent.of(self.schema, self.profile)
+
+    @cached_property
     def pooling(self) -> Pooling:
-        return Pooling.of(self.settings, self.schema.categories)
+        return Pooling.of(self.settings, self.schema, self.profile)
 
     @cached_property
     def fitted(self) -> Encoding:

@@ -5,13 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from coresets.arrays import Ids
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.options.groups import InputOptions
 from coresets.scan.merge import check_alike
-from coresets.scan.scanner import Progress, Recipe, open_scanner
+from coresets.scan.progress import Progress
+from coresets.scan.reconciling import reconciled
+from coresets.scan.scanner import Recipe, Scanner
 from coresets.scan.sketching import AMOUNT, COLUMN, EntryScan, Sketching
+from coresets.scan.summarizing import summarized
 from coresets.scan.summary import Sketched, Summary
+from coresets.summaries.census import Census
 from coresets.summaries.sketches import projection_for
 
 
@@ -26,9 +30,11 @@ def amended(
             f"--minus and --updates need a sketch, and the method is {summary.method}. "
             "Summarise with --method=countsketch and a --key."
         )
-    check_alike({"the input": summary, **minus})
+    check_alike(parts := reconciled({"the input": summary, **minus}, summary.precedent))
+    summary, *others = parts.values()
+    assert isinstance(summary, Sketched)
     sketch = _updated(summary, updates, progress) if updates.input else summary
-    for folder, other in minus.items():
+    for folder, other in zip(minus, others, strict=True):
         assert isinstance(other, Sketched)
         sketch = _subtracted(sketch, folder, other)
     return sketch
@@ -68,18 +74,22 @@ def _updated(summary: Sketched, updates: InputOptions, progress: Progress) -> Sk
             "Summarise again so, or replace whole rows with --minus."
         )
     columns = Selection(features=(COLUMN, AMOUNT), categorical=(COLUMN,), key=schema.key)
-    try:
-        scanner = open_scanner(Recipe("", "", None, 0, {}, columns), updates, progress)
+    projection = projection_for(summary.method, summary.size, summary.seed)
+
+    def sketched(scanner: Scanner) -> tuple[Sketching, Census]:
         if scanner.reader.schema.numbers != [AMOUNT]:
             raise InputError(f"Column {AMOUNT!r} is not a number.")
+        scan = EntryScan(scanner.reader, projection, schema)
+        return scanner.run("updating", scan, summary.sketch.columns.size)
+
+    try:
+        recipe = Recipe("", "", None, 0, {}, columns)
+        (change, named), _ = summarized(sketched, recipe, updates, progress)
     except EmptyInputError:
         return summary
     except InputError as error:
         names = f"{schema.key!r}, {COLUMN!r} and {AMOUNT!r}"
         raise InputError(f"--updates needs a table of {names}. {error.written}") from None
-    projection = projection_for(summary.method, summary.size, summary.seed)
-    scan = EntryScan(scanner.reader, projection, schema)
-    change, named = scanner.run("updating", scan, summary.sketch.columns.size)
 
     if missing := change.profile.dropped.missing:
         raise InputError(f"--updates has missing values in {listing(missing)}. Fill them in.")

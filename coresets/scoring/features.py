@@ -1,25 +1,15 @@
-"""What a fit needs of a row, and what becomes of a level that it has not seen."""
+"""What a fit needs of a row."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from coresets.arrays import Mask
 from coresets.data.encoding import Encoding
-from coresets.data.levels import places_of
-from coresets.data.profile import Profile
+from coresets.data.precedent import Precedent
+from coresets.data.profile import Entries, Profile
 from coresets.data.schema import Schema
-from coresets.data.spelling import folded_label
-from coresets.data.terms import Indicators
-from coresets.data.values import OTHER, coded, relabelled
-from coresets.data.vectors import Vectors
-from coresets.errors import InputError, listing
-
-Unseen = Literal["missing", "baseline", "error"]
+from coresets.data.terms import Indicators, Scaled
 
 
 @dataclass(frozen=True)
@@ -42,60 +32,18 @@ class Features:
         pooled = (term.column for term in encoding.categories if term.pools)
         seen = {n: Indicators(n, tuple(profile.unpooled(n).labels.to_pylist())) for n in pooled}
         # Some column has to tell how many rows there are.
-        needed = Schema(features or schema.features[:1], logged=schema.logged)
+        needed = Schema(features or schema.features[:1], logged=schema.logged, folded=schema.folded)
         return cls(needed, replace(encoding, label=None), lengths, seen)
 
-    def known(
-        self, rows: pa.Table, unseen: Unseen | None, default: Unseen = "missing"
-    ) -> tuple[pa.Table, dict[str, Mask]]:
-        """The rows with the baseline in place of each unseen level, and where those were.
+    def precedent(self, fitted: Schema) -> Precedent:
+        """For reading other rows as those of the ``fitted`` schema were read."""
+        return Precedent(fitted, {t.column: self.labels(t) for t in self.encoding.categories})
 
-        A level in another case, or with a final full stop, is the level that it resembles.
-        Without a policy for ``unseen`` ones, they join (other), or else have the ``default``.
-        """
-        for name, length in self.lengths.items():
-            if others := Vectors.of(rows[name]).lengths() - {length}:
-                raise InputError(
-                    f"Column {name!r} holds vectors of length {others.pop()}, and the fit has "
-                    f"{length}. Build them as for the fit."
-                )
-        places = {}
-        for term in self.encoding.categories:
-            name, (labels, codes) = term.column, coded(rows[term.column])
-            occurs = np.bincount(codes, minlength=len(labels)) > 0
-            is_new = occurs & (places_of(labels, self.seen.get(name, term).labels) < 0)
-            if not is_new.any():
-                continue
-            new = labels.filter(is_new).to_pylist()
-            levels = [self._alike(name).get(folded_label(label)) for label in new]
-            if None in levels and unseen is None and term.pools:
-                levels = [OTHER if level is None else level for level in levels]
-            if None in levels and (unseen or default) == "error":
-                unknown = listing(a for a, b in zip(new, levels, strict=True) if b is None)
-                raise InputError(
-                    f"Column {name!r} holds {unknown}, which the fit has not seen. "
-                    "Drop those rows, fit again with them, or predict with another --unseen."
-                )
-            if None in levels:
-                is_unseen = is_new.copy()
-                is_unseen[is_new] = [level is None for level in levels]
-                places[name] = is_unseen[codes]
-            known = pa.array(levels, pa.string()).fill_null(term.levels[0])
-            column = relabelled(pc.replace_with_mask(labels, is_new, known), codes)
-            rows = rows.set_column(rows.column_names.index(name), name, column)
-        return rows, places
+    def labels(self, term: Indicators) -> pa.Array:
+        return self.seen.get(term.column, term).labels
 
-    def _alike(self, name: str) -> dict[str, str | None]:
-        """Each folded label's level, or None if two fold alike. It is made when first needed."""
-        if name not in self._folded:
-            [term] = (term for term in self.encoding.categories if term.column == name)
-            found: dict[str, str | None] = {}
-            for level in self.seen.get(name, term).levels:
-                fold = folded_label(level)
-                found[fold] = None if fold in found else level
-            self._folded[name] = found
-        return self._folded[name]
-
-    @cached_property
-    def _folded(self) -> dict[str, dict[str, str | None]]:
-        return {}
+    def entries(self, name: str) -> Entries:
+        """Of a column of vectors."""
+        entries = (term.entry for term in self.encoding.terms if isinstance(term, Scaled))
+        indices = tuple(sorted(entry[1] for entry in entries if entry and entry[0] == name))
+        return Entries(indices, (self.lengths[name],) if name in self.lengths else ())

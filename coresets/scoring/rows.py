@@ -1,28 +1,66 @@
 """A caller's rows as a matrix in a fit's columns."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from coresets.arrays import Matrix
+from coresets.arrays import Mask, Matrix
+from coresets.data.cells import MisfitError, Notation
+from coresets.data.column import Stored
+from coresets.data.conversion import Spelling, converted, examined
 from coresets.data.memory import as_table
+from coresets.data.names import renamed, twins
+from coresets.data.pandas import with_intervals_spelt
 from coresets.data.reader import gaps_in
-from coresets.data.schema import Feature
-from coresets.data.spelling import spelt
-from coresets.data.types import check_suitable, plain
+from coresets.data.spelling import Origin
 from coresets.engine.frames import is_frame
 from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
+from coresets.options.declaration import gather
+from coresets.options.groups import ScoringOptions
 from coresets.scoring.features import Features
+from coresets.scoring.matching import Matcher, Unseen
+from coresets.scoring.scans import scorable
+from coresets.scoring.scorer import Scorer
+
+Missing = Literal["error", "drop"] | None
 
 
-def encoded(rows: Any, features: Features, optional: Collection[str] = ()) -> DesignMatrix:
+class Encoded(NamedTuple):
+    """``x`` has the rows that can be scored. ``is_scored`` says which they are, if the others are
+    to keep their places."""
+
+    x: DesignMatrix
+    is_scored: Mask | None = None
+
+    def placed(self, scores: NDArray[Any]) -> NDArray[Any]:
+        """With NaN for each row that was not scored, or −1 among integers."""
+        if self.is_scored is None or self.is_scored.all():
+            return scores
+        blank = -1 if scores.dtype.kind == "i" else np.nan
+        whole = np.full((len(self.is_scored), *scores.shape[1:]), blank, scores.dtype)
+        whole[self.is_scored] = scores
+        return whole
+
+
+def encoded(
+    rows: Any,
+    scorer: Scorer[Any],
+    missing: Missing = "error",
+    unseen: Unseen | None = None,
+    optional: Collection[str] = (),
+) -> Encoded:
     """A table, or a dict of columns, is matched by name. An array has to be in order.
 
     An ``optional`` column may have missing values, or be absent from a table.
     """
+    features = scorer.features
+    if (missing, unseen) != ("error", None):
+        gather(ScoringOptions.declared, {"missing": missing, "unseen": unseen})
     if is_frame(rows) or isinstance(rows, str):
         raise InputError(
             "This takes rows in memory. For a DataFrame or files, use write_predictions."
@@ -32,13 +70,63 @@ def encoded(rows: Any, features: Features, optional: Collection[str] = ()) -> De
     elif hasattr(rows, "tocsr") or features.schema.vectors:
         table = _of_vectors(rows, features)
     elif isinstance(table := _of_array(rows, features), np.ndarray):
-        return DesignMatrix.of(table)
-    columns = {f.name: _column(table, f, f.name in optional) for f in features.schema.features}
-    known, _ = features.known(pa.table(columns), None, default="error")
-    x = features.encoding.design(known)
+        return _of_matrix(table, features, missing)
+    table, origins = _as_fitted(table, scorer, optional)
+    gaps = {n: gaps_in(table[n], f"Column {n!r}") for n in table.column_names}
+    found = {n: places for n, places in gaps.items() if places is not None and n not in optional}
+    if found and missing == "error":
+        raise _spoilt(found)
+    default: Unseen = "error" if missing == "error" else "missing"
+    table, is_scored, _ = scorable(table, found, Matcher(features, origins, unseen, default))
+    x = features.encoding.design(table)
     if (np.abs(x.numbers.values) > 1e100).any():
         raise InputError("There are values too large to work with. Drop or rescale them.")
-    return x
+    return Encoded(x, None if missing == "drop" else is_scored)
+
+
+def _as_fitted(
+    table: pa.Table, scorer: Scorer[Any], optional: Collection[str]
+) -> tuple[pa.Table, dict[str, Collection[Origin]]]:
+    """The fit's columns, read as a scan would read them, and what its categories came as."""
+    schema, fitted, table = scorer.features.schema, scorer.fitted, with_intervals_spelt(table)
+    names = renamed(table.column_names, fitted.uses, {*fitted.twins, *twins(fitted.uses)})
+    table = table.rename_columns([names[name] for name in table.column_names])
+    columns, origins, faults = {}, dict[str, Collection[Origin]](), {}
+    for name in (feature.name for feature in schema.features):
+        if (count := len(table.schema.get_all_field_indices(name))) == 1:
+            try:
+                columns[name], origins[name] = _read(table[name], name, scorer)
+            except InputError as error:
+                faults[name] = f"Column {name!r} {error.written}"
+        elif count:
+            faults[name] = f"The rows have {count} columns named {name!r}. Keep one."
+        elif name in optional and table.num_columns:
+            columns[name] = pa.nulls(len(table), pa.float64())
+        else:
+            faults[name] = f"The rows have no column {name!r}. Add it."
+    InputError.refuse(faults)
+    return pa.table(columns), origins
+
+
+def _read(
+    values: pa.ChunkedArray, name: str, scorer: Scorer[Any]
+) -> tuple[pa.ChunkedArray, Collection[Origin]]:
+    schema, part = scorer.features.schema, Stored.stating(values.type)
+    if (column := scorer.precedent.column(name, (part,))).is_doubtful:
+        column = replace(column, parts=(part := examined(values),))
+    use = schema.uses[name]
+    if fault := column.unsuitability(use, name in schema.vectors):
+        raise InputError(fault)
+    try:
+        wanted, notation = (
+            column.wanted(name, part, use),
+            Notation(".", scorer.fitted.missing_words),
+        )
+        values = converted(values, wanted, column.delivered(use), notation)
+    except MisfitError as misfit:
+        raise InputError(misfit.fault) from None
+    is_folded = name in schema.folded and values.type == pa.string()
+    return Spelling(is_folded=True).applied(values) if is_folded else values, column.origins
 
 
 def _of_vectors(rows: Any, features: Features) -> pa.Table:
@@ -73,22 +161,22 @@ def _of_array(rows: Any, features: Features) -> pa.Table | Matrix:
             f"The rows have shape {x.shape}. Give a table, or an array with a row for each case "
             f"and the {len(names)} columns {listing(names)}."
         )
-    if spoilt := listing(names[j] for j in np.flatnonzero(~(np.abs(x) < 1e100).all(axis=0))):
-        raise _spoilt(spoilt)
-    return np.column_stack([np.ones(len(x)), x]) @ encoding.to_original_units()
+    return x
 
 
-def _column(table: pa.Table, feature: Feature, is_optional: bool) -> pa.ChunkedArray:
-    if (name := spelt(feature.name, table.column_names)) not in table.column_names:
-        if is_optional and table.num_columns:
-            return pa.nulls(len(table), pa.float64())
-        raise InputError(f"The rows have no column {name!r}. Add it.")
-    values = table[name].cast(plain(table[name].type))
-    check_suitable(values.type, feature.kind, f"Column {name!r}")
-    if gaps_in(values, f"Column {name!r}") is not None and not is_optional:
-        raise _spoilt(repr(name))
-    return values
+def _of_matrix(x: Matrix, features: Features, missing: Missing) -> Encoded:
+    """From the columns of the coefficients."""
+    encoding, gaps = features.encoding, np.isnan(x)
+    is_spoilt = (np.abs(x) >= 1e100) | (gaps & (missing == "error"))
+    if is_spoilt.any():
+        raise _spoilt(encoding.names[1 + j] for j in np.flatnonzero(is_spoilt.any(axis=0)))
+    is_scored = np.asarray(~gaps.any(axis=1))
+    rows = np.column_stack([np.ones(len(x)), x])[is_scored] @ encoding.to_original_units()
+    return Encoded(DesignMatrix.of(rows), None if missing == "drop" else is_scored)
 
 
-def _spoilt(columns: str) -> InputError:
-    return InputError(f"There are missing or infinite values in {columns}. Drop or fill them.")
+def _spoilt(columns: Iterable[str]) -> InputError:
+    return InputError(
+        f"There are missing or infinite values in {listing(columns)}. Fill them in, or leave "
+        "such rows out with --missing=drop."
+    )

@@ -1,19 +1,19 @@
 """The scans that predict and evaluate. They run on executors."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import reduce
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Mask
-from coresets.data.reader import Dropped, Reader
+from coresets.data.encoding import Encoding
+from coresets.data.reader import Dropped, Reader, complete, counted
 from coresets.data.splits import Batch, Split
-from coresets.data.values import decoded
-from coresets.scoring.features import Features, Unseen
+from coresets.data.values import as_codes
+from coresets.scoring.matching import Matcher
 from coresets.scoring.predictor import Predictor, Sums
 from coresets.store.formats import dump_table
 from coresets.store.place import Place
@@ -21,59 +21,71 @@ from coresets.summaries.coreset import Coreset
 
 # A task holds a file's rows until it writes them.
 _FILE_BYTES = 64 << 20
+_MOST_TARGETS = 10
 
 
 @dataclass(frozen=True)
 class Scored:
-    """``rows`` were scored and ``dropped`` were not. ``files`` maps names to numbers of rows."""
+    """``rows`` were scored and ``dropped`` were not. ``files`` maps names to numbers of rows.
+
+    ``targets`` are a few of the target's labels, which are all if they are two.
+    """
 
     rows: int = 0
     weight: float = 0
     dropped: Dropped = field(default_factory=Dropped)
     unseen: Counter[str] = field(default_factory=Counter)
+    resembling: Counter[str] = field(default_factory=Counter)
+    targets: frozenset[str] = frozenset()
     sums: Sums = field(default_factory=dict)
     files: dict[str, int] = field(default_factory=dict)
 
     def __add__(self, other: Self) -> "Scored":
         shared = {n: self.sums[n] + other.sums[n] for n in self.sums.keys() & other.sums}
-        sums, files = self.sums | other.sums | shared, self.files | other.files
-        dropped, unseen = Dropped.merge([self.dropped, other.dropped]), self.unseen + other.unseen
-        rows, weight = self.rows + other.rows, self.weight + other.weight
-        return Scored(rows, weight, dropped, unseen, sums, files)
+        return Scored(
+            self.rows + other.rows,
+            self.weight + other.weight,
+            Dropped.merge([self.dropped, other.dropped]),
+            self.unseen + other.unseen,
+            self.resembling + other.resembling,
+            frozenset(sorted(self.targets | other.targets)[:_MOST_TARGETS]),
+            self.sums | other.sums | shared,
+            self.files | other.files,
+        )
 
 
 @dataclass(frozen=True)
 class Scoring:
     reader: Reader
-    features: Features
+    matcher: Matcher
     predictor: Predictor
-    unseen: Unseen | None
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.matcher.features.encoding
 
     def merge(self, parts: Sequence[Scored]) -> Scored:
         return sum(parts, Scored())
-
-    def _known(self, rows: pa.Table) -> tuple[pa.Table, Mask, Counter[str]]:
-        """The rows that can be scored, which those are, and each column's unseen levels."""
-        rows, places = self.features.known(rows, self.unseen)
-        counts = Counter({name: int(where.sum()) for name, where in places.items()})
-        if not places or self.unseen == "baseline":
-            return rows, np.ones(len(rows), bool), counts
-        is_known = ~reduce(np.logical_or, places.values())
-        return rows.filter(is_known), is_known, counts
 
 
 @dataclass(frozen=True)
 class EvaluateScan(Scoring):
     def map(self, split: Split) -> Scored:
-        encoding = self.features.encoding
-        batches = self.reader.read(split, encoding.width, encoding.cells)
+        batches = self.reader.read(split, self.encoding.width, self.encoding.cells)
         return sum((self._of(*batch) for batch in batches), Scored())
 
     def _of(self, batch: Coreset, dropped: Dropped) -> Scored:
-        rows, is_known, unseen = self._known(batch.rows)
-        weight, lost = batch.weight[is_known], Dropped(len(batch) - len(rows))
-        sums = self.predictor.sums(self.features.encoding.design(rows), rows, weight)
-        return Scored(len(rows), float(weight.sum()), Dropped.merge([dropped, lost]), unseen, sums)
+        rows, is_known, scored = scorable(batch.rows, {}, self.matcher)
+        weight, label = batch.weight[is_known], self.reader.schema.label
+        is_checked = label is not None and (label.implied or isinstance(label.value, str))
+        targets = as_codes(rows[label.column])[0] if label and is_checked else ()
+        return replace(
+            scored,
+            weight=float(weight.sum()),
+            dropped=Dropped.merge([dropped, scored.dropped]),
+            targets=frozenset(targets),
+            sums=self.predictor.sums(self.encoding.design(rows), rows, weight),
+        )
 
 
 @dataclass(frozen=True)
@@ -85,7 +97,7 @@ class PredictScan(Scoring):
 
     def map(self, split: Split) -> Scored:
         total, waiting = Scored(), list[pa.Table]()
-        for batch in self.reader.batches(split, self.features.encoding.width):
+        for batch in self.reader.batches(split, self.encoding.width):
             if len(batch.ids) and sum(table.nbytes for table in waiting) > _FILE_BYTES:
                 total, waiting = total + self._written(waiting, split, len(total.files)), []
             table, scored = self._of(batch)
@@ -93,21 +105,33 @@ class PredictScan(Scoring):
         return total + self._written(waiting, split, len(total.files))
 
     def _of(self, batch: Batch) -> tuple[pa.Table, Scored]:
-        is_scored, missing = self.reader.complete(batch)
-        rows = batch.rows if is_scored.all() else batch.rows.filter(is_scored)
-        rows, is_known, unseen = self._known(rows)
-        is_scored[is_scored] = is_known
-        output = pa.table(self.predictor.columns(self.features.encoding.design(rows)))
-        kept = decoded(batch.rows.select(self.reader.schema.keep))
-        if self.is_dropping:
+        rows, is_scored, scored = scorable(batch.rows, self.reader.gaps(batch), self.matcher)
+        output = pa.table(self.predictor.columns(self.encoding.design(rows)))
+        kept = pa.table({}) if batch.copied is None else batch.copied
+        if self.is_dropping and kept.num_columns:
             kept = kept.filter(is_scored)
-        elif len(rows) < len(is_scored):
+        elif not self.is_dropping and len(rows) < len(is_scored):
             output = output.take(pa.array(np.cumsum(is_scored) - 1, mask=~is_scored))
-        table = pa.table([*kept.columns, *output.columns], kept.column_names + output.column_names)
-        return table, Scored(len(rows), 0, Dropped(len(is_scored) - len(rows), missing), unseen)
+        names = kept.column_names + output.column_names
+        return pa.table([*kept.columns, *output.columns], names), scored
 
     def _written(self, tables: list[pa.Table], split: Split, number: int) -> Scored:
         """A file appears whole or not at all, so a task may run twice."""
         table, name = pa.concat_tables(tables), f"part-{split.position:06}-{number:04}.parquet"
         (self.folder / name).write_bytes(dump_table(table))
         return Scored(files={name: len(table)})
+
+
+def scorable(
+    rows: pa.Table, gaps: Mapping[str, Mask], matcher: Matcher
+) -> tuple[pa.Table, Mask, Scored]:
+    """The rows that can be scored, in the fit's own levels; which those are; and the counts."""
+    is_scored = complete(gaps, len(rows))
+    rows, unseen, resembling = matcher.matched(rows.filter(is_scored) if gaps else rows)
+    if unseen and matcher.unseen != "baseline":
+        is_known = complete(unseen, len(rows))
+        is_scored[np.flatnonzero(is_scored)] = is_known
+        rows = rows.filter(is_known)
+    dropped = Dropped(len(is_scored) - len(rows), counted(gaps))
+    counts = Counter(counted(unseen)), Counter(counted(resembling))
+    return rows, is_scored, Scored(len(rows), 0, dropped, *counts)

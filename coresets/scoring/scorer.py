@@ -1,20 +1,27 @@
 """The jobs behind ``predict`` and ``evaluate``. Each makes one scan, and returns its record."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Generic, Self, TypeVar
 
 from coresets.data.encoding import Encoding
+from coresets.data.label import Label
+from coresets.data.names import matching, spelt
+from coresets.data.precedent import Precedent
 from coresets.data.reader import Reader
-from coresets.data.schema import Feature, Schema, matching
-from coresets.data.spelling import spelt
+from coresets.data.schema import Feature, Schema
+from coresets.data.spelling import TRUTHS
 from coresets.data.splits import Split
 from coresets.engine.scan import Scan, fan_in_for
 from coresets.errors import EmptyInputError, InputError, listing, suggestion
 from coresets.options.groups import ScoringOptions
-from coresets.scan.inputs import Plan, open_input
-from coresets.scan.scanner import Progress
+from coresets.scan.inputs import open_input
+from coresets.scan.progress import Progress
 from coresets.scan.summary import Summary
-from coresets.scoring.features import Features, Unseen
+from coresets.scan.table import Plan, Table
+from coresets.scoring.features import Features
+from coresets.scoring.matching import Matcher
 from coresets.scoring.predictor import Predictor
 from coresets.scoring.scans import EvaluateScan, PredictScan, Scored
 from coresets.store.folder import named
@@ -39,24 +46,25 @@ class Scorer(Generic[P]):
         features = Features.of(summary.schema, encoding, summary.profile)
         return cls(summary.model, summary.schema, features, predictor)
 
+    @cached_property
+    def precedent(self) -> Precedent:
+        return self.features.precedent(self.fitted)
+
     def predict(self, options: ScoringOptions, progress: Progress, data: object) -> Document:
         if options.has("weight"):
             raise InputError("--weight has no effect on predictions. Leave it out, or --keep it.")
         check_destination(out := named(options.out))
-        table, schema = open_input(options, data, like=self.fitted), self.features.schema
-        if unmet := [pattern for pattern in options.keep if not matching([pattern], table.types)]:
-            hint = suggestion(unmet[0], table.types)
-            raise InputError(f"--keep: {table.name} has no column {unmet[0]!r}. {hint}")
-        keep = [spelt(name, schema.required) for name in matching(options.keep, table.types)]
+        table = open_input(
+            options, data, progress=progress, like=self.precedent, named=options.keep
+        )
         outputs = list(self.predictor.columns(self.features.encoding.no_rows()))
-        if clashes := listing(name for name in keep if spelt(name, outputs) in outputs):
-            raise InputError(f"--keep: the predictions have their own {clashes}. Leave it out.")
-        plan = table.plan(schema := replace(schema, keep=tuple(keep)))
+        keep, schema = _kept(options.keep, table, outputs), self.features.schema
         with drafted(out) as draft:
-            is_dropping = options.missing == "drop"
-            scan = PredictScan(*self._scoring(schema, options), draft.folder, is_dropping)
-            scored = self._run("Predicting", scan, plan, progress)
-            record = self._record(scored, plan) | {"columns": keep + outputs}
+            writing = partial(
+                PredictScan, folder=draft.folder, is_dropping=options.missing == "drop"
+            )
+            scored, record = self._scan("Predicting", writing, table, schema, options, keep)
+            record |= {"columns": keep + outputs}
             draft.finish(record, scored.files)
         return record | {"rows_written": sum(scored.files.values())}
 
@@ -64,42 +72,100 @@ class Scorer(Generic[P]):
         """Rows are weighted as for the fit if they have that column, or else as the options say."""
         if given := list(filter(options.has, ("out", "keep"))):
             raise InputError(f"--{given[0]} is for predict. Leave it out.")
-        fitted, schema = self.fitted, self.features.schema
-        table = open_input(options, data, like=fitted)
-        weight = options.weight
-        if weight is None and fitted.weight and spelt(fitted.weight, table.types) in table.types:
+        fitted, schema, asked = self.fitted, self.features.schema, [options.weight or ""]
+        table = open_input(options, data, progress=progress, like=self.precedent, named=asked)
+        weight = options.weight and spelt(options.weight, table.columns)
+        if weight is None and fitted.weight in table.columns:
             weight = fitted.weight
         response = [Feature(fitted.response, "number")] if fitted.response else []
         features = (*schema.features, *response)
         schema = replace(schema, features=features, label=fitted.label, weight=weight)
-        plan = table.plan(schema)
-        scan = EvaluateScan(*self._scoring(schema, options))
-        scored = self._run("Evaluating", scan, plan, progress)
-        if not scored.rows:
-            causes = listing({**scored.dropped.missing, **scored.unseen}) or "--where"
-            raise EmptyInputError(f"No row of {table.name} can be scored. Check {causes}.")
+        scored, record = self._scan("Evaluating", EvaluateScan, table, schema, options)
+        notices = record["notices"]
+        if fitted.label is not None:
+            notices += _target_notices(fitted.label, sorted(scored.targets))
         if weight != fitted.weight:
-            notice = f"The fit had the weight {fitted.weight!r}, and these rows {weight!r}."
-            plan.notices.append(notice)
+            notices.append(f"The fit had the weight {fitted.weight!r}, and these rows {weight!r}.")
         metrics = _finite(self.predictor.metrics(scored.sums, scored.weight))
-        plan.notices.extend(self.predictor.notices(metrics))
-        return self._record(scored, plan) | {"total_weight": scored.weight, "metrics": metrics}
+        notices += self.predictor.notices(metrics)
+        return record | {"total_weight": scored.weight, "metrics": metrics}
 
-    def _scoring(
-        self, schema: Schema, options: ScoringOptions
-    ) -> tuple[Reader, Features, Predictor, Unseen | None]:
+    def query_warnings(self, query: str | None) -> list[str]:
+        """For rows that this query made, or none did."""
+        known = [" ".join(own.split()) for own in self.fitted.queries]
+        if not known or " ".join((query or "").split()) in known:
+            return []
+        return [
+            f"The fit is of the query {known[0]!r}, and these rows are not. Whatever it computes "
+            "has to be computed for them too, or the scores are wrong."
+        ]
+
+    def _scan(
+        self,
+        title: str,
+        scan_of: Callable[[Reader, Matcher, Predictor], Scan[Split, Scored]],
+        table: Table,
+        schema: Schema,
+        options: ScoringOptions,
+        keep: Sequence[str] = (),
+    ) -> tuple[Scored, Document]:
         reader = Reader(schema, options.missing or "drop", self.predictor.is_compact)
-        return reader, self.features, self.predictor, options.unseen
 
-    def _run(self, title: str, scan: Scan[Split, Scored], plan: Plan, progress: Progress) -> Scored:
-        with progress(title, len(plan.splits), "splits") as report:
-            fan_in = fan_in_for(8 * self.features.encoding.cells)
-            return plan.engine.run(scan, plan.splits, fan_in, report)
+        def once() -> tuple[Scored, Plan]:
+            plan = table.plan(schema, keep)
+            origins = {name: table.columns[name].origins for name in schema.categories}
+            scan = scan_of(reader, Matcher(self.features, origins, options.unseen), self.predictor)
+            with table.progress(title, len(plan.splits), "splits") as report:
+                fan_in = fan_in_for(8 * self.features.encoding.cells)
+                return plan.engine.run(scan, plan.splits, fan_in, report), plan
 
-    def _record(self, scored: Scored, plan: Plan) -> Document:
-        lost = {"rows_dropped": scored.dropped.rows, "missing": scored.dropped.missing}
-        counts = {"rows": scored.rows, **lost, "unseen": dict(scored.unseen)}
-        return {"model": self.model, **counts, "notices": plan.notices}
+        scored, plan = table.revising(once, schema.labelled)
+        if not scored.rows:
+            raise EmptyInputError(f"No row of {table.name} can be scored. {_causes(scored)}")
+        alike = (
+            f"In {name!r}, {count:,} values were taken for levels that differ from them in case, "
+            "spaces or a final full stop."
+            for name, count in scored.resembling.items()
+        )
+        return scored, {
+            "model": self.model,
+            "rows": scored.rows,
+            "rows_dropped": scored.dropped.rows,
+            "missing": scored.dropped.missing,
+            "unseen": dict(scored.unseen),
+            "notices": [*table.notices, *plan.notices, *alike],
+            "warnings": self.query_warnings(table.query),
+        }
+
+
+def _kept(patterns: Sequence[str], table: Table, outputs: list[str]) -> list[str]:
+    if unmet := [pattern for pattern in patterns if not matching([pattern], table.columns)]:
+        hint = suggestion(unmet[0], table.columns)
+        raise InputError(f"--keep: {table.name} has no column {listing(unmet)}. {hint}")
+    keep = matching(patterns, table.columns)
+    if clashes := listing(name for name in keep if spelt(name, outputs) in outputs):
+        raise InputError(f"--keep: the predictions have their own {clashes}. Leave it out.")
+    return keep
+
+
+def _causes(scored: Scored) -> str:
+    causes = [f"{count:,} lack {name!r}" for name, count in scored.dropped.missing.items()]
+    causes += (
+        f"{n:,} have a level of {name!r} that the fit has not seen"
+        for name, n in scored.unseen.items()
+    )
+    remedy = "Check those columns" + ", or give --unseen=baseline" * bool(scored.unseen)
+    return f"{', and '.join(causes)}. {remedy}." if causes else "Check --where and any --weight."
+
+
+def _target_notices(label: Label, labels: list[str]) -> list[str]:
+    """A target that the fit would have refused is refused here too."""
+    if label.implied and not label.admits([float(TRUTHS.get(text, text)) for text in labels]):
+        raise InputError(
+            f"The target {label.column!r} has the values {listing(labels)}, and the fit is of one "
+            "that is 0/1 or ±1. Recode it, or leave rows out with --where."
+        )
+    return list(label.notices(labels)) if isinstance(label.value, str) else []
 
 
 def _finite(value: Any) -> Any:

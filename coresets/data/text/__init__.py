@@ -1,1 +1,1 @@
-"""Delimited text and LIBSVM: from bytes in any encoding to typed columns."""
+"""Delimited text and LIBSVM: from bytes in any encoding to columns."""

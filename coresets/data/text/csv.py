@@ -1,9 +1,10 @@
 """Delimited text. Arrow converts a clean chunk by itself; any other is read as text and mended."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import islice
 from typing import Self
 
@@ -11,34 +12,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from coresets.data.cells import OTHER_DATES, MisfitError, Notation, Wanted, decimal_mark
+from coresets.data.column import Stored
+from coresets.data.evidence import Evidence
 from coresets.data.files import File
-from coresets.data.layout import Layout, Reading, Use
-from coresets.data.text.cells import OTHER_DATES, MisfitError, Notation, decimal_mark
-from coresets.data.text.header import Header, records_in
+from coresets.data.layout import Layout, Reading
+from coresets.data.text.header import Header, Record, records_in
 from coresets.data.text.records import Records
 from coresets.data.text.span import Head, Span, utf8
-from coresets.data.types import plain
-from coresets.data.values import FALSE, TRUE
-from coresets.errors import InputError
+from coresets.errors import InputError, MisreadError
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
 _TOTAL = re.compile(rb"(grand )?totals?|sum|summe|gesamt", re.IGNORECASE)
 _LAST_BYTES = 1 << 16
-_MOST_LABELS = 1000
+_MOST_LABELS, _MOST_NUMBERS = 1000, 32
 
 
 @dataclass(frozen=True)
 class CsvRows:
-    """A row's position is the span's first byte plus its own place in it, so none is shared.
-
-    ``numbers`` are the columns that hold them, in which the level 1.0 is the level 1.
-    """
+    """A row's position is the span's first byte plus its own place in it, so none is shared."""
 
     header: Header
     notation: Notation
     span: Span
     records: Records
-    numbers: frozenset[str] = frozenset()
     size: int = 0
     rows: None = None
 
@@ -46,24 +43,16 @@ class CsvRows:
     def first_row(self) -> int:
         return self.span.first_row
 
-    def batches(self, file: File, columns: pa.Schema, rows: int) -> Iterator[pa.Table]:
-        if not columns:  # Every used column is a partition's, but the rows have to be counted.
-            columns = pa.schema({self.header.names[0]: pa.string()})
-        columns = pa.schema(column.with_type(plain(column.type)) for column in columns)
-        places = [str(self.header.names.index(name)) for name in columns.names]
-        types, is_clean = dict(zip(places, columns.types, strict=True)), True
+    def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
+        # If every used column is a partition's, the rows still have to be counted.
+        columns, is_clean = columns or [Wanted(self.header.names[0], pa.string())], True
+        places = [str(self.header.names.index(column.name)) for column in columns]
         number, chunk = 0, b""
         for number, chunk in enumerate(map(self.records.doubled, self.span.chunks(file))):
-            table = self._clean(chunk, types) if is_clean else None
-            if table is None:
-                table, is_clean = self._mended(file, number, chunk, types), False
-            arrays = [
-                pc.replace_substring_regex(values, r"^(-?\d+)[.,]0+$", r"\1")
-                if column.name in self.numbers and column.type == pa.string()
-                else values
-                for column, values in zip(columns, table.columns, strict=True)
-            ]
-            yield pa.table(arrays, columns.names)
+            arrays = self._clean(chunk, places, columns) if is_clean else None
+            if arrays is None:
+                arrays, is_clean = self._mended(file, number, chunk, places, columns), False
+            yield pa.table(arrays, [column.name for column in columns])
         if self.span.stop is None:
             self._check_last_row(file, number, chunk)
 
@@ -81,64 +70,75 @@ class CsvRows:
         tidied = self.records.tidied(chunk)
         return self._parsed(tidied, dict.fromkeys(places, pa.string()), is_strict)
 
-    def _clean(self, chunk: bytes, types: dict[str, pa.DataType]) -> pa.Table | None:
-        parsed = types
-        if self.notation.decimal is None:  # Then only whole numbers are beyond doubt.
-            parsed = {place: pa.int64() if t == pa.float64() else t for place, t in types.items()}
-        if OTHER_DATES in types.values():
-            return None
+    def _clean(
+        self, chunk: bytes, places: list[str], columns: Sequence[Wanted]
+    ) -> list[pa.Array] | None:
+        types: dict[str, pa.DataType] = {}
+        for place, column in zip(places, columns, strict=True):
+            type_ = self._parsed_type(column)
+            types[place] = type_ if types.get(place, type_) == type_ else pa.string()
         if b'"' in chunk and b' "' in chunk:
             chunk = self.records.tidied(chunk)
-        with suppress(pa.ArrowInvalid):
-            table = self._parsed(chunk, parsed).cast(pa.schema(types), safe=False)
-            columns = [
-                self.notation.present(c.combine_chunks(), True) if c.type == pa.string() else c
-                for c in table.columns
+        with suppress(pa.ArrowInvalid, MisfitError):
+            table = self._parsed(chunk, types)
+            arrays = [
+                self.notation.read(table[place].combine_chunks(), column)
+                if types[place] == pa.string()
+                else table[place].cast(column.type, safe=False)
+                for place, column in zip(places, columns, strict=True)
             ]
-            may_be_blank = all(column.null_count for column in columns)
+            may_be_blank = all(array.null_count for array in arrays)
             if not may_be_blank or len(self.records.tidied(chunk)) == len(chunk):
-                return pa.table(columns, table.column_names)
+                return arrays
         return None
 
-    def _mended(
-        self, file: File, number: int, chunk: bytes, types: dict[str, pa.DataType]
-    ) -> pa.Table:
-        def refusal(place: int, fault: str) -> InputError:
-            line = self.span.line_of(file, number, utf8(text[:place]))
-            return InputError(f"{file.path}, line {line:,}{fault}")
+    def _parsed_type(self, column: Wanted) -> pa.DataType:
+        """What Arrow can be trusted to make of a column by itself."""
+        if column.is_exact or column.type in (OTHER_DATES, pa.bool_()):
+            return pa.string()
+        # Without a decimal mark, only whole numbers are beyond doubt.
+        is_whole = column.type == pa.float64() and self.notation.decimal is None
+        return pa.int64() if is_whole else column.type
 
+    def _mended(
+        self, file: File, number: int, chunk: bytes, places: list[str], columns: Sequence[Wanted]
+    ) -> list[pa.Array]:
+        def located(record: Record) -> str:
+            line = self.span.line_of(file, number, utf8(text()[: record.start]))
+            return f"{file.path}, line {line:,}"
+
+        text = cache(partial(chunk.decode, errors="replace"))
         try:
-            table = self.as_text(chunk, list(types))
+            table = self.as_text(chunk, places)
         except pa.ArrowInvalid:
-            text, width = chunk.decode(errors="replace"), len(self.header.names)
-            for record in records_in(text, self.header.delimiter):
-                if len(record.cells) != width:
-                    raise refusal(
-                        record.start,
-                        f" has {len(record.cells)} cells, and the table has {width} columns. Mend "
-                        "or remove the line, quote any delimiter in a cell, or check --header.",
-                    ) from None
-                if any("\ufffd" in record.cells[int(place)] for place in types):
-                    raise refusal(
-                        record.start,
-                        f" is not {self.span.codec} text. Give --encoding, such as cp1252.",
-                    ) from None
+            for record in records_in(text(), self.header.delimiter):
+                if fault := self._fault_in(record, places):
+                    raise InputError(f"{located(record)} {fault}") from None
             raise
-        columns = []
-        for (place, type_), cells in zip(types.items(), table.columns, strict=True):
+        arrays, faults = [], {}
+        for place, column in zip(places, columns, strict=True):
             try:
-                columns.append(self.notation.typed(cells.combine_chunks(), type_))
+                arrays.append(self.notation.read(table[place].combine_chunks(), column))
             except MisfitError as misfit:
-                text = chunk.decode(errors="replace")
-                records = records_in(text, self.header.delimiter)
+                records = records_in(text(), self.header.delimiter)
                 [record] = islice(records, misfit.row, misfit.row + 1)
-                raise refusal(
-                    record.start,
-                    f", column {self.header.names[int(place)]!r}: "
-                    f"{record.cells[int(place)][:80]!r} {misfit.fault}. Correct the cell, list it "
-                    "in --na, or name the column in --categorical or --exclude.",
-                ) from None
-        return pa.table(columns, list(types))
+                faults[column.name] = (
+                    f"{located(record)}, column {column.name!r}: {record.cells[int(place)][:80]!r} "
+                    f"{misfit.fault}. Correct the cell, list it in --na, or name the column in "
+                    "--categorical or --exclude."
+                )
+        MisreadError.refuse(faults)
+        return arrays
+
+    def _fault_in(self, record: Record, places: list[str]) -> str | None:
+        if len(record.cells) != (width := len(self.header.names)):
+            return (
+                f"has {len(record.cells)} cells, and the table has {width} columns. Mend or "
+                "remove the line, quote any delimiter in a cell, or check --header."
+            )
+        if any("\ufffd" in record.cells[int(place)] for place in places):
+            return f"is not {self.span.codec} text. Give --encoding, such as cp1252."
+        return None
 
     def _parsed(
         self, chunk: bytes, types: dict[str, pa.DataType], is_strict: bool = True
@@ -161,8 +161,6 @@ class CsvRows:
                 column_types=types,
                 include_columns=list(types),
                 null_values=self.notation.missing_text,
-                true_values=TRUE,
-                false_values=FALSE,
                 decimal_point=self.notation.decimal or ".",
             ),
         )
@@ -170,11 +168,10 @@ class CsvRows:
 
 @dataclass(frozen=True, kw_only=True)
 class CsvLayout(Layout):
-    """Types come from the head of the file. ``kept`` are those that lose nothing of a cell."""
+    """The evidence for its columns' types comes from the head of the file."""
 
     file: File
     whole: CsvRows
-    kept: dict[str, pa.DataType]
 
     @classmethod
     def read(cls, file: File, head: Head, reading: Reading) -> Self | None:
@@ -190,42 +187,31 @@ class CsvLayout(Layout):
         body = records.doubled(body[: records.last_end(body + b"\n")])
         table = whole.as_text(body, list(map(str, range(len(header.names)))), is_strict=False)
         cells = dict(zip(header.names, (c.combine_chunks() for c in table.columns), strict=True))
-        types = {name: notation.type_of(column) for name, column in cells.items()}
-        names = [n for n in header.names if n not in header.unnamed or types[n] != pa.null()]
-        present = {name: notation.present(column) for name, column in cells.items()}
-        numbers = {name: present[name] for name in cells if types[name] == pa.float64()}
-        decimal = reading.decimal or _decimal_mark(list(numbers.values()), header.delimiter)
-        notation = replace(notation, decimal=decimal)
-        whole = replace(whole, notation=notation, numbers=frozenset(numbers))
+        columns = {name: _stored(found, notation, head) for name, found in cells.items()}
+        numbers = [notation.present(cells[n]) for n, c in columns.items() if c.kind == "number"]
+        decimal = reading.decimal or _decimal_mark(numbers, header.delimiter)
+        whole = replace(whole, notation=replace(notation, decimal=decimal))
+        blank = {name for name in header.unnamed if columns[name].kind == "empty"}
         return cls(
-            columns=pa.schema([(name, types[name]) for name in names]),
+            columns=[(name, columns[name]) for name in header.names if name not in blank],
             size=file.size,
             is_empty=is_empty,
             detected=_described(whole),
-            labels={
-                name: pc.unique(notation.present(column, True))
-                .drop_null()[:_MOST_LABELS]
-                .to_pylist()
-                for name, column in cells.items()
-                if types[name] == pa.string()
-            },
             file=file,
             whole=whole,
-            kept={name: _kept_type(present[name], types[name]) for name in cells},
         )
-
-    def type_for(self, column: str, use: Use) -> pa.DataType:
-        if use == "category":
-            return pa.string()  # Levels keep their spelling: 007 is not 7.
-        if use == "kept":
-            return self.kept[column]
-        if column in self.labels:
-            return pa.bool_() if set(self.labels[column]) <= {*TRUE, *FALSE} else pa.float64()
-        return super().type_for(column, use)
 
     def extents(self, target: int) -> Iterator[CsvRows]:
         for span, size in self.whole.span.cut(self.file):
             yield replace(self.whole, span=span, size=size)
+
+
+def _stored(cells: pa.Array, notation: Notation, head: Head) -> Stored:
+    """There may be thousands of files, so a column of numbers keeps very few of its labels."""
+    evidence = Evidence.of(cells, notation, _MOST_LABELS)
+    most = _MOST_LABELS if evidence.kind == "text" else _MOST_NUMBERS
+    is_complete = head.is_whole_file and len(evidence.labels) < most
+    return Stored(None, Evidence.merge([evidence], most), is_complete)
 
 
 def _decimal_mark(numbers: list[pa.Array], delimiter: str) -> str | None:
@@ -235,18 +221,6 @@ def _decimal_mark(numbers: list[pa.Array], delimiter: str) -> str | None:
     marks = "," if delimiter == "," else "[.,]"
     is_doubtful = any(pc.any(pc.match_substring_regex(c, marks)).as_py() for c in numbers)
     return None if is_doubtful else "."
-
-
-def _kept_type(cells: pa.Array, type_: pa.DataType) -> pa.DataType:
-    """An identifier is text or a whole number, whichever gives back its spelling."""
-    if type_ in (OTHER_DATES, pa.null()):
-        return pa.string()
-    if type_ != pa.float64():
-        return type_
-    if pc.all(pc.match_substring_regex(cells, r"^(0|-?[1-9]\d{0,17})$")).as_py():
-        return pa.int64()
-    is_measure = pc.all(pc.match_substring_regex(cells, r"^-?(0|[1-9]\d{0,14})(\.\d+)?(e.\d+)?$"))
-    return type_ if is_measure.as_py() else pa.string()
 
 
 def _described(rows: CsvRows) -> str:

@@ -12,8 +12,9 @@ from typing import NamedTuple, Self
 
 import pyarrow as pa
 
+from coresets.data.cells import Notation, are_numbers
+from coresets.data.evidence import Evidence
 from coresets.data.layout import Reading
-from coresets.data.text.cells import Notation, are_numbers
 from coresets.data.text.span import MOST_RECORD_BYTES, Head, utf8
 from coresets.errors import InputError
 
@@ -142,7 +143,8 @@ def _is_header(records: list[Record], reading: Reading) -> bool:
     if not rest or not _has_number(first):
         return not _has_number(first)
     columns = zip(first, zip(*rest, strict=True), strict=True)
-    above = [cell for cell, column in columns if notation.type_of(_array(column)) == pa.float64()]
+    types = ((cell, Evidence.of(_array(column), notation, 0).type) for cell, column in columns)
+    above = [cell for cell, type_ in types if type_ == pa.float64()]
     present = notation.present(_array(above)).drop_null()
     return not present or not all(are_numbers(present))
 

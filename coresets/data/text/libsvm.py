@@ -1,10 +1,11 @@
 """LIBSVM: on each line a label, then index:value pairs.
 
 An entry is named by its index as written, so files that count from 0 or from 1 need no guess.
+Its vectors state no length, by which they are known from vectors that surely count from 0.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coresets.data.cells import Wanted
+from coresets.data.column import Stored
 from coresets.data.files import File
 from coresets.data.layout import Layout
 from coresets.data.text.records import Lines
@@ -40,10 +43,10 @@ class LibsvmRows:
     size: int
     rows: None = None
 
-    def batches(self, file: File, columns: pa.Schema, rows: int) -> Iterator[pa.Table]:
+    def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         for number, chunk in enumerate(self.span.chunks(file)):
             try:
-                yield _parsed(chunk).select(columns.names)
+                yield _parsed(chunk).select([column.name for column in columns])
             except ValueError:
                 lines = chunk.splitlines(keepends=True)
                 place, fault = _first_fault(lines)
@@ -62,7 +65,7 @@ class LibsvmLayout(Layout):
     @classmethod
     def read(cls, file: File, head: Head) -> Self:
         return cls(
-            columns=_COLUMNS,
+            columns=[(column.name, Stored.stating(column.type)) for column in _COLUMNS],
             size=file.size,
             is_empty=head.is_whole_file and not re.sub("#.*", "", head.text).strip(),
             detected=f"LIBSVM (columns {_LABEL!r} and {_FEATURES!r})",

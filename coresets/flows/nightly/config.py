@@ -82,7 +82,9 @@ class Config:
         """The options under which stored summaries must have been made, as JSON has them."""
         recipe, declared = self.recipe, every_option()
         values = {name: self.given.get(name, declared[name].default) for name in _COLUMNS}
-        values |= {name: self.given[name] for name in TextOptions.declared if name in self.given}
+        values |= {
+            name: self.given[name] for name in (*TextOptions.declared, "fold") if name in self.given
+        }
         values |= {"model": recipe.model, "method": recipe.method, **recipe.settings}
         if recipe.method in PROJECTIONS:
             epsilon = self.given.get("epsilon")

@@ -8,6 +8,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from coresets.data import notices
 from coresets.errors import listing
 from coresets.fits.fit import AnyFit
 from coresets.fits.record import Record
@@ -23,7 +24,8 @@ class Drift:
     """For each day that the published model has not seen: its mean ``loss`` there, and the day's
     ``rows``. Each stands beside what was usual. ``shifts`` are the largest of the parameters'.
 
-    Without a published model of the same columns, there are only the rows.
+    Without a published model of the same columns, there are only the rows. The ``retyped`` columns
+    are those that a night's values have turned from booleans into categories.
     """
 
     rows: dict[str, int]
@@ -32,6 +34,7 @@ class Drift:
     usual_loss: float | None = None
     shifts: dict[str, float] = field(default_factory=dict)
     levels: LevelChanges = field(default_factory=LevelChanges)
+    retyped: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, old: AnyFit | None, new: AnyFit, window: Window, seen: Mapping[str, str]) -> Self:
@@ -43,8 +46,13 @@ class Drift:
         if not usual:
             usual = [old._record.rows / old._record.days] if old else list(counts.values())
         drift = cls({day: counts.get(day, 0) for day in unseen}, median(usual))
-        if old is None or old._rows.schema.differences(new._rows.schema):
+        if old is None:
             return drift
+        if changed := old._rows.schema.differences(new._rows.schema):
+            retyped = (
+                set(changed) & set(old._rows.schema.numbers) & set(new._rows.schema.categories)
+            )
+            return drift if window.rebuild else replace(drift, retyped=sorted(retyped))
         days = {day: window.summaries[day] for day in unseen if day in counts}
         loss = {day: _mean_loss(old, summary) for day, summary in days.items()}
         shifts = dict(sorted(new._shifts(old), key=lambda item: -item[1])[:5])
@@ -76,7 +84,9 @@ def warnings(window: Window, record: Record) -> list[str]:
     found += [f"The window lacks {listing(days)}: {why}." for why, days in lacking.items() if days]
     for day, summary in window.summaries.items():
         if states[day] not in ("kept", "expired", "rescanned"):
-            found += (f"{day}: {text}" for text in summary.profile.warnings() if text not in found)
+            found += (
+                f"{day}: {text}" for text in notices.warnings(summary.profile) if text not in found
+            )
     accuracy = record.accuracy
     if record.method == "anchored" and accuracy.distance > accuracy.tolerance:
         found.append(
@@ -87,6 +97,8 @@ def warnings(window: Window, record: Record) -> list[str]:
 
 
 def comparison_warnings(ledger: Ledger, drift: Drift) -> Iterator[str]:
+    if drift.retyped:
+        yield f"A third answer has made a category of {listing(drift.retyped)}."
     if ledger.published and drift.usual_loss is None:
         yield (
             "The published model is damaged or of other columns, so the gate could not "
@@ -130,6 +142,9 @@ def _objections(gates: GateOptions, states: dict[str, str], drift: Drift) -> Ite
         if share > gates.max_new_levels:
             columns = listing(drift.levels.new)
             yield f"{100 * share:.3g}% of {day} has a new level of {columns} (max_new_levels)."
+    comparisons = ("max_loss_increase", "max_coefficient_shift", "max_new_levels")
+    if drift.retyped and (idle := [name for name in comparisons if gates.has(name)]):
+        yield f"The new levels of {listing(drift.retyped)} leave nothing to compare ({idle[0]})."
     absent = [day for day, state in states.items() if state in ABSENT]
     if len(absent) > gates.max_missing_days:
         yield f"The window lacks {listing(absent)} (max_missing_days)."

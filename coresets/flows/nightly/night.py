@@ -14,7 +14,7 @@ from coresets.flows.nightly import gate
 from coresets.flows.nightly.config import Config, GateOptions
 from coresets.flows.nightly.window import Guide, Window
 from coresets.flows.stored import fit_in
-from coresets.scan.scanner import Progress
+from coresets.scan.progress import Progress
 from coresets.store.formats import Document
 from coresets.store.nightly import VERSIONS, Ledger, OvertakenError, Store, Version, now
 
@@ -64,6 +64,7 @@ class Night:
             return record | {"warnings": gate.warnings(window, fit._record)}, fit
 
         old = _published(store, ledger, window)
+        window.follow(old._rows if old else None)
         for day in wanted:
             window.scan(day, Guide(old._rows, str(ledger.current)) if old else None)
         if not window.summaries:

@@ -1,18 +1,27 @@
 """The window's summaries: loaded where they still hold, scanned where they do not, and merged."""
 
 import time
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from coresets.data.precedent import Precedent
+from coresets.data.selection import Selection
+from coresets.data.source import Source
+from coresets.engine.scan import Report
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.flows.nightly.config import Config, digest
 from coresets.flows.nightly.listings import Listing, check_disjoint
 from coresets.flows.steps import merged
 from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import archive
-from coresets.scan.scanner import Progress, Scanner, open_scanner
+from coresets.scan.inputs import reading_of
+from coresets.scan.progress import Progress
+from coresets.scan.reconciling import reconciled
+from coresets.scan.scanner import Scanner
+from coresets.scan.summarizing import summarized
 from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
 from coresets.store.nightly import DAYS, Day, Store
@@ -38,7 +47,10 @@ class Guide:
 
 @dataclass
 class Window:
-    """``days`` starts as the ledger's. ``states`` tells what became of each day of the window."""
+    """``days`` starts as the ledger's. ``states`` tells what became of each day of the window.
+
+    Every day is read ``like`` the others.
+    """
 
     store: Store
     config: Config
@@ -49,6 +61,7 @@ class Window:
     listings: dict[str, Listing] = field(default_factory=dict)
     states: dict[str, str] = field(default_factory=dict)
     scans: list[Document] = field(default_factory=list)
+    like: Precedent | None = None
 
     def __post_init__(self) -> None:
         self.recipe, self.model = self.config.recipe, self.config.model
@@ -72,6 +85,11 @@ class Window:
         unread = ABSENT.keys() - {"empty"}
         days = (day for day, state in self.states.items() if state not in unread)
         return {day: self.days[day].files for day in days}
+
+    def follow(self, published: Summary | None) -> None:
+        """Take the columns to be as the store has settled them, or else as all new days show."""
+        stored = published or (self.summaries[max(self.summaries)] if self.summaries else None)
+        self.like = stored.precedent if stored and not self.rebuild else self._of_all_days()
 
     def scan(self, day: str, guide: Guide | None) -> None:
         """Summarise a day, unless a run that died has left just this summary behind."""
@@ -99,9 +117,9 @@ class Window:
 
     def settle(self) -> Summary:
         """Merge the days. While their corrections are too stale, rescan the worst at that fit."""
-        self._check_days()
         rounds = 1
         while True:
+            self._check_days()
             settings, rounds = self.recipe.settings, rounds + 1
             days = sorted(self.summaries)
             parts = {day: replace(self.summaries[day], settings=settings) for day in days}
@@ -110,6 +128,7 @@ class Window:
                 return whole
             # The addresses, without the time of writing.
             name = digest([str(self.days[day].folder).split("_")[:2] for day in days])
+            self.like = whole.precedent
             for day in stale:
                 self.scan(day, Guide(whole, name))
                 self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
@@ -125,6 +144,7 @@ class Window:
 
     def _check_days(self) -> None:
         """Hold every day to the columns of the newest that has data."""
+        self.summaries = reconciled(self.summaries, self.like)
         newest = max(self.summaries, key=lambda day: (day in self.listings, day))
         for day, summary in sorted(self.summaries.items()):
             changed = listing(summary.schema.differences(self.summaries[newest].schema))
@@ -152,11 +172,24 @@ class Window:
 
     def _summarized(self, day: str, guide: Guide | None) -> Summary:
         options = InputOptions(self.config.given).but(input=self.config.inputs(day))
+
+        def progress(title: str, total: int, unit: str) -> AbstractContextManager[Report]:
+            return self.progress(f"{day} {title}", total, unit)
+
         # The day is part of its rows' identity: two days may well have files of equal content.
-        scanner = open_scanner(
-            self.recipe, options, lambda title, *rest: self.progress(f"{day} {title}", *rest), day
-        )
-        return scanner.within_limits(partial(self._scanned, day, guide, scanner))
+        summarize = partial(self._scanned, day, guide)
+        return summarized(summarize, self.recipe, options, progress, day, like=self.like)[0]
+
+    def _of_all_days(self) -> Precedent | None:
+        """What the heads of all days' files show. Each day will report its own faults."""
+        selection, options = self.recipe.columns, InputOptions(self.config.given)
+        files = [file for found in self.listings.values() for file in found.members]
+        if len(self.listings) < 2 or not isinstance(selection, Selection):
+            return None
+        with suppress(InputError):
+            source = Source.open(files, reading_of(options), ())
+            return Precedent(selection.resolve(source.columns, "")[0])
+        return None
 
     def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]

@@ -18,6 +18,8 @@ from coresets.models.regression.coefficients import reach
 from coresets.models.regression.fit import RegressionFit
 from coresets.report.svg import Chart
 from coresets.scan.summary import Sampled, Summary
+from coresets.scoring.matching import Unseen
+from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
 from coresets.solvers.posterior import Posterior
 
@@ -32,13 +34,24 @@ class LogisticFit(RegressionFit[LogisticRecord, LogisticPredictor]):
         """Laplace's approximation to the posterior covariance, with any sampling error."""
         return self._predictor.covariance.dense(self._encoding.to_original_units())
 
-    def predict(self, rows: Any) -> Vector:
+    def predict(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Vector:
         """Each row's probability of being positive."""
-        return self._predictor.probability(self._encoded(rows))
+        return self._scores(self._predictor.probability, rows, missing, unseen)
 
-    def interval(self, rows: Any, level: float = 0.95) -> Matrix:
+    def interval(
+        self,
+        rows: Any,
+        level: float = 0.95,
+        *,
+        missing: Missing = "error",
+        unseen: Unseen | None = None,
+    ) -> Matrix:
         """Its credible interval, by Laplace's approximation, with any sampling error."""
-        return self._predictor.interval(self._encoded(rows), reach(level))
+        return self._scores(
+            lambda x: self._predictor.interval(x, reach(level)), rows, missing, unseen
+        )
 
     def log_density(self, coefficients: ArrayLike) -> tuple[float, Vector]:
         """The log of likelihood times prior, and its gradient. It takes the coreset's rows."""

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from coresets.arrays import Vector
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.errors import listing
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
@@ -27,7 +27,8 @@ from coresets.models.regression.coefficients import Marginals
 from coresets.models.regression.fit import Estimates
 from coresets.models.regression.record import StatedPrior
 from coresets.scan.facts import Export, facts_of
-from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.progress import Progress
+from coresets.scan.scanner import Scanner
 from coresets.scan.scans import Expanding
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores
@@ -170,6 +171,7 @@ class Logistic(Model[LogisticOptions, Sampled]):
 
     def _chains(self, solution: Solution, progress: Progress) -> mala.Chains:
         options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
+        options.check_draws(len(centre), options.chains)
         rng = np.random.default_rng(stable_hash(options.seed, "chains"))
         with progress("Chains", options.draws, "draws") as report:
             start = solution.posterior().log_density, centre, root @ root.T

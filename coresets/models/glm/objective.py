@@ -8,6 +8,7 @@ import numpy as np
 from coresets.arrays import MOST_NARROW, Vector
 from coresets.data.encoding import Encoding
 from coresets.data.label import response
+from coresets.data.notices import lost_class
 from coresets.errors import InputError, listing
 from coresets.fits.accuracy import Distance
 from coresets.models.glm.absorbed import LevelSample
@@ -105,6 +106,11 @@ def has_both_classes(summary: Sampled) -> bool:
 def check_classes(summary: Sampled) -> None:
     label, target, profile = summary.schema.label, summary.schema.target, summary.profile
     if profile.positive_rows in (0, profile.rows):
+        if loss := lost_class(profile):
+            raise InputError(
+                f"{loss}, which leaves the target {target!r} one class only. Such a column gives "
+                "the target away: leave it out with --exclude, or fill in its gaps."
+            )
         values = sorted(summary.coreset.rows[target].unique().to_pylist())
         raise InputError(
             f"The target {target!r} has one class only: {label} holds in "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coresets.arrays import Matrix, Vector
+from coresets.matrices.design import DesignMatrix
 from coresets.models.linear.design import gaussian_loss
 from coresets.models.linear.predictor import LinearPredictor
 from coresets.models.linear.record import LinearRecord
@@ -14,6 +15,8 @@ from coresets.models.regression.coefficients import reach
 from coresets.models.regression.fit import RegressionFit
 from coresets.report.svg import Chart
 from coresets.scan.summary import Summary
+from coresets.scoring.matching import Unseen
+from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
 
 
@@ -32,16 +35,30 @@ class LinearFit(RegressionFit[LinearRecord, LinearPredictor]):
         predictor, units = self._predictor, self._encoding.to_original_units()
         return predictor.covariance.dense(units)[predictor.used, predictor.used]
 
-    def predict(self, rows: Any) -> Vector:
+    def predict(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Vector:
         """Each row's mean."""
-        return self._predictor.mean(self._encoded(rows))
+        return self._scores(self._predictor.mean, rows, missing, unseen)
 
-    def interval(self, rows: Any, level: float = 0.95, noise: bool = True) -> Matrix:
+    def interval(
+        self,
+        rows: Any,
+        level: float = 0.95,
+        noise: bool = True,
+        *,
+        missing: Missing = "error",
+        unseen: Unseen | None = None,
+    ) -> Matrix:
         """Each row's predictive interval, or without ``noise`` the credible one for its mean."""
-        x, predictor = self._encoded(rows), self._predictor
-        spread = np.hypot(predictor.std_error(x), noise * predictor.noise_sd)
-        half = reach(level, predictor.freedom) * spread
-        return predictor.mean(x)[:, None] + np.outer(half, [-1, 1])
+        predictor = self._predictor
+
+        def ends(x: DesignMatrix) -> Matrix:
+            spread = np.hypot(predictor.std_error(x), noise * predictor.noise_sd)
+            half = reach(level, predictor.freedom) * spread
+            return predictor.mean(x)[:, None] + np.outer(half, [-1, 1])
+
+        return self._scores(ends, rows, missing, unseen)
 
     def sample(self, count: int, seed: int | None = None) -> tuple[Matrix, Vector]:
         """Draws of the coefficients, and of the noise's standard deviation."""

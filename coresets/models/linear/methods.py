@@ -1,6 +1,6 @@
 """The ways to summarise a table for least squares. Each keeps every column alike, target or not."""
 
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.errors import InputError, listing
 from coresets.options.groups import SketchOptions
 from coresets.scan.scanner import Scanner
@@ -26,7 +26,7 @@ def summarize(scanner: Scanner, options: SketchOptions) -> Summary:
     if method in _LOCAL_SCORES:
         return scanner.draw(_LOCAL_SCORES[method])
     if isinstance(asked := scanner.recipe.columns, Selection) and asked.keep:
-        scanner.notices.append("--keep has no effect on a method that keeps no rows.")
+        scanner.plan.notices.append("--keep has no effect on a method that keeps no rows.")
     return _sketched(scanner, options) if method in PROJECTIONS else _factored(scanner)
 
 
@@ -36,7 +36,7 @@ def recompress(pooled: Sampled) -> Sampled:
 
 def _factored(scanner: Scanner) -> Summary:
     if scanner.recipe.size:
-        scanner.notices.append("--size has no effect on the qr method, which is exact.")
+        scanner.plan.notices.append("--size has no effect on the qr method, which is exact.")
     factor = scanner.factor()
     return Factored(**scanner.facts(factor.profile, factor.encoding.width), squares=factor.squares)
 

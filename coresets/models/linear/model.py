@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
 from coresets.models.linear import methods
@@ -20,7 +20,8 @@ from coresets.models.linear.solution import Regression
 from coresets.models.regression.coefficients import TAIL, Marginals
 from coresets.models.regression.fit import Estimates
 from coresets.scan.facts import facts_of
-from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.progress import Progress
+from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled, Summary
 from coresets.scoring.scorer import Scorer
 from coresets.solvers.overruling import overruled
@@ -78,6 +79,7 @@ class Linear(Model[LinearOptions, Summary]):
             record = record.model_copy(update={"wasserstein": bound})
         estimates = Estimates(coefficients, bool(features.absorbed))
         if options.has("draws"):
+            options.check_draws(regression.features.width)
             rng = np.random.default_rng(stable_hash(options.seed, "draws"))
             draws, noise_sds = predictor.sample(options.draws, regression.units, rng)
             estimates = replace(estimates, draws=draws[None], scalars={"noise_sd": noise_sds[None]})

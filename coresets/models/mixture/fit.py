@@ -8,12 +8,15 @@ import numpy as np
 from coresets.arrays import Indices, Matrix, Stack, Vector
 from coresets.fits.files import Details
 from coresets.fits.fit import Fit
+from coresets.matrices.design import DesignMatrix
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.pictures import picture
 from coresets.models.mixture.predictor import MixturePredictor
 from coresets.models.mixture.record import MixtureRecord
 from coresets.report.svg import Chart
 from coresets.scan.summary import Sampled, Summary
+from coresets.scoring.matching import Unseen
+from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
 
 
@@ -41,31 +44,40 @@ class MixtureFit(Fit[MixtureRecord, MixturePredictor, Details]):
     def covariances(self) -> Stack:
         return np.array(self._record.covariances)
 
-    def predict(self, rows: Any) -> Indices:
-        """Each row's likeliest component."""
-        return self.responsibilities(rows).argmax(axis=1)
+    def predict(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Indices:
+        """Each row's likeliest component, or −1 if it is not scored."""
+        return self._scores(lambda x: self._evaluated(x)[1].argmax(axis=1), rows, missing, unseen)
 
-    def responsibilities(self, rows: Any) -> Matrix:
+    def responsibilities(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Matrix:
         """Each component's probability given each row, in shape (rows, components)."""
-        return self._evaluated(rows)[1]
+        return self._scores(lambda x: self._evaluated(x)[1], rows, missing, unseen)
 
-    def log_density(self, rows: Any) -> Vector:
-        return self._evaluated(rows)[0]
+    def log_density(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Vector:
+        return self._scores(lambda x: self._evaluated(x)[0], rows, missing, unseen)
 
-    def anomaly_score(self, rows: Any) -> Vector:
+    def anomaly_score(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Vector:
         """−log₁₀ of the share of the fitted table that is as unlikely as the row, or more so.
 
         3 means one row in a thousand. Past the table's least likely row, the score goes on rising
         by 1 for each tenfold fall in density.
         """
-        return self._predictor.anomaly_score(self.log_density(rows))
+        score = self._predictor.anomaly_score
+        return self._scores(lambda x: score(self._evaluated(x)[0]), rows, missing, unseen)
 
     def sample(self, count: int, seed: int | None = None) -> tuple[Matrix, Indices]:
         """Draws with the columns ``features``, and the component that each came from."""
         return self._predictor.mixture.sample(count, np.random.default_rng(seed))
 
-    def _evaluated(self, rows: Any) -> tuple[Vector, Matrix]:
-        return self._predictor.mixture.evaluate(self._encoded(rows).dense()[:, 1:])
+    def _evaluated(self, x: DesignMatrix) -> tuple[Vector, Matrix]:
+        return self._predictor.mixture.evaluate(x.dense()[:, 1:])
 
     def _pictures(self) -> list[Chart]:
         coreset = self._rows.coreset if self._summary and isinstance(self._rows, Sampled) else None

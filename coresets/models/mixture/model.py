@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.engine.inline import cores
 from coresets.errors import InputError, listing
 from coresets.fits.files import Details
@@ -26,7 +26,8 @@ from coresets.models.mixture.refinement import SETTLED, Refinement
 from coresets.models.mixture.scores import adaptive_scores, kmeans_scores
 from coresets.models.mixture.search import Search
 from coresets.scan.facts import facts_of
-from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.progress import Progress
+from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores
 from coresets.scores.uniform import uniform_scores

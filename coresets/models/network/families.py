@@ -2,7 +2,7 @@
 
 import math
 
-from coresets.data.schema import matching
+from coresets.data.names import matching
 from coresets.data.spread import Spread
 from coresets.errors import InputError, listing, suggestion
 from coresets.models.linear.prior import LinearPrior

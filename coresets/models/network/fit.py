@@ -1,6 +1,6 @@
 """A fitted dependency network."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from coresets.data.terms import Scaled
 from coresets.data.values import as_numbers
 from coresets.errors import InputError, suggestion
 from coresets.fits.fit import Fit
+from coresets.matrices.design import DesignMatrix
 from coresets.models.linear.design import Design, gaussian_loss
 from coresets.models.network.graph import Graph
 from coresets.models.network.node import FAMILIES
@@ -23,6 +24,8 @@ from coresets.models.regression.coefficients import Coefficients
 from coresets.report.svg import Chart
 from coresets.scan.summary import Sampled, Summary
 from coresets.scoring.features import Features
+from coresets.scoring.matching import Unseen
+from coresets.scoring.rows import Missing, encoded
 from coresets.scoring.scorer import Scorer
 
 
@@ -35,17 +38,29 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
     def nodes(self) -> list[str]:
         return list(self._predictor.names)
 
-    def pseudo_log_likelihood(self, rows: Any) -> Vector:
+    def pseudo_log_likelihood(
+        self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Vector:
         """For each row, the sum over nodes of the log density given all the others."""
-        values = self._predictor.checked(self._values(rows))
-        return self._predictor.log_likelihoods(values).sum(axis=1)
+        network = self._predictor
 
-    def predict(self, rows: Any, column: str) -> Vector:
+        def total(x: DesignMatrix) -> Vector:
+            return network.log_likelihoods(network.checked(_values(x))).sum(axis=1)
+
+        return self._scores(total, rows, missing, unseen)
+
+    def predict(
+        self, rows: Any, column: str, *, missing: Missing = "error", unseen: Unseen | None = None
+    ) -> Vector:
         """A column's mean given the others. Its own values may be missing."""
-        node, values = self._place(column), self._values(rows, [column]).copy()
-        values[:, node] = 0
-        predictors = self._predictor.predictors(self._predictor.checked(values))
-        return self._predictor.expected(node, predictors[:, node])
+        network, node = self._predictor, self._place(column)
+
+        def mean(x: DesignMatrix) -> Vector:
+            values = _values(x).copy()
+            values[:, node] = 0
+            return network.expected(node, network.predictors(network.checked(values))[:, node])
+
+        return self._scores(mean, rows, missing, unseen, optional=[column])
 
     def sample(
         self,
@@ -60,12 +75,13 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
             if np.isnan(value):
                 raise InputError(f"The evidence for {column!r} is missing. Leave it out.")
             rows[:, self._place(column)] = value
-        chain, _ = self._settled(self._values(rows, self.nodes), seed, sweeps)
+        given = encoded(rows, self._scorer.value, optional=self.nodes)
+        chain, _ = self._settled(_values(given.x), seed, sweeps)
         return next(chain)[0]
 
     def impute(self, rows: Any, seed: int | None = None, sweeps: int | None = None) -> Matrix:
         """The rows, with each missing value or column replaced by its mean over a chain."""
-        values = self._values(rows, self.nodes)
+        values = self._scores(_values, rows, "error", None, optional=self.nodes)
         chain, sweeps = self._settled(values, seed, sweeps)
         total = sum(means for _, means in islice(chain, sweeps))
         return np.where(np.isnan(values), total / sweeps, values)
@@ -85,9 +101,6 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
         if column not in self.nodes:
             raise InputError(f"There is no node {column!r}. {suggestion(column, self.nodes)}")
         return self.nodes.index(column)
-
-    def _values(self, rows: Any, optional: Collection[str] = ()) -> Matrix:
-        return self._encoded(rows, optional).dense()[:, 1:]
 
     def _pictures(self) -> Iterator[Chart]:
         return pictures(self._details.value)
@@ -116,6 +129,10 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
 
     def _solved_scorer(self) -> Scorer[Network]:
         return scorer_of(self._record, self._rows, Design.of(self._rows))
+
+
+def _values(x: DesignMatrix) -> Matrix:
+    return x.dense()[:, 1:]
 
 
 def scorer_of(record: NetworkRecord, summary: Summary, design: Design) -> Scorer[Network]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.data.encoding import INTERCEPT
-from coresets.data.schema import Selection
+from coresets.data.selection import Selection
 from coresets.data.terms import Scaled
 from coresets.errors import InputError, listing
 from coresets.fits.accuracy import Accuracy, Distance, Source
@@ -30,7 +30,8 @@ from coresets.models.regression.coefficients import Entries
 from coresets.models.regression.options import PriorOptions
 from coresets.models.regression.record import StatedPrior
 from coresets.scan.facts import facts_of
-from coresets.scan.scanner import Progress, Scanner
+from coresets.scan.progress import Progress
+from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.overruling import overruled, widening
 
@@ -38,7 +39,7 @@ _EDGES_SHOWN = 20
 
 
 class Networks(Model[NetworkOptions, Summary]):
-    FIT, has_categories = NetworkFit, False
+    FIT = NetworkFit
 
     def methods(self) -> Collection[str]:
         """Only Gaussian nodes depend on sums of squares alone."""

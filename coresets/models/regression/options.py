@@ -8,6 +8,8 @@ from coresets.errors import InputError
 from coresets.options.declaration import Options, option
 from coresets.options.values import Count, Pairs
 
+_MOST_DRAWN = 200_000_000
+
 
 class LevelOptions(Options, panel="Levels, for regression"):
     min_count: Count | None = option(
@@ -42,6 +44,14 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
     draws: Annotated[int, Field(ge=10)] = option(
         5000, "N", "Draws that each chain keeps. Default: 5000, and none for least squares."
     )
+
+    def check_draws(self, width: int, chains: int = 1) -> None:
+        if chains * self.draws * width > _MOST_DRAWN:
+            raise InputError(
+                f"--draws {self.draws:,} would keep {chains * self.draws * width:,} numbers, and the "
+                f"limit is {_MOST_DRAWN:,}. Lower it to {_MOST_DRAWN // (chains * width):,}"
+                f"{', or give fewer --chains' * (chains > 1)}."
+            )
 
     def named_target(self) -> str:
         if self.target is None:

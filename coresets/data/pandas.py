@@ -1,0 +1,88 @@
+"""What pandas means by a column, whether it is in memory or described in an Arrow schema."""
+
+import json
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from coresets.data.column import Stored
+from coresets.data.spelling import as_labels
+from coresets.data.types import kind_of, plain
+
+# Keys of a field's metadata.
+CATEGORY, ASIDE = b"coresets.category", b"coresets.aside"
+INDEX = "is the index of a pandas table (--features would take it)"
+MIXED = "mixes text with other values (--categorical would make each a level)"
+_PERIODS = "holds pandas periods"
+_BRACKETS = {"right": "(]", "left": "[)", "both": "[]", "neither": "()"}
+
+
+def stored_columns(schema: pa.Schema) -> dict[str, Stored]:
+    """For the columns of a schema, and for any that pandas moved into the names of folders."""
+    described = schema.pandas_metadata or {}
+    columns = described.get("columns", ())
+    kinds = {column.get("field_name", column["name"]): column["pandas_type"] for column in columns}
+    indexes = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
+    found = {}
+    for field in schema:
+        marks, extension = field.metadata or {}, _extension(field)[0]
+        aside = INDEX if field.name in indexes else marks.get(ASIDE, b"").decode()
+        if extension == "pandas.interval":
+            found[field.name] = Stored.stating(pa.string(), True, aside)
+            continue
+        is_category = CATEGORY in marks or kinds.get(field.name) == "categorical"
+        is_category &= kind_of(plain(field.type)) == "number"
+        aside = _PERIODS if extension == "pandas.period" else aside
+        found[field.name] = Stored.stating(field.type, is_category, aside)
+    moved = (name for name in kinds.keys() - found.keys() if kinds[name] == "categorical")
+    return found | dict.fromkeys(moved, Stored.stating(pa.null(), is_category=True))
+
+
+def with_intervals_spelt(table: pa.Table) -> pa.Table:
+    """As pandas prints them, such as (0.5, 2.0]."""
+    for place, field in enumerate(table.schema):
+        extension, traits = _extension(field)
+        if extension == "pandas.interval":
+            brackets = _BRACKETS[json.loads(traits)["closed"]]
+            chunks = [_intervals(chunk, brackets) for chunk in table.column(place).chunks]
+            table = table.set_column(place, field.name, pa.chunked_array(chunks, pa.string()))
+    return table
+
+
+def as_mixed_text(values: Any) -> pa.Array | None:
+    """Python objects of several types as labels, if each is text, a number or missing."""
+
+    def label(value: Any) -> str | None:
+        if isinstance(value, str):
+            return value
+        [text] = as_labels(pa.array([value], from_pandas=True)).to_pylist()
+        return text
+
+    present = (value for value in values if not isinstance(value, str | Number | np.bool_))
+    if any(value is not None and str(value) not in ("<NA>", "NaT") for value in present):
+        return None
+    labels: dict[tuple[type, Any], str | None] = {}
+    for value in values:
+        if (type(value), value) not in labels:
+            labels[type(value), value] = label(value)
+    return pa.array([labels.get((type(value), value)) for value in values], pa.string())
+
+
+def _extension(field: pa.Field) -> tuple[str, bytes]:
+    """The name and traits of its extension type, which Arrow knows only once pandas is loaded."""
+    type_ = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    if isinstance(type_, pa.ExtensionType):
+        return type_.extension_name, type_.__arrow_ext_serialize__()
+    marks = field.metadata or {}
+    name = marks.get(b"ARROW:extension:name", b"").decode()
+    return name, marks.get(b"ARROW:extension:metadata", b"")
+
+
+def _intervals(values: pa.Array, brackets: str) -> pa.Array:
+    if pa.types.is_dictionary(values.type):
+        return _intervals(values.dictionary, brackets).take(values.indices)
+    ends = getattr(values, "storage", values).to_pylist()
+    labels = [e and f"{brackets[0]}{e['left']}, {e['right']}{brackets[1]}" for e in ends]
+    return pa.array(labels, pa.string())

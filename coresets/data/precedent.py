@@ -1,0 +1,36 @@
+"""What a stored fit, summary or store has settled about the columns of later rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import pyarrow as pa
+
+from coresets.data.column import Column, Stored
+from coresets.data.profile import Profile
+from coresets.data.schema import Feature, Schema
+
+
+@dataclass(frozen=True)
+class Precedent:
+    """``levels`` are the labels of each category."""
+
+    schema: Schema
+    levels: Mapping[str, pa.Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, schema: Schema, profile: Profile) -> Self:
+        return cls(schema, {name: profile.unpooled(name).labels for name in profile.levels})
+
+    def column(self, name: str, parts: tuple[Stored, ...]) -> Column:
+        return Column(parts, self._features.get(name), self.levels.get(name), has_precedent=True)
+
+    @cached_property
+    def _features(self) -> dict[str, Feature]:
+        """With the target, as far as its rule tells what it was."""
+        features = {feature.name: feature for feature in self.schema.features}
+        if (label := self.schema.label) is not None:
+            is_text = isinstance(label.value, str)
+            features[label.column] = Feature(label.column, "category" if is_text else "number")
+        return features

@@ -1,0 +1,201 @@
+"""From the columns that a table has, and those that a user asks for, to a schema."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any, Self
+
+from coresets.data.column import Column
+from coresets.data.label import Label
+from coresets.data.names import matching, spelt, twins
+from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Feature, Schema
+from coresets.errors import InputError, listing, suggestion
+
+Columns = Mapping[str, Column]
+_SINGLE = ("target", "weight", "key")
+_LISTS = ("features", "exclude", "categorical", "keep", "fold")
+# What pandas calls an index that it writes to CSV and to Parquet.
+_ROW_NUMBERS = ("", "Unnamed: 0", "__index_level_0__")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns as the user asked for them. The lists hold names or globs."""
+
+    target: str | None = None
+    positive: str | None = None
+    weight: str | None = None
+    features: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    fold: Sequence[str] = ()
+    key: str | None = None
+    is_target_numeric: bool = False
+    numbers_only: bool = False
+    logged: bool = False
+
+    @property
+    def named(self) -> list[str]:
+        """The names and globs of the columns that it asks for."""
+        return [*self._roles.values(), *self.features, *self.categorical, *self.keep]
+
+    def candidates(self, names: Collection[str]) -> list[str]:
+        """The columns on whose kinds the schema depends."""
+        passed = {*matching(self.exclude, names), *matching(self.categorical, names)}
+        asked = matching([*self._roles.values(), *(self.features or "*")], names)
+        return [name for name in asked if name not in passed]
+
+    def without(self, names: Collection[str]) -> Self:
+        roles: dict[str, Any] = {
+            r: None for r, n in self._roles.items() if spelt(n, names) in names
+        }
+        return replace(self, exclude=(*self.exclude, *names), **roles)
+
+    def resolve(self, columns: Columns, where: str) -> tuple[Schema, list[str]]:
+        """The schema for a table with these columns, and notices about what was left out."""
+        known: dict[str, Any] = {role: spelt(name, columns) for role, name in self._roles.items()}
+        known |= {flag: [spelt(name, columns) for name in getattr(self, flag)] for flag in _LISTS}
+        asked = replace(self, **known)
+        asked._check_names(columns, where)
+        asked._check_roles(columns)
+        return asked._resolved(columns, where)
+
+    @property
+    def _roles(self) -> dict[str, str]:
+        return {role: name for role in _SINGLE if (name := getattr(self, role)) is not None}
+
+    def _resolved(self, columns: Columns, where: str) -> tuple[Schema, list[str]]:
+        features, notices = self._features(columns)
+        if not features:
+            raise InputError(f"No column of {where} is left as a feature. Check --features.")
+        if len(features) > MOST_COEFFICIENTS:
+            raise InputError(
+                f"{where} has {len(features):,} features, and a model takes at most "
+                f"{MOST_COEFFICIENTS:,} coefficients. Choose fewer --features."
+            )
+        names = [feature.name for feature in features]
+        taken = {*names, self.target, self.weight}
+        keep = tuple(name for name in matching(self.keep, columns) if name not in taken)
+        if CORESET_WEIGHT in (*names, *keep, self.target):
+            raise InputError(
+                f"Column {CORESET_WEIGHT!r} holds the weights of a coreset. "
+                f"Pass --weight={CORESET_WEIGHT}, or --exclude it."
+            )
+        categories = [feature.name for feature in features if feature.kind == "category"]
+        declared = matching(self.categorical, columns)
+        declared += (n for n in categories if any(part.is_category for part in columns[n].parts))
+        schema = Schema(
+            tuple(features),
+            weight=self.weight,
+            keep=keep,
+            categorical=tuple(
+                n for n in dict.fromkeys(declared) if n in (*names, *self.categorical)
+            ),
+            key=self.key,
+            logged=self.logged,
+            folded=tuple(sorted(set(categories).intersection(matching(self.fold, columns)))),
+            twins=tuple(sorted(twins(columns))),
+        )
+        return self._with_target(schema, columns), notices
+
+    def _features(self, columns: Columns) -> tuple[list[Feature], list[str]]:
+        declared, kept = matching(self.categorical, columns), matching(self.keep, columns)
+        taken = {*self._roles.values(), *matching(self.exclude, columns)}
+        chosen = matching(self.features, columns) or [name for name in columns if name not in kept]
+        features, notices, faults = [], [], {}
+        for name in (name for name in chosen if name not in taken):
+            column = columns[name]
+            is_declared = name in declared or (column.is_category and not self.numbers_only)
+            if not (objection := self._objection(name, column, is_declared)):
+                features.append(feature_of(name, column, is_declared))
+            elif name in self.features:
+                faults[name] = f"Column {name!r} {objection}. Remove it from --features."
+            else:
+                notices.append(f"Left out {name!r}, which {objection}.")
+        InputError.refuse(faults)
+        if stray := [name for name in declared if name not in chosen and name not in taken]:
+            notices.append(f"Left out {listing(stray)}: in --categorical, but not in --features.")
+        return features, notices
+
+    def _with_target(self, schema: Schema, columns: Columns) -> Schema:
+        if self.target is None:
+            return schema
+        column = columns[self.target]
+        kind = "text" if self.target in self.categorical else column.kind
+        if not self.is_target_numeric:
+            return replace(schema, label=Label.parse(self.target, kind, self.positive))
+        if kind not in ("number", "boolean", "empty"):
+            raise InputError(
+                f"The target {self.target!r} is not a number. Write its values as plain numbers "
+                "such as -1234.5, choose another --target, or for classes fit logistic.",
+                [self.target],
+            )
+        features = (*schema.features, feature_of(self.target, column, is_declared=False))
+        return replace(schema, features=features, response=self.target)
+
+    def _check_names(self, columns: Columns, where: str) -> None:
+        unknown = [(flag, name) for flag, name in self._roles.items() if name not in columns]
+        for flag in _LISTS:
+            unknown += [(flag, p) for p in getattr(self, flag) if not matching([p], columns)]
+        if unknown:
+            is_odd = len(columns) == 1 or any(n[:2] == "_c" and n[2:].isdigit() for n in columns)
+            faults = [
+                f"--{flag}: {where} has no column {name!r}. {suggestion(name, columns)}"
+                for flag, name in unknown
+            ]
+            hint = " If the header was misread, give --header or --delimiter." * is_odd
+            raise InputError(" ".join(faults) + hint)
+
+    def _check_roles(self, columns: Columns) -> None:
+        for role, name in self._roles.items():
+            if name in self.features:
+                raise InputError(f"Column {name!r} is the {role}. Remove it from --features.")
+        for (role, name), (flag, other) in combinations(self._roles.items(), 2):
+            if name == other:
+                raise InputError(f"Column {name!r} is the {role}. Choose another --{flag}.")
+        faults, key, weight = {}, self.key, self.weight
+        # A date or time is spelt in too many ways to be known again in another file.
+        if key is not None and columns[key].kind not in ("number", "text", "empty"):
+            faults[key] = f"Column {key!r} is not a number or text. Choose another --key."
+        is_number = weight is None or columns[weight].kind in ("number", "empty")
+        if weight is not None and (not is_number or weight in self.categorical):
+            faults[weight] = f"Column {weight!r} is not a number. Choose another --weight."
+        InputError.refuse(faults)
+
+    def _objection(self, name: str, column: Column, is_declared: bool) -> str | None:
+        """Why a column cannot be a feature, as the end of a sentence."""
+        kind, is_named = column.kind, name in self.features or name in self.categorical
+        if kind == "other":
+            return "is not a number, a boolean, text or a vector of numbers"
+        if kind == "vector" and is_declared:
+            return "holds vectors, which cannot be --categorical"
+        if self.numbers_only and kind in ("text", "date", "vector"):
+            return "is not a number or a boolean, as a network's nodes are"
+        if kind == "date" and not is_declared:
+            return "holds dates or times (--categorical would make each a level)"
+        if name in _ROW_NUMBERS and name not in self.features:
+            return "holds row numbers"
+        return None if is_named else column.aside
+
+
+def feature_of(name: str, column: Column, is_declared: bool) -> Feature:
+    if column.kind == "vector":
+        return Feature(name, "vector")
+    if not is_declared and column.kind != "text":
+        return Feature(name, "number", column.origins, column.words)
+    return Feature(name, "code" if column.kind == "number" else "category", column.origins)
+
+
+def revised(schema: Schema, columns: Columns) -> Schema:
+    """For more rows, with what their values came as. A boolean may have become a category."""
+
+    def feature(old: Feature) -> Feature:
+        column = columns.get(old.name)
+        if column is None or old.role == "vector" or column.kind in ("vector", "other"):
+            return old
+        if old.is_boolean and old.name != schema.response and not schema.logged:
+            return feature_of(old.name, column, is_declared=False)
+        return replace(old, origins=column.origins)
+
+    return replace(schema, features=tuple(map(feature, schema.features)))

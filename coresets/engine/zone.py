@@ -1,0 +1,36 @@
+"""The time zone in which Spark would read a date or a time on the clock."""
+
+import os
+import re
+import sys
+from pathlib import Path
+from time import localtime, strftime
+from zoneinfo import available_timezones
+
+from coresets.engine.scan import Engine
+from coresets.engine.spark import SparkEngine
+
+_SETTING = "spark.sql.session.timeZone"
+_OFFSET = re.compile(r"(?:UTC|GMT|UT)?([-+])(\d\d?):?(\d\d)?")
+
+
+def time_zone(engine: Engine) -> str:
+    """That of this process's Spark session if it has one, and otherwise the machine's."""
+    zone = None
+    if isinstance(engine, SparkEngine):
+        zone = engine.context.result().getConf().get(_SETTING)
+    if "pyspark.sql" in sys.modules:
+        from pyspark.sql import SparkSession
+
+        session = SparkSession.getActiveSession() or SparkSession._instantiatedSession
+        zone = session.conf.get(_SETTING) if session else zone
+    zone = zone or _of_machine()
+    if offset := _OFFSET.fullmatch(zone):
+        return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
+    return "UTC" if zone in ("Z", "GMT", "Etc/UTC", "Etc/GMT") else zone
+
+
+def _of_machine() -> str:
+    named = os.environ.get("TZ", "").removeprefix(":") or str(Path("/etc/localtime").resolve())
+    name = named.rpartition("zoneinfo/")[2]
+    return name if name in available_timezones() else strftime("%z", localtime())

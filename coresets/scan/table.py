@@ -1,0 +1,176 @@
+"""An input as a table: its columns, a closer look at those in doubt, and a plan to read some."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple, Protocol, TypeVar
+
+from coresets.data.cells import Notation
+from coresets.data.column import Column
+from coresets.data.condition import Condition
+from coresets.data.evidence import Evidence
+from coresets.data.levels import MOST_LEVELS
+from coresets.data.names import spelt
+from coresets.data.precedent import Precedent
+from coresets.data.profile import Profile
+from coresets.data.schema import Schema
+from coresets.data.source import Source
+from coresets.data.splits import Split
+from coresets.data.vocabulary import is_contradicted, may_be_padded, needs_all_labels
+from coresets.engine.scan import Engine
+from coresets.engine.zone import time_zone
+from coresets.errors import InputError, MisreadError, listing, suggestion
+from coresets.scan.inventory import InventoryScan
+from coresets.scan.progress import Progress
+from coresets.scan.summary import InputFile
+
+T = TypeVar("T")
+# How many of a column's numbers a file keeps, if they are not levels.
+MOST_VALUES = 1000
+_FAN_IN = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    engine: Engine
+    splits: list[Split]
+    files: tuple[InputFile, ...]
+    notices: list[str]
+
+
+class Rows(NamedTuple):
+    """Some columns, ready to be read in splits of about ``target`` bytes."""
+
+    source: Source
+    engine: Engine
+    target: int | None = None
+
+
+class Opened(Protocol):
+    """Files, or what Spark computes."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def outline(self) -> Source:
+        """All the columns, for which no row need be read."""
+
+    @property
+    def is_one_piece(self) -> bool:
+        """Whether its parts are only the way in which it happens to be cut."""
+
+    def rows(self, names: Collection[str]) -> Rows: ...
+
+    def check(self, schema: Schema, columns: Mapping[str, Column]) -> None:
+        """Refuse what only this kind of input can get wrong."""
+
+
+@dataclass
+class Table:
+    """``where`` is a condition that is still to be applied, and ``query`` any that made the rows.
+    What a look at all its values has shown of a column is in the ``inventory``. An engine may add
+    to the ``notices`` as it runs."""
+
+    opened: Opened
+    progress: Progress
+    like: Precedent | None = None
+    where: str | None = None
+    query: str | None = None
+    notices: list[str] = field(default_factory=list)
+    inventory: dict[str, Mapping[str, Evidence]] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.opened.name
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return self._informed(self.opened.outline).columns
+
+    def settle(self, names: Iterable[str]) -> None:
+        """Make sure of the kinds of these columns, where reading them would not."""
+        self.look_at(n for n in names if n in self.columns and self.columns[n].is_doubtful)
+
+    def look_at(self, names: Iterable[str], labelled: Collection[str] = ()) -> bool:
+        """Read all the values of those that are not yet sure, and tell whether there were any."""
+        unsure = [name for name in dict.fromkeys(names) if not self.columns[name].is_sure]
+        if not unsure:
+            return False
+        numbers = {name for name in unsure if self.columns[name].kind in ("number", "date")}
+        most = {
+            n: MOST_VALUES if n in numbers and n not in labelled else MOST_LEVELS for n in unsure
+        }
+        source, engine, target = self._rows(unsure)
+        splits = source.labelling(unsure, target)
+        scan = InventoryScan(most, Notation(missing=source.missing))
+        with self.progress(f"Types of {listing(unsure, 3)}", len(splits), "splits") as report:
+            found = engine.run(scan, splits, _FAN_IN, report)
+        for name, by_path in found.items():
+            if self.opened.is_one_piece:
+                by_path = {"": Evidence.merge(list(by_path.values()), most[name])}
+            self.inventory[name] = by_path
+        del self.columns
+        return True
+
+    def revising(self, work: Callable[[], T], labelled: Collection[str] = ()) -> T:
+        """Do the work, and again whenever it has shown that a guess needs a closer look."""
+        while True:
+            try:
+                return work()
+            except MisreadError as error:
+                names = (spelt(name, self.columns) for name in error.columns)
+                if not self.look_at((name for name in names if name in self.columns), labelled):
+                    raise
+
+    def check_guesses(self, schema: Schema, profile: Profile) -> None:
+        """Raise a ``MisreadError`` if a scan has found what the guesses did not allow for."""
+        doubts = [
+            n for n, found in profile.levels.items() if is_contradicted(self.columns[n], found)
+        ]
+        if doubts:
+            raise MisreadError(f"The levels of {listing(doubts)} need a closer look.", doubts)
+        numbers = (name for name in schema.numbers if name in profile.spreads)
+        self.look_at(n for n in numbers if may_be_padded(self.columns[n], profile.spreads[n].low))
+
+    def padding_notices(self, schema: Schema) -> Iterator[str]:
+        numbers = (name for name in schema.numbers if name != schema.response)
+        if padded := listing(n for n in numbers if self.columns[n].evidence.counts["padded"]):
+            yield (
+                f"The values of {padded} have leading zeros, as codes do, and are fitted as "
+                "numbers. If they are codes, name them in --categorical."
+            )
+
+    def plan(self, schema: Schema, copied: Sequence[str] = ()) -> Plan:
+        columns = self.columns
+        absent = {name: suggestion(name, columns) for name in schema.uses if name not in columns}
+        needed = "{} has no column {!r}, which is needed. {}".format
+        InputError.refuse({name: needed(self.name, name, hint) for name, hint in absent.items()})
+        self.opened.check(schema, columns)
+        where = Condition.parse(self.where, columns) if self.where else None
+        tested = [name for name, _ in where.columns] if where else []
+        numbers = (name for name, use in schema.uses.items() if use == "number")
+        self.settle([*numbers, *tested])
+        labelled = schema.labelled
+        self.look_at((n for n in labelled if needs_all_labels(self.columns[n])), labelled)
+
+        source, engine, target = self._rows([*schema.uses, *copied, *tested])
+        notices = [*source.notices, *source.detections()]
+        if where and any(self.columns[name].has_moments for name in tested):
+            where = replace(where, zone=time_zone(engine))
+            notices += [f"The times in --where are those of {where.zone}."] * (where.zone != "UTC")
+        splits = source.splits(schema, copied, where, target)
+        for name, spelling in splits[0].spellings.items():
+            if pairs := [f"{old!r} as {new!r}" for old, new in islice(spelling.renamed.items(), 5)]:
+                notices.append(f"Read the levels of {name!r} in one spelling: {', '.join(pairs)}.")
+        files = tuple(InputFile(member.file.path, member.key) for member in source.members)
+        return Plan(engine, splits, files, notices)
+
+    def _rows(self, names: Collection[str]) -> Rows:
+        own = dict(zip(self.columns, self.opened.outline.columns, strict=True))
+        rows = self.opened.rows([own[name] for name in names])
+        return rows._replace(source=self._informed(rows.source))
+
+    def _informed(self, source: Source) -> Source:
+        return source.following(self.like).knowing(self.inventory)

@@ -1,0 +1,111 @@
+"""Which of a fit's levels a value is, and what becomes of one that it has not seen."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from coresets.arrays import Mask
+from coresets.data.levels import places_of
+from coresets.data.profile import Entries
+from coresets.data.spelling import Origin, folded_label, value_of
+from coresets.data.terms import Indicators
+from coresets.data.values import OTHER, coded, relabelled
+from coresets.data.vectors import Vectors
+from coresets.errors import InputError, listing
+from coresets.scoring.features import Features
+
+Unseen = Literal["missing", "baseline", "error"]
+
+
+class Matched(NamedTuple):
+    """Rows in a fit's own levels, with the baseline in place of each unseen one. The masks say, by
+    column, where a level was ``unseen``, and where it was taken for one that it ``resembles``."""
+
+    rows: pa.Table
+    unseen: dict[str, Mask]
+    resembles: dict[str, Mask]
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """``origins`` are what each category's values come as in the rows to be scored.
+
+    Without a policy for ``unseen`` levels, they join (other), or else have the ``default``.
+    """
+
+    features: Features
+    origins: Mapping[str, Collection[Origin]]
+    unseen: Unseen | None
+    default: Unseen = "missing"
+
+    def matched(self, rows: pa.Table) -> Matched:
+        self._check_vectors(rows)
+        unseen, resembles, faults = dict[str, Mask](), dict[str, Mask](), {}
+        for term in self.features.encoding.categories:
+            name, (labels, codes) = term.column, coded(rows[term.column])
+            occurs = np.bincount(codes, minlength=len(labels)) > 0
+            is_new = occurs & (places_of(labels, self.features.labels(term)) < 0)
+            if not is_new.any():
+                continue
+            new, (by_value, by_look) = labels.filter(is_new).to_pylist(), self._lookup(term)
+            same = pa.array([by_value.get(self._value(name, label)) for label in new], pa.string())
+            alike = pa.array([by_look.get(folded_label(label)) for label in new], pa.string())
+            is_same, is_alike = np.asarray(same.is_valid()), np.asarray(alike.is_valid())
+            is_pooled = self.unseen is None and term.pools
+            is_unseen = ~(is_same | is_alike | is_pooled)
+            if is_unseen.any() and (self.unseen or self.default) == "error":
+                faults[name] = (
+                    f"Column {name!r} holds {listing(compress(new, is_unseen))}, which the fit has "
+                    "not seen. Drop those rows, fit again with them, or predict with "
+                    "another --unseen."
+                )
+            for places, found in ((unseen, is_unseen), (resembles, is_alike & ~is_same)):
+                if found.any():
+                    places[name] = np.isin(codes, np.flatnonzero(is_new)[found])
+            known = pc.coalesce(same, alike).fill_null(OTHER if is_pooled else term.levels[0])
+            column = relabelled(pc.replace_with_mask(labels, is_new, known), codes)
+            rows = rows.set_column(rows.column_names.index(name), name, column)
+        InputError.refuse(faults)
+        return Matched(rows, unseen, resembles)
+
+    def _check_vectors(self, rows: pa.Table) -> None:
+        for name in self.features.schema.vectors:
+            vectors, own = Vectors.of(rows[name]), self.features.entries(name)
+            lengths = vectors.lengths()
+            if own.lengths and (others := lengths - set(own.lengths)):
+                raise InputError(
+                    f"Column {name!r} holds vectors of length {others.pop()}, and the fit has "
+                    f"{own.lengths[0]}. Build them as for the fit."
+                )
+            if bool(lengths) != bool(own.lengths):
+                own.check_beside(Entries.of(vectors), name)
+
+    def _value(self, name: str, label: str) -> str:
+        origins = {*self.origins[name], *self.features.schema.feature(name).label_origins}
+        return label if origins <= {"text"} else value_of(label, origins)
+
+    def _lookup(self, term: Indicators) -> tuple[dict[str, str], dict[str, str]]:
+        """The levels by their values and by their looks. They are made when first needed."""
+        if (name := term.column) not in self._lookups:
+            levels = self.features.labels(term).to_pylist()
+            by_value = _only({level: self._value(name, level) for level in levels})
+            by_look = _only({level: folded_label(level) for level in levels})
+            self._lookups[name] = by_value if len(by_value) == len(levels) else {}, by_look
+        return self._lookups[name]
+
+    @cached_property
+    def _lookups(self) -> dict[str, tuple[dict[str, str], dict[str, str]]]:
+        return {}
+
+
+def _only(keys: Mapping[str, str]) -> dict[str, str]:
+    """Key → level, for the keys that just one level has."""
+    counts = Counter(keys.values())
+    return {key: level for level, key in keys.items() if counts[key] == 1}
