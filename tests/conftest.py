@@ -103,3 +103,19 @@ def session(spark, tmp_path_factory):
     return SparkSession.builder.config(
         map=settings | {"spark.sql.shuffle.partitions": 2}
     ).getOrCreate()
+
+
+@pytest.fixture
+def spark_set(session):
+    """Gives the session with some of its ``spark.sql`` settings changed, for one test."""
+    changed = []
+
+    def with_settings(settings):
+        for key, value in settings.items():
+            changed.append(f"spark.sql.{key}")
+            session.conf.set(changed[-1], value)
+        return session
+
+    yield with_settings
+    for key in changed:
+        session.conf.unset(key)

@@ -1,5 +1,6 @@
 """Small generated tables, and their full-data answers."""
 
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -97,6 +98,25 @@ def write_parts(table, folder, parts=1):
     for part, rows in enumerate(np.array_split(np.arange(len(table)), parts)):
         table.iloc[rows].to_parquet(folder / f"part-{part:03}.parquet", index=False)
     return folder
+
+
+def outcomes(seed=0, **columns):
+    """These columns, and a ``y`` of noise."""
+    table = pd.DataFrame(columns)
+    return table.assign(y=np.random.default_rng(seed).standard_normal(len(table)))
+
+
+def write_files(folder, csv=(), parquet=()):
+    """A file for each table, numbered in order."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, table in enumerate([*csv, *parquet]):
+        kind = "csv" if number < len(csv) else "parquet"
+        getattr(table, f"to_{kind}")(folder / f"{number}.{kind}", index=False)
+    return folder
+
+
+def noted(fit, pattern):
+    return any(re.search(pattern, notice) for notice in fit.to_dict()["notices"])
 
 
 def full_data(table, weight=None, **prior):

@@ -26,8 +26,8 @@ from coresets.data.types import (
 )
 from coresets.errors import listing
 
-# How a condition takes a column: as a value, as what may equal a quoted one, or as text.
-Test = Literal["value", "quoted", "text"]
+# How a condition takes a column: as a value, as what may equal a quoted number or word, or as text.
+Test = Literal["value", "quoted", "word", "text"]
 # Where files state different kinds, the first of these counts.
 _PRECEDENCE: tuple[Kind, ...] = ("other", "vector", "number", "date", "boolean", "text", "empty")
 # The kinds that a column may be handed on as, by the role that a model has for it.
@@ -60,6 +60,11 @@ class Stored:
     @property
     def kind(self) -> Kind:
         return self.evidence.kind if self.type is None else kind_of(self.type)
+
+    @property
+    def is_stored_as_text(self) -> bool:
+        """The intervals of pandas are text only once they have been read."""
+        return self.type == pa.string() and not self.is_category
 
     @property
     def is_text(self) -> bool:
@@ -148,7 +153,7 @@ class Column:
             return Wanted(name, modelled_type(part.type))
         if use == "category" or (use != "number" and self.kind == "text"):
             return Wanted(name, pa.string(), words=self._levels_like_gaps)
-        if use == "text":
+        if use == "text" or (use == "word" and self.kind in ("number", "empty")):
             return Wanted(name, pa.string(), is_numeric=True)
         if (words := self._words_of(part)) is not None:
             return Wanted(name, pa.bool_(), words=words_beside(words))
@@ -225,7 +230,9 @@ class Column:
         """The words by which text is read as a boolean, if it is."""
         own, settled = part.evidence, self.settled
         if self.kind == "boolean":
-            return own.truths or frozenset(self.words)
+            known = self.evidence.truths.union(settled.words if settled else ())
+            is_own = are_boolean(own.truths) or not are_consistent(known)
+            return own.truths if is_own else known
         if settled and settled.is_boolean and self.kind == "text":
             return frozenset(settled.words or ("true", "false"))
         # Among numbers, a file of true and false stands for 1 and 0.

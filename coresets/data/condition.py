@@ -14,7 +14,7 @@ from coresets.data import operators
 from coresets.data.column import Test
 from coresets.data.names import spelt
 from coresets.data.operators import Value
-from coresets.errors import InputError, suggestion
+from coresets.errors import InputError, MisreadError, suggestion
 
 # Partial applications of this module's functions, so that one can travel to an executor.
 Expression = Callable[[Sequence[pa.ChunkedArray]], Value]
@@ -62,9 +62,10 @@ class Condition:
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
             pairs = zip(self.columns, columns, strict=True)
             types = ", ".join(f"{name!r} is {values.type}" for (name, _), values in pairs)
-            raise InputError(
+            raise MisreadError(
                 f"--where {self.sql[:200]!r} does not fit its columns ({types}): "
-                f"{str(error).splitlines()[0]}. Compare like with like."
+                f"{str(error).splitlines()[0]}. Compare like with like.",
+                dict(self.columns),
             ) from None
 
     def check(self, types: Sequence[pa.DataType]) -> None:
@@ -112,8 +113,9 @@ def _test_of(column: Any) -> Test:
     if parent.key in (*_ON_TEXT, "like", "ilike", "is"):
         return "text"
     texts = [node.name for node in parent.iter_expressions() if node.is_string]
-    is_ordered = parent.key not in ("eq", "neq", "in") and all(map(operators.is_number, texts))
-    return "quoted" if texts and not is_ordered else "value"
+    if not texts or parent.key not in ("eq", "neq", "in"):
+        return "value"
+    return "quoted" if all(map(operators.is_number, texts)) else "word"
 
 
 def _translated(node: Any, depth: int) -> Expression:

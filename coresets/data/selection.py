@@ -184,7 +184,8 @@ def feature_of(name: str, column: Column, is_declared: bool) -> Feature:
         return Feature(name, "vector")
     if not is_declared and column.kind != "text":
         return Feature(name, "number", column.origins, column.words)
-    return Feature(name, "code" if column.kind == "number" else "category", column.origins)
+    is_code = column.kind == "number" or any(part.is_category for part in column.parts)
+    return Feature(name, "code" if is_code else "category", column.origins)
 
 
 def revised(schema: Schema, columns: Columns) -> Schema:

@@ -203,7 +203,7 @@ class Source:
         def wanted(place: int, own: str, part: Stored) -> Wanted:
             name, use = views[place]
             found = self.columns[name].wanted(own, part, use)
-            is_coded = use == "category" and name in plan.coded and part.type == pa.string()
+            is_coded = use == "category" and name in plan.coded and part.is_stored_as_text
             return replace(found, type=CODES) if is_coded else found
 
         return self._packed(plan, [name for name, _ in views], wanted, target)

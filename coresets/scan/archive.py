@@ -15,7 +15,7 @@ from coresets.data.levels import Levels, places_of
 from coresets.data.notices import notices
 from coresets.data.profile import Profile
 from coresets.data.schema import CORESET_WEIGHT
-from coresets.data.values import decoded
+from coresets.data.values import coded, decoded
 from coresets.matrices.symmetric import Symmetric
 from coresets.scan.facts import Export, facts_of
 from coresets.scan.sketching import sketched_matrix
@@ -97,7 +97,7 @@ def load_summary(files: Mapping[str, bytes]) -> Summary:
     if "points" in a:
         nodes = tuple(map(tuple, document["anchored_nodes"]))
         facts["gradients"] = Gradients(nodes, *(a[field.name] for field in fields(Gradients)[1:]))
-    rows = formats.load_table(files[_ROWS])
+    rows = _as_spelt(formats.load_table(files[_ROWS]), facts["profile"])
     coreset = Coreset(rows, a["ids"], a["own_weight"], a["weight"], int(a["depth"]))
     if _LEVELS not in files and facts["schema"].label:
         facts["profile"] = _with_positives(facts["profile"], coreset, facts["schema"].label)
@@ -141,6 +141,20 @@ def _load_levels(table: pa.Table, profile: Profile) -> Profile:
 
     levels = {column: found(column, False) for column in profile.levels}
     return replace(profile, levels=levels, pooled={c: found(c, True) for c in profile.pooled})
+
+
+def _as_spelt(rows: pa.Table, profile: Profile) -> pa.Table:
+    """Version 1 took Arrow's text of a value for its level, such as 3.6e+10. Where that is not
+    today's spelling, the rows hold the levels themselves."""
+    for name, levels in profile.levels.items():
+        if (
+            rows[name].type != pa.string()
+            and (places_of(coded(rows[name])[0], levels.labels) < 0).any()
+        ):
+            rows = rows.set_column(
+                rows.column_names.index(name), name, rows[name].cast(pa.string())
+            )
+    return rows
 
 
 def _with_positives(profile: Profile, coreset: Coreset, label: Label) -> Profile:

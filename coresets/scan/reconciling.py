@@ -29,8 +29,8 @@ def _of_one_kind(parts: list[Summary], name: str) -> list[Summary]:
     if not numbers or not all(retyping.is_flag(part, name) for part in numbers):
         return parts
     words = {word for part in numbers for word in part.schema.feature(name).words}
-    levels = [_labels(part, name) for part in categories]
-    if not any(label.lower() in TRUTHS for found in levels for label in found[:1000].to_pylist()):
+    labels = (label for part in categories for label in _labels(part, name).to_pylist())
+    if not words and not any(label.lower() in TRUTHS for label in labels):
         return parts
     letters = [_lone_letter(part, name) for part in categories]
     if all(letters) and are_boolean(words.union(letters)):

@@ -1,10 +1,16 @@
 """``--where`` keeps the rows that Spark's SQL would."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.tables import assert_same_fit, people
+import coresets as api
+from coresets.data.text import span
+from tests.tables import assert_same_fit, outcomes, people, write_files
 
 TABLE = people(400).assign(
     day=pd.date_range("2025-01-01", periods=400), **{"a b": np.resize([1, np.nan, -3], 400)}
@@ -92,3 +98,70 @@ def test_a_tested_column_is_respelt_whether_or_not_it_is_a_feature(coresets, tmp
     TABLE[200:].assign(city=T.city.str.upper()).to_csv(folder / "b.csv", index=False)
     model = coresets.fit(folder, where="city = 'Oslo'", features="age")
     assert model["rows"] == (T.city == "Oslo").sum()
+
+
+MONTHS = outcomes(month=np.repeat(np.arange(1, 13), 3), x=np.arange(36) % 5)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+@pytest.mark.parametrize("type_", ["int64", "float32", "str", "category"])
+@pytest.mark.parametrize("role", [{}, {"categorical": "month"}, {"exclude": "month"}])
+def test_a_filter_means_the_same_whatever_the_role_and_type(tmp_path, kind, type_, role):
+    folder = write_files(tmp_path, **{kind: [MONTHS.astype({"month": type_})]})
+    counts = {"month <= '6'": 18, "month <= 6": 18, "month BETWEEN '2' AND '10'": 27}
+    counts |= {"month IN ('1', '12')": 6, "month LIKE '1%'": 12, "month % 2 = 0": 18}
+    for where, count in counts.items():
+        assert (
+            api.summarize("linear", folder, target="y", where=where, **role).to_dict()["rows"]
+            == count
+        )
+
+
+@pytest.mark.parametrize(
+    ("cells", "where", "count"),
+    [
+        (["7", "007", "8"], "c = '7'", 1),
+        (["7", "007", "8"], "c = 7", 2),
+        (["00501", "501", "10001"], "c LIKE '00%' AND c < 1000", 1),
+        (["1", "2", "3", "A7"], "c <> 'A7' AND c IS NOT NULL", 3),
+        (["1.234,50", "2,50", "-"], "c IS NOT NULL AND c > '3'", 1),
+        (["yes", "no", "no"], "NOT c AND c LIKE 'n%'", 2),
+        ([2**60, 2**60 + 1], f"c = '{2**60 + 1}'", 1),
+    ],
+)
+def test_cells_are_tested_as_they_are_meant(tmp_path, monkeypatch, cells, where, count):
+    monkeypatch.setattr(span, "_HEAD_BYTES", 300)
+    table = outcomes(c=np.repeat(cells, 30), x=np.arange(30 * len(cells)) % 5)
+    options = {"target": "y", "features": "x", "where": where}
+    assert (
+        api.summarize("linear", write_files(tmp_path, csv=[table]), **options).to_dict()["rows"]
+        == 30 * count
+    )
+
+
+def test_moments_are_told_in_the_machines_zone_where_there_is_no_session(tmp_path):
+    table = outcomes(
+        at=pd.date_range("2026-01-01", periods=48, freq="h", tz="UTC"), x=np.arange(48) % 5
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "coresets",
+        "fit",
+        "linear",
+        write_files(tmp_path / "rows", parquet=[table]),
+    ]
+    command += ["--target=y", "--where=at < '2026-01-02'", "--out", tmp_path / "fit"]
+    shown = subprocess.check_output(command, env=os.environ | {"TZ": "Asia/Tokyo"}, text=True)
+    assert ("15 used" in shown, "those of Asia/Tokyo" in shown) == (True, True)
+
+
+def test_a_long_condition_runs_and_a_deep_one_is_refused(coresets):
+    where = " OR ".join(f"age = {2 * n}" for n in range(3000))
+    assert coresets.fit(TABLE, features="age", where=where)["rows"] == (T.age % 2 == 0).sum()
+    assert coresets.fit(TABLE, features="age", where="(" * 30 + "age > 0" + ")" * 30)["rows"] == 400
+    for deep in (
+        "(" * 3000 + "age > 0" + ")" * 3000,
+        "age" + " + 1" * 3000 + " > 0",
+    ):
+        assert "may nest 30 parentheses" in coresets.refusal(TABLE, where=deep)

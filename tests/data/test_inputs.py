@@ -125,7 +125,7 @@ def test_limits_are_met_before_any_scan(coresets, monkeypatch):
     [
         (TABLE.to_parquet()[:-100], "Cannot read"),
         (TABLE.drop(columns="age").to_parquet(), "no column 'age'"),
-        (TABLE.astype({"age": str}).to_parquet(), "'age' is int64"),
+        (TABLE[:9].assign(age="old").to_parquet(), "'old'"),
     ],
     ids=["truncated", "missing column", "other type"],
 )

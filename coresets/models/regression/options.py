@@ -48,8 +48,8 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
     def check_draws(self, width: int, chains: int = 1) -> None:
         if chains * self.draws * width > _MOST_DRAWN:
             raise InputError(
-                f"--draws {self.draws:,} would keep {chains * self.draws * width:,} numbers, and the "
-                f"limit is {_MOST_DRAWN:,}. Lower it to {_MOST_DRAWN // (chains * width):,}"
+                f"--draws {self.draws:,} would keep {chains * self.draws * width:,} numbers, and "
+                f"the limit is {_MOST_DRAWN:,}. Lower it to {_MOST_DRAWN // (chains * width):,}"
                 f"{', or give fewer --chains' * (chains > 1)}."
             )
 
