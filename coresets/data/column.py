@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 import pyarrow as pa
 
-from coresets.data.cells import TIMES, Wanted, missing_among
+from coresets.data.cells import TIMES, Wanted, are_numbers, missing_among
 from coresets.data.evidence import Evidence, are_boolean, are_consistent, words_beside
 from coresets.data.schema import Feature, Use
 from coresets.data.spelling import Origin
@@ -88,7 +88,7 @@ class Column:
         if settled is None or settled.role in ("code", "vector") or found in ("vector", "other"):
             return found
         if settled.role == "category":
-            return "text"
+            return found if self._is_recoded else "text"
         if found == "date" or (settled.is_boolean and found == "text"):
             return "boolean" if self._are_truths(settled) else found
         return "boolean" if found == "boolean" else "number"
@@ -97,7 +97,7 @@ class Column:
     def is_category(self) -> bool:
         """Whether it is one whatever its kind."""
         if self.settled is not None:
-            return self.settled.kind == "category"
+            return self.settled.kind == "category" and not self._is_recoded
         return any(part.is_category for part in self.parts)
 
     @property
@@ -197,6 +197,14 @@ class Column:
     @cached_property
     def _filled(self) -> list[Stored]:
         return [part for part in self.parts if part.kind != "empty"]
+
+    @cached_property
+    def _is_recoded(self) -> bool:
+        """Whether the files state numbers, where a stored category of text has only words."""
+        is_text = self.settled is not None and self.settled.role == "category"
+        if not is_text or self.origins != ("number",) or self.levels is None:
+            return False
+        return not any(are_numbers(self.levels))
 
     @cached_property
     def _found_kind(self) -> Kind:

@@ -50,7 +50,7 @@ def test_samples_resemble_the_table(fit):
     [
         (TABLE[["a", "b"]], "no column 'c'"),
         (TABLE.assign(b=np.nan), "missing or infinite values in 'b'"),
-        (TABLE.assign(b="1"), "where the model has a number"),
+        (TABLE.assign(b="one"), "where the model has a number"),
         ([1, 2, 3], "a row for each case"),
     ],
 )
