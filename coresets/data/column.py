@@ -13,7 +13,7 @@ import pyarrow as pa
 from coresets.data.cells import TIMES, Wanted, are_numbers, missing_among
 from coresets.data.evidence import Evidence, are_boolean, are_consistent, words_beside
 from coresets.data.schema import Feature, Use
-from coresets.data.spelling import Origin
+from coresets.data.spelling import Origin, has_synonyms
 from coresets.data.types import (
     OBJECTS,
     UTC_NAMES,
@@ -26,8 +26,10 @@ from coresets.data.types import (
 )
 from coresets.errors import listing
 
-# How a condition takes a column: as a value, as what may equal a quoted number or word, or as text.
-Test = Literal["value", "quoted", "word", "text"]
+# How a condition takes a column: as a value, as what may be null, as what may equal a number that
+# has to be exact or a word, or as text.
+Test = Literal["value", "presence", "exact", "word", "text"]
+PERIODS = "holds pandas periods"
 # Where files state different kinds, the first of these counts.
 _PRECEDENCE: tuple[Kind, ...] = ("other", "vector", "number", "date", "boolean", "text", "empty")
 # The kinds that a column may be handed on as, by the role that a model has for it.
@@ -147,22 +149,25 @@ class Column:
         """How to read one of its parts, which has that name."""
         if use == "kept":
             type_ = self._kept_type
-            is_parsed = part.type is None and type_ != pa.string()
+            is_parsed = part.type is None and type_ != pa.string() and self.evidence.values
             return Wanted(name, self.evidence.exact_type if is_parsed else type_, is_exact=True)
         if part.type is not None and not (part.is_text and use == "number"):
             return Wanted(name, modelled_type(part.type))
         if use == "category" or (use != "number" and self.kind == "text"):
             return Wanted(name, pa.string(), words=self._levels_like_gaps)
-        if use == "text" or (use == "word" and self.kind in ("number", "empty")):
-            return Wanted(name, pa.string(), is_numeric=True)
-        if (words := self._words_of(part)) is not None:
+        if use != "text" and (words := self._words_of(part)) is not None:
             return Wanted(name, pa.bool_(), words=words_beside(words))
-        if use != "number" and self.kind == "date":
+        if use == "number":
+            return Wanted(name, self.evidence.number_type)
+        if use != "text" and self.kind == "date":
             return Wanted(name, self.evidence.time_type)
-        if use == "quoted":
-            is_text = (type_ := self.evidence.exact_type) == pa.string()
-            return Wanted(name, type_, is_exact=not is_text, is_numeric=is_text)
-        return Wanted(name, self.evidence.number_type)
+        return self._tested(name, use)
+
+    def is_doubtful_for(self, test: Test) -> bool:
+        """Only all its cells can tell whether 2.50 is a number or a code."""
+        is_inexact = self.kind == "number" and self.evidence.exact_type == pa.string()
+        is_spelt = test not in ("value", "presence") and "cells" in self.origins
+        return self.is_doubtful or (is_spelt and is_inexact)
 
     def delivered(self, use: Use) -> pa.DataType | None:
         """The one type in which all parts are handed on, if there is one."""
@@ -192,7 +197,8 @@ class Column:
     @property
     def can_be_kept(self) -> bool:
         is_nested = any(part.kind in ("vector", "other") for part in self.parts)
-        return not is_nested or self._kept_type not in (pa.string(), OBJECTS)
+        is_lost = is_nested and self._kept_type in (pa.string(), OBJECTS)
+        return not is_lost and all(part.aside != PERIODS for part in self.parts)
 
     @cached_property
     def _filled(self) -> list[Stored]:
@@ -243,8 +249,23 @@ class Column:
             return own.truths if is_own else known
         if settled and settled.is_boolean and self.kind == "text":
             return frozenset(settled.words or ("true", "false"))
+        if settled and settled.is_graded:
+            return None
         # Among numbers, a file of true and false stands for 1 and 0.
         return own.truths if own.kind == "boolean" or (settled and own.is_one_sided) else None
+
+    def _tested(self, name: str, test: Test) -> Wanted:
+        """Cells are tested as numbers, unless their spelling says more and the test could tell."""
+        evidence, as_text = self.evidence, Wanted(name, pa.string(), is_numeric=True)
+        has_words = evidence.values > evidence.counts["number"]
+        if test == "value" or (test == "presence" and not has_words):
+            return Wanted(name, evidence.number_type)
+        if self.kind == "number" and evidence.exact_type != pa.string():
+            return Wanted(name, evidence.exact_type, is_exact=True)
+        if test != "exact" or has_words or evidence.counts["padded"] or evidence.counts["long"]:
+            return as_text
+        are_codes = any(has_synonyms(part.evidence.labels, ["number"]) for part in self.parts)
+        return as_text if are_codes else Wanted(name, evidence.number_type)
 
     @cached_property
     def _kept_type(self) -> pa.DataType:

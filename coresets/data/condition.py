@@ -35,23 +35,27 @@ _TOO_DEEP = (
 
 @dataclass(frozen=True)
 class Condition:
-    """``columns`` are the ways in which it takes the table's. Moments are read in the ``zone``."""
+    """``columns`` are the ways in which it takes the table's. The ``ordered`` ones are set against
+    a quoted number. Moments are told in the ``zone``."""
 
     sql: str
     columns: tuple[tuple[str, Test], ...]
     expression: Expression
+    ordered: tuple[str, ...] = ()
     zone: str = "UTC"
 
     @classmethod
     def parse(cls, sql: str, names: Collection[str]) -> Self:
         import sqlglot
 
-        tree, columns = _parsed(sql), dict[tuple[str, Test], int]()
+        tree, columns, ordered = _parsed(sql), dict[tuple[str, Test], int](), dict[str, None]()
         for column in list(tree.find_all(sqlglot.exp.Column)):
             if (name := spelt(_name_of(column), names)) not in names:
                 raise InputError(f"--where: there is no column {name!r}. {suggestion(name, names)}")
             column.meta["place"] = columns.setdefault((name, _test_of(column)), len(columns))
-        return cls(sql, tuple(columns), _translated(tree, 0))
+            if _test_of(column) == "value" and any(map(operators.is_number, _texts_beside(column))):
+                ordered[name] = None
+        return cls(sql, tuple(columns), _translated(tree, 0), tuple(ordered))
 
     def holds(self, columns: Sequence[pa.ChunkedArray], rows: int) -> pa.ChunkedArray:
         """A comparison with a missing value does not hold, and nor does its negation."""
@@ -105,17 +109,25 @@ def _name_of(column: Any) -> str:
 
 def _test_of(column: Any) -> Test:
     """Cells that are numbers are ordered as such, but 007 does not equal '7'."""
-    parent = column.parent
-    while parent is not None and parent.key == "paren":
-        parent = parent.parent
-    if parent is None:
-        return "value"
-    if parent.key in (*_ON_TEXT, "like", "ilike", "is"):
+    key, texts = _operation_on(column).key, _texts_beside(column)
+    if key in (*_ON_TEXT, "like", "ilike"):
         return "text"
-    texts = [node.name for node in parent.iter_expressions() if node.is_string]
-    if not texts or parent.key not in ("eq", "neq", "in"):
-        return "value"
-    return "quoted" if all(map(operators.is_number, texts)) else "word"
+    if key == "is":
+        return "presence"
+    if texts and key in ("eq", "neq", "in"):
+        return "exact" if all(map(operators.is_number, texts)) else "word"
+    numbers = (node.to_py() for node in _operation_on(column).iter_expressions() if node.is_number)
+    return "exact" if key == "mod" or any(abs(number) >= 2**53 for number in numbers) else "value"
+
+
+def _texts_beside(column: Any) -> list[str]:
+    return [node.name for node in _operation_on(column).iter_expressions() if node.is_string]
+
+
+def _operation_on(node: Any) -> Any:
+    while node.parent is not None and node.parent.key == "paren":
+        node = node.parent
+    return node.parent or node
 
 
 def _translated(node: Any, depth: int) -> Expression:
@@ -133,9 +145,11 @@ def _translated(node: Any, depth: int) -> Expression:
         return itemgetter(node.meta["place"])
     if key in ("literal", "boolean", "null"):
         return partial(_constant, node.to_py())
-    is_date = key == "cast" and node.this.is_string and node.to.is_type(*node.to.TEMPORAL_TYPES)
-    if key == "paren" or is_date:  # A text is cast where it meets a date.
+    if key == "paren":
         return each(node.this)[0]
+    if key == "cast" and node.this.is_string and node.to.is_type(*node.to.TEMPORAL_TYPES):
+        operator = operators.as_date if node.to.is_type("date") else operators.as_moment
+        return partial(_apply, operator, each(node.this))
     if key == "tsordstodate" and "format" not in given:  # Also what year, month and day are given.
         return partial(_apply, operators.as_date, each(node.this))
     if key in ("and", "or"):
@@ -173,8 +187,9 @@ def _translated(node: Any, depth: int) -> Expression:
 
 
 def _constant(value: Any, columns: Sequence[pa.ChunkedArray]) -> Value:
-    is_plain = isinstance(value, str | None) or (isinstance(value, int) and abs(value) < 2**63)
-    return pa.scalar(value if is_plain else float(value))
+    if isinstance(value, str | bool | None):
+        return pa.scalar(value)
+    return operators.as_number(pa.scalar(str(value)))
 
 
 def _apply(

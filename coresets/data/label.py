@@ -64,6 +64,11 @@ class Label:
                 f"The target {column!r} holds {kind}s, which cannot be compared with --positive "
                 f"{positive!r}. Give a value such as 1, or a comparison such as '>15'."
             )
+        if abs(value) >= 2**53 and comparison in ("", "==", "!="):
+            raise InputError(
+                f"--positive {positive!r} has more digits than a number keeps. Name {column!r} in "
+                "--categorical, to compare it as text."
+            )
         return cls(column, comparison or "==", value)
 
     def resembles(self, text: str) -> bool:

@@ -17,13 +17,12 @@ from coresets.data.pandas import (
     ASIDE,
     CATEGORY,
     INDEX,
-    MIXED,
-    as_mixed_text,
+    of_objects,
     stored_columns,
     with_intervals_spelt,
 )
 from coresets.data.source import Source
-from coresets.data.types import OBJECTS, kind_of, modelled_type, plain
+from coresets.data.types import kind_of, modelled_type, plain
 from coresets.data.values import decoded
 from coresets.data.vectors import Vectors, sparse_vectors
 from coresets.errors import EmptyInputError, InputError
@@ -79,10 +78,9 @@ def _column(name: str, values: Any, aside: str) -> tuple[pa.Field, pa.Array | pa
     elif not isinstance(values, pa.Array | pa.ChunkedArray):
         try:
             values = pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
-            # If nothing can be made of them, they may still not be needed.
-            text, aside = as_mixed_text(values), MIXED
-            values = pa.nulls(len(values), OBJECTS) if text is None else text
+        except (pa.ArrowException, OverflowError, TypeError):
+            values, why = of_objects(values)
+            aside = aside or why
     marks = {ASIDE: aside} | ({CATEGORY: ""} if is_category else {})
     return pa.field(name, values.type, metadata=marks), values
 

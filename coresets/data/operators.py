@@ -11,7 +11,7 @@ from coresets.data.spelling import TRUTHS, as_labels
 from coresets.data.types import UTC_NAMES, kind_of
 
 Value: TypeAlias = pa.ChunkedArray | pa.Scalar
-_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)$"
 _WORDS = {word: TRUTHS[word.lower()] for word in in_any_case(*TRUTHS)} | {"1": True, "0": False}
 
 
@@ -24,8 +24,10 @@ def operand(column: pa.ChunkedArray, zone: str) -> Value:
     type_ = column.type
     if pa.types.is_floating(type_):
         return pc.if_else(pc.is_nan(column), None, column)
-    if pa.types.is_decimal(type_):
-        return _number(as_labels(column))
+    if pa.types.is_unsigned_integer(type_) and (signed := cast(column, pa.int64())) is not None:
+        return signed
+    if pa.types.is_decimal(type_) or pa.types.is_unsigned_integer(type_):
+        return as_number(as_labels(column))
     if pa.types.is_timestamp(type_):
         own = zone if type_.tz in UTC_NAMES else type_.tz
         return column.cast(pa.timestamp("us", own), safe=False)
@@ -52,7 +54,7 @@ def is_null(value: Value) -> Value:
 
 def of_value(function: str, value: Value) -> Value:
     is_text = kind_of(value.type) in ("text", "empty")
-    return pc.call_function(function, [_number(value) if is_text else value])
+    return pc.call_function(function, [as_number(value) if is_text else value])
 
 
 def of_text(function: str, value: Value) -> Value:
@@ -73,20 +75,27 @@ def as_date(value: Value) -> Value:
     return value.cast(pa.date32(), safe=False)
 
 
+def as_moment(text: Value) -> Value:
+    has_zone = cast(_array(text), pa.timestamp("us")) is None
+    return text.cast(pa.timestamp("us", "UTC" if has_zone else None))
+
+
 def compared(function: str, left: Value, right: Value) -> Value:
     """Two texts that are both numbers are ordered as numbers, as they would be in a CSV file."""
     if "empty" in (kind_of(left.type), kind_of(right.type)):
         return pa.scalar(None, pa.bool_())
+    if function in ("equal", "not_equal") and (_is_word(left, right) or _is_word(right, left)):
+        return pc.call_function(function, [_text(left), _text(right)])
     result = pc.call_function(function, [_beside(left, right.type), _beside(right, left.type)])
     if left.type == right.type == pa.string() and function not in ("equal", "not_equal"):
         numbers = (pc.if_else(pc.match_substring_regex(v, _NUMBER), v, None) for v in (left, right))
-        return pc.coalesce(compared(function, *map(_number, numbers)), result)
+        return pc.coalesce(compared(function, *map(as_number, numbers)), result)
     return result
 
 
 def computed(function: str, left: Value, right: Value) -> Value:
     """Whole numbers stay exact. As in SQL, a quotient is a fraction, or null over 0."""
-    sides = [_number(side) if kind_of(side.type) == "text" else side for side in (left, right)]
+    sides = [as_number(side) if kind_of(side.type) == "text" else side for side in (left, right)]
     is_whole = function != "divide" and all(pa.types.is_integer(side.type) for side in sides)
     type_ = pa.int64() if is_whole else pa.float64()
     first, second = (side.cast(type_, safe=is_whole) for side in sides)
@@ -98,13 +107,21 @@ def computed(function: str, left: Value, right: Value) -> Value:
     return pc.subtract(first, pc.multiply(quotient if is_whole else pc.trunc(quotient), second))
 
 
+def _is_word(value: Value, other: Value) -> bool:
+    """Whether it is a quoted word beside numbers, which one file may have and another not."""
+    is_quoted = isinstance(value, pa.Scalar) and value.type == pa.string()
+    return (
+        is_quoted and kind_of(other.type) == "number" and cast(_array(value), pa.float64()) is None
+    )
+
+
 def _beside(value: Value, other: pa.DataType) -> Value:
     """As in SQL, text takes the type of what it is compared with."""
     kinds = kind_of(value.type), kind_of(other)
     if kinds == ("text", "boolean"):
         return truth(value)
     if kinds in (("text", "number"), ("boolean", "number")):
-        value = _number(value)
+        value = as_number(value)
     if kind_of(value.type) == "number" and pa.types.is_floating(other):
         # A column holds 0.2 only as float32 rounds it.
         is_short = isinstance(value, pa.Scalar) and other == pa.float32()
@@ -130,13 +147,18 @@ def _moment(value: Value, zone: str | None) -> Value:
     return pc.assume_timezone(clock, zone, ambiguous="earliest", nonexistent="latest")
 
 
-def _number(value: Value) -> Value:
+def as_number(value: Value) -> Value:
     """Whole if it can be, since a double would round a long identifier."""
-    is_whole = kind_of(value.type) == "text" and cast(_array(value), pa.int64()) is not None
-    return value.cast(pa.int64() if is_whole else pa.float64())
+    if kind_of(value.type) == "text":
+        if cast(_array(value), pa.int64()) is not None:
+            return value.cast(pa.int64())
+        if pc.all(pc.match_substring_regex(_array(value), r"^-?\d{1,38}$")).as_py():
+            return value.cast(pa.decimal128(38, 0))
+    return value.cast(pa.float64())
 
 
 def _text(value: Value) -> Value:
+    value = pc.local_timestamp(value) if getattr(value.type, "tz", None) else value
     return as_labels(_array(value))[0] if isinstance(value, pa.Scalar) else as_labels(value)
 
 

@@ -1,21 +1,24 @@
 """What pandas means by a column, whether it is in memory or described in an Arrow schema."""
 
 import json
-from numbers import Number
+import math
+from contextlib import suppress
+from decimal import Decimal
+from functools import lru_cache
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from coresets.data.column import Stored
+from coresets.data.column import PERIODS, Stored
 from coresets.data.spelling import as_labels
-from coresets.data.types import kind_of, plain
+from coresets.data.types import OBJECTS, kind_of, plain
 
 # Keys of a field's metadata.
 CATEGORY, ASIDE = b"coresets.category", b"coresets.aside"
 INDEX = "is the index of a pandas table (--features would take it)"
-MIXED = "mixes text with other values (--categorical would make each a level)"
-_PERIODS = "holds pandas periods"
+_MIXED = "holds objects that have no one type (--categorical would make each a level)"
 _BRACKETS = {"right": "(]", "left": "[)", "both": "[]", "neither": "()"}
 
 
@@ -34,7 +37,7 @@ def stored_columns(schema: pa.Schema) -> dict[str, Stored]:
             continue
         is_category = CATEGORY in marks or kinds.get(field.name) == "categorical"
         is_category &= kind_of(plain(field.type)) == "number"
-        aside = _PERIODS if extension == "pandas.period" else aside
+        aside = PERIODS if extension == "pandas.period" else aside
         found[field.name] = Stored.stating(field.type, is_category, aside)
     moved = (name for name in kinds.keys() - found.keys() if kinds[name] == "categorical")
     return found | dict.fromkeys(moved, Stored.stating(pa.null(), is_category=True))
@@ -51,23 +54,30 @@ def with_intervals_spelt(table: pa.Table) -> pa.Table:
     return table
 
 
-def as_mixed_text(values: Any) -> pa.Array | None:
-    """Python objects of several types as labels, if each is text, a number or missing."""
+def of_objects(values: Any) -> tuple[pa.Array, str]:
+    """What Arrow cannot take as it is, and why that is set aside, if it is."""
+    cells = [None if _is_missing(value) else value for value in values]
+    kinds = {type(cell) for cell in cells} - {type(None)}
+    if all(issubclass(kind, Number) for kind in kinds) and not all(
+        issubclass(k, int) for k in kinds
+    ):
+        with suppress(TypeError):
+            return pa.array(
+                [None if cell is None else float(cell) for cell in cells], pa.float64()
+            ), ""
+    if not all(issubclass(kind, str | Real | Decimal | np.bool_) for kind in kinds):
+        return pa.nulls(len(cells), OBJECTS), ""  # They may not be needed.
+    return pa.array([None if cell is None else _label(cell) for cell in cells], pa.string()), _MIXED
 
-    def label(value: Any) -> str | None:
-        if isinstance(value, str):
-            return value
-        [text] = as_labels(pa.array([value], from_pandas=True)).to_pylist()
-        return text
 
-    present = (value for value in values if not isinstance(value, str | Number | np.bool_))
-    if any(value is not None and str(value) not in ("<NA>", "NaT") for value in present):
-        return None
-    labels: dict[tuple[type, Any], str | None] = {}
-    for value in values:
-        if (type(value), value) not in labels:
-            labels[type(value), value] = label(value)
-    return pa.array([labels.get((type(value), value)) for value in values], pa.string())
+def _is_missing(value: Any) -> bool:
+    is_nan = isinstance(value, float) and math.isnan(value)
+    return value is None or is_nan or type(value).__name__ in ("NAType", "NaTType")
+
+
+@lru_cache(1 << 16, typed=True)
+def _label(value: Any) -> str:
+    return str(value) if type(value) in (str, int) else as_labels(pa.array([value]))[0].as_py()
 
 
 def _extension(field: pa.Field) -> tuple[str, bytes]:

@@ -1,7 +1,7 @@
 """What a stored fit, summary or store has settled about the columns of later rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -21,7 +21,12 @@ class Precedent:
 
     @classmethod
     def of(cls, schema: Schema, profile: Profile) -> Self:
-        return cls(schema, {name: profile.unpooled(name).labels for name in profile.levels})
+        """Cells that have all been - so far settle nothing."""
+        guessed = (f.name for f in schema.features if f.origins == ("cells",))
+        unsettled = set(filter(profile.has_only_placeholders, guessed)) - set(schema.categorical)
+        features = tuple(f for f in schema.features if f.name not in unsettled)
+        levels = {name: profile.unpooled(name).labels for name in profile.levels.keys() - unsettled}
+        return cls(replace(schema, features=features), levels)
 
     def column(self, name: str, parts: tuple[Stored, ...]) -> Column:
         return Column(parts, self._features.get(name), self.levels.get(name), has_precedent=True)

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coresets.arrays import Mask, Matrix
+from coresets.data.cells import Notation
 from coresets.data.label import response
 from coresets.data.levels import MOST_LEVELS, MOST_PLAIN_LEVELS, Levels
 from coresets.data.reader import Dropped
@@ -111,6 +112,16 @@ class Profile:
         """The same without an absorbed category."""
         most = max(map(len, self.levels.values()), default=0)
         return self.width - (most - 1 if most > MOST_PLAIN_LEVELS else 0)
+
+    def is_graded(self, name: str) -> bool:
+        """Whether a number is known to have values other than 0 and 1."""
+        spread = self.spreads.get(name)
+        return spread is not None and (spread.graded or not {spread.low, spread.high} <= {0, 1})
+
+    def has_only_placeholders(self, name: str) -> bool:
+        """Whether a category's levels would all be missing values, if it had a number too."""
+        levels = self.levels.get(name)
+        return levels is not None and not len(Notation().present(levels.labels[:100]).drop_null())
 
     def unpooled(self, name: str) -> Levels:
         """A category's levels as the input has them."""

@@ -17,13 +17,14 @@ class Feature:
     """A column of the model. A ``code`` is a category whose levels sort as numbers.
 
     ``origins`` are what its values came as, and ``words`` how text spelt a boolean. Older
-    summaries kept neither.
+    summaries kept neither, nor whether a number ``is_graded``, with values other than 0 and 1.
     """
 
     name: str
     role: Literal["number", "category", "code", "vector"]
     origins: tuple[Origin, ...] = ()
     words: tuple[str, ...] = ()
+    is_graded: bool = False
 
     @property
     def is_boolean(self) -> bool:

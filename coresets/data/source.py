@@ -259,7 +259,7 @@ class Source:
                 faults[name] = f"Column {name!r} {fault}{self._example_files(name)}"
         for name in (name for name, use in views if use == "kept"):
             if not self.columns[name].can_be_kept:
-                remedy = "Give it one type, or leave it out of --keep."
+                remedy = "Give it one plain type, or leave it out of --keep."
                 faults[name] = (
                     f"Column {name!r} cannot be copied. {remedy}{self._example_files(name)}"
                 )

@@ -93,9 +93,12 @@ def synonyms(parts: Sequence[Vocabulary], settled: pa.Array | None = None) -> di
     if any(has_synonyms(part.labels, origins) for part in parts):
         return {}
     labels = pc.unique(pa.chunked_array([part.labels for part in parts], pa.string()))
+    # 1.10 is 1.1, or "no" false, only if some part has that very value with a type.
+    typed = (part for part in parts if not {"number", "boolean"}.isdisjoint(part.origins))
+    held = {value for part in typed for value in _values(part.labels, origins).values()}
     groups: dict[str, list[str]] = {}
     for label, value in _values(labels, origins).items():
-        groups.setdefault(value, []).append(label)
+        groups.setdefault(value if value in held else value_of(label), []).append(label)
     every = [label for group in groups.values() for label in group]
     first = set() if settled is None else set(_among(every, settled))
 
@@ -125,7 +128,7 @@ def dialect(by_file: Sequence[Sequence[str]]) -> dict[str, str]:
     """Label → the spelling to use, where a file of text writes its labels in its own style.
 
     That takes two labels or more that differ from another file's only as ``folded_label`` allows,
-    and more of them than agree. One such pair may well be two levels.
+    and more of them than agree. One such pair may well be two levels, and so may mW and MW.
     """
     styles = [{folded_label(label): label for label in labels} for labels in by_file]
     if any(len(style) < len(labels) for style, labels in zip(styles, by_file, strict=True)):
@@ -135,7 +138,7 @@ def dialect(by_file: Sequence[Sequence[str]]) -> dict[str, str]:
         groups.setdefault(fold, []).append(label)
     shared = [group for group in groups.values() if len(group) > 1]
     unlike = [sorted(dict.fromkeys(group), key=len) for group in shared if len(set(group)) > 1]
-    if len(unlike) < 2 or 2 * len(unlike) <= len(shared):
+    if sum(len(group[0]) > 2 for group in unlike) < 2 or 2 * len(unlike) <= len(shared):
         return {}
     return {label: group[0] for group in unlike for label in group[1:]}
 

@@ -9,7 +9,7 @@ from coresets.data.cells import Notation
 from coresets.data.column import Column, Stored
 from coresets.data.evidence import Evidence
 from coresets.data.levels import Levels
-from coresets.data.spelling import Vocabulary, dialect, has_synonyms, synonyms, value_of
+from coresets.data.spelling import Vocabulary, dialect, has_synonyms, respelt, synonyms, value_of
 
 _WHOLE = r"^-?\d+[.,]0+$"
 _MOST_JUDGED = 1000
@@ -19,14 +19,18 @@ def level_spellings(column: Column) -> dict[str, str]:
     """Label → level, for the labels that are known so far."""
     if not column.is_sure:
         return {}
-    parts = [Vocabulary(part.evidence.labels, Column((part,)).origins) for part in column.parts]
+    whole = _appended_whole_numbers(column)
+    parts = [
+        Vocabulary(pc.unique(respelt(part.evidence.labels, whole)), Column((part,)).origins)
+        for part in column.parts
+    ]
     # Among cells that are numbers, 7.0 is how a program writes 7 once its column has a gap.
     parts.append(Vocabulary(pa.array(_whole_numbers(column), pa.string()), ()))
-    if column.settled is None or column.levels is None:
-        return synonyms(parts)
-    return synonyms(
-        [*parts, Vocabulary(column.levels, column.settled.label_origins)], column.levels
-    )
+    if column.settled is not None and column.levels is not None:
+        parts.append(Vocabulary(column.levels, column.settled.label_origins))
+    found = synonyms(parts, column.levels)
+    spellings = found | {label: found.get(number, number) for label, number in whole.items()}
+    return {label: level for label, level in spellings.items() if label != level}
 
 
 def styles(column: Column) -> dict[str, str]:
@@ -78,3 +82,18 @@ def _whole_numbers(column: Column) -> list[str]:
     seen = pa.chunked_array([part.evidence.labels for part in numbers], pa.string())
     labels = pc.unique(seen.filter(pc.match_substring_regex(seen, _WHOLE))).to_pylist()
     return list({value for label in labels if (value := value_of(label)) != label})
+
+
+def _appended_whole_numbers(column: Column) -> dict[str, str]:
+    """7.0 → 7, if all the cells are such whole numbers. One file may then have both, as when pandas
+    has appended to it, and they are no codes that differ."""
+    cells = (part.evidence.labels for part in column.parts if part.type is None)
+    labels = pc.unique(pa.chunked_array(list(cells), pa.string()))
+    are_whole = pc.all(pc.match_substring_regex(labels, r"^-?(0|[1-9]\d*)(\.0)?$")).as_py()
+    if not are_whole or "text" in column.origins:
+        return {}
+    if column.levels is not None and has_synonyms(column.levels, ()):
+        return {}
+    return {
+        label: value_of(label) for label in labels.filter(pc.ends_with(labels, ".0")).to_pylist()
+    }

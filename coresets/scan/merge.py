@@ -135,7 +135,9 @@ def _joined(features: Sequence[Feature]) -> Feature:
     origins = tuple(sorted(set(chain(*found)))) if are_known else ()
     is_boolean = all(feature.is_boolean for feature in features)
     words = next((f.words for f in features if len(f.words) > 1), first.words) if is_boolean else ()
-    return replace(first, origins=origins, words=words)
+    return replace(
+        first, origins=origins, words=words, is_graded=any(f.is_graded for f in features)
+    )
 
 
 def _in_one_type(name: str, parts: list[pa.ChunkedArray], schema: Schema) -> list[pa.ChunkedArray]:

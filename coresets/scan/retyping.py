@@ -24,12 +24,10 @@ from coresets.summaries.sketches.sketch import ONES, Sketch
 
 def is_flag(summary: Summary, name: str) -> bool:
     """Whether a number is a boolean. An older summary shows at most that it may be."""
-    feature, spread = summary.schema.feature(name), summary.profile.spreads.get(name)
+    feature = summary.schema.feature(name)
     if summary.schema.logged or name == summary.schema.response:
         return False
-    if feature.origins:
-        return feature.is_boolean
-    return spread is None or (not spread.graded and {spread.low, spread.high} <= {0, 1})
+    return feature.is_boolean if feature.origins else not summary.profile.is_graded(name)
 
 
 def respelt(summary: Summary, name: str, spellings: Mapping[str, str]) -> Summary:

@@ -211,6 +211,9 @@ class Scanner:
     def facts(self, profile: Profile, size: int) -> dict[str, Any]:
         """The fields that every kind of summary has."""
         schema, profile = self.reader.schema, replace(profile, pooled=self.pooled)
+        if not schema.logged:
+            features = (replace(f, is_graded=profile.is_graded(f.name)) for f in schema.features)
+            schema = replace(schema, features=tuple(features))
         encoding = (Encoding.of if profile.spreads else Encoding.raw)(schema, profile)
         described = {"schema": schema, "profile": profile, "encoding": encoding, "size": size}
         notices = (*self.table.notices, *self.plan.notices, *self.table.padding_notices(schema))

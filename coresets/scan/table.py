@@ -151,7 +151,9 @@ class Table:
         where = Condition.parse(self.where, columns) if self.where else None
         tested = [name for name, _ in where.columns] if where else []
         numbers = (name for name, use in schema.uses.items() if use == "number")
-        self.settle([*numbers, *tested])
+        self.settle(numbers)
+        tests = where.columns if where else ()
+        self.look_at(name for name, test in tests if self.columns[name].is_doubtful_for(test))
         labelled = schema.labelled
         self.look_at((n for n in labelled if needs_all_labels(self.columns[n])), labelled)
 
@@ -160,6 +162,13 @@ class Table:
         if where and any(self.columns[name].has_moments for name in tested):
             where = replace(where, zone=time_zone(engine))
             notices += [f"The times in --where are those of {where.zone}."] * (where.zone != "UTC")
+        ordered = (
+            name
+            for name in (where.ordered if where else ())
+            if "text" in self.columns[name].origins
+        )
+        if texts := listing(ordered):
+            notices.append(f"--where orders the text of {texts} as numbers, where it is a number.")
         splits = source.splits(schema, copied, where, target)
         for name, spelling in splits[0].spellings.items():
             if pairs := [f"{old!r} as {new!r}" for old, new in islice(spelling.renamed.items(), 5)]:

@@ -125,6 +125,12 @@ def test_a_filter_means_the_same_whatever_the_role_and_type(tmp_path, kind, type
         (["00501", "501", "10001"], "c LIKE '00%' AND c < 1000", 1),
         (["1", "2", "3", "A7"], "c <> 'A7' AND c IS NOT NULL", 3),
         (["1.234,50", "2,50", "-"], "c IS NOT NULL AND c > '3'", 1),
+        (["1.50", "2.00", "2.25"], "c <> '2' AND c <> '1.5'", 1),
+        (["1.1", "1.10", "2"], "c = '1.10'", 1),
+        (["7.0", "17.0", "8.0"], "c LIKE '%7' AND c NOT IN ('7', 'x')", 1),
+        (["1", "None", "a", "b"], "c IS NOT NULL AND c <> 'a'", 3),
+        ([1, 2**60, 2**60 + 1], f"c = {2**60}", 1),
+        ([1, 10**20, 10**20 + 1], f"c = {10**20}", 1),
         (["yes", "no", "no"], "NOT c AND c LIKE 'n%'", 2),
         ([2**60, 2**60 + 1], f"c = '{2**60 + 1}'", 1),
     ],
@@ -165,3 +171,19 @@ def test_a_long_condition_runs_and_a_deep_one_is_refused(coresets):
         "age" + " + 1" * 3000 + " > 0",
     ):
         assert "may nest 30 parentheses" in coresets.refusal(TABLE, where=deep)
+
+
+@pytest.mark.parametrize(
+    ("parts", "where", "count"),
+    [
+        ([[1, 2], ["a", "b"]], "c = 'a' OR c = '1'", 2),
+        ([np.uint64([1, 2**63 + 1, 2**63 + 2])], f"c = {2**63 + 1} OR c < 2", 2),
+        ([np.uint8([1, 2])], "-c < -1", 1),
+        ([["2020-01-01T00:00:00", "2020-01-01T14:00:00"]], "c > timestamp'2020-01-01 13:00:00'", 1),
+    ],
+)
+def test_stated_types_are_tested_as_they_are_meant(tmp_path, parts, where, count):
+    tables = [outcomes(c=np.repeat(c, 10), x=np.arange(10 * len(c))) for c in parts]
+    options = {"target": "y", "features": "x", "where": where}
+    summary = api.summarize("linear", write_files(tmp_path, parquet=tables), **options)
+    assert summary.to_dict()["rows"] == 10 * count

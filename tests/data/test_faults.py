@@ -50,6 +50,7 @@ def test_asking_for_the_positive_class_lists_the_values(coresets):
     assert "Its values are '1', '2', '10'." in coresets.refusal(
         TABLE.assign(y=np.resize([10, 1, 2], 400))
     )
+    assert "--categorical" in coresets.refusal(TABLE.assign(y=2**60 + TABLE.y), positive=2**60)
     assert "very many values" in coresets.refusal(people(3000).assign(y=np.arange(3000) / 7))
 
 

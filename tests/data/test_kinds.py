@@ -1,6 +1,7 @@
 """A column's kind is that of the whole input, however it is stored and whatever comes first."""
 
 import json
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def test_objects_of_several_types_are_levels_on_request():
     table = outcomes(
         x=np.arange(30) % 7, code=pd.Series([1, "1", "a", 2.0, None] * 6, dtype=object)
     )
-    assert noted(linear(table), "'code', which mixes text with other values")
+    assert noted(linear(table), "'code', which holds objects that have no one type")
     fit = linear(table, categorical="code")
     assert (fit.names[2:], fit.to_dict()["missing"]) == (["code=2", "code=a"], {"code": 6})
 
@@ -191,3 +192,11 @@ def test_only_committed_files_count(tmp_path):
         assert noted(fit, "tid-1.*never committed")
     commit(3, added=[written(3), written(3, task=1)], removed=[first])
     assert linear(tmp_path).to_dict()["rows"] == 10
+
+
+def test_numbers_that_arrow_does_not_take_as_they_are():
+    table = outcomes(x=np.arange(30) % 7 / 2)
+    objects = [Decimal(str(x)) if n % 2 else x for n, x in enumerate(table.x)]
+    for x in (table.x.astype(pd.SparseDtype(float, 0)), pd.Series(objects, dtype=object)):
+        rows = table.assign(x=x, long=[10**20, 1, 2] * 10)
+        assert_same_fit(linear(rows).to_dict(), linear(table).to_dict())

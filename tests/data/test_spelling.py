@@ -146,3 +146,14 @@ def test_fold(tmp_path):
         api.merge(fit, expected, baseline="c=oslo")
     with pytest.raises(ValueError, match="`fold` cannot change"):
         api.fit("linear", expected, fold="c")
+
+
+def test_whole_numbers_that_pandas_appended_are_one_level(tmp_path):
+    table = outcomes(c=["0", "1", "-0.0", "0.0", "1.0"] * 4)
+    assert levels(write_files(tmp_path, csv=[table])) == ["0", "1"]
+
+
+def test_an_unrelated_file_does_not_make_codes_one(tmp_path):
+    texts = [outcomes(c=[code, "mW"] * 5) for code in ("1.1", "1.10")] + [outcomes(c=["MW"] * 5)]
+    folder = write_files(tmp_path, csv=texts, parquet=[outcomes(c=[2] * 5)])
+    assert sorted(levels(folder)) == ["1.1", "1.10", "2", "MW", "mW"]

@@ -83,6 +83,11 @@ def test_files_of_different_types(kept, tmp_path, first, second, expected):
     assert kept(folder).to_pylist() == expected
 
 
+def test_text_that_starts_blank_beside_a_stated_type(kept, tmp_path):
+    files = {"csv": [table([None] * 50 + ["007"])], "parquet": [table([8])]}
+    assert kept(write_files(tmp_path / "rows", **files)).drop_null().to_pylist() == ["007", "8"]
+
+
 def test_a_clash_that_no_type_holds_is_refused(kept, tmp_path):
     folder = write_files(tmp_path / "rows", parquet=[table([[1]] * 5), table(["a"] * 5)])
     with pytest.raises(ValueError, match=r"'c' cannot be copied.*list.* but string"):

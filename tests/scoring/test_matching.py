@@ -140,3 +140,11 @@ def test_libsvm_is_not_taken_for_vectors_that_are_one_place_off(tmp_path, zero_b
         else:
             with pytest.raises(ValueError, match="one place off"):
                 use()
+
+
+def test_letters_stand_only_for_a_number_that_was_0_or_1():
+    table = outcomes(flag=np.arange(20) % 2, age=np.arange(20))
+    fit = api.fit("linear", table, target="y")
+    np.testing.assert_allclose(fit.predict(table[:1].assign(flag="N")), fit.predict(table[:1]))
+    with pytest.raises(ValueError, match="'age' holds 'N'"):
+        fit.predict(table[:1].assign(age="N"))

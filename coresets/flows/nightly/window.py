@@ -1,7 +1,7 @@
 """The window's summaries: loaded where they still hold, scanned where they do not, and merged."""
 
 import time
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -144,6 +144,12 @@ class Window:
 
     def _check_days(self) -> None:
         """Hold every day to the columns of the newest that has data."""
+        numbers = {name for summary in self.summaries.values() for name in summary.schema.numbers}
+        for day, summary in list(self.summaries.items()):
+            if any(map(summary.profile.has_only_placeholders, numbers)):  # They were its gaps.
+                del self.summaries[day]
+                self.days[day] = self.days[day].model_copy(update={"folder": None})
+                self.states[day] = "empty"
         self.summaries = reconciled(self.summaries, self.like)
         newest = max(self.summaries, key=lambda day: (day in self.listings, day))
         for day, summary in sorted(self.summaries.items()):
@@ -181,15 +187,23 @@ class Window:
         return summarized(summarize, self.recipe, options, progress, day, like=self.like)[0]
 
     def _of_all_days(self) -> Precedent | None:
-        """What the heads of all days' files show. Each day will report its own faults."""
+        """The columns on which the heads of the days' files disagree, as all of them together show.
+
+        Each day will settle the others for itself, and report its own faults.
+        """
         selection, options = self.recipe.columns, InputOptions(self.config.given)
-        files = [file for found in self.listings.values() for file in found.members]
         if len(self.listings) < 2 or not isinstance(selection, Selection):
             return None
-        with suppress(InputError):
-            source = Source.open(files, reading_of(options), ())
-            return Precedent(selection.resolve(source.columns, "")[0])
-        return None
+        try:
+            files = [file for found in self.listings.values() for file in found.members]
+            columns = Source.open(files, reading_of(options), ()).columns
+            schema, _ = selection.resolve(columns, "the window")
+        except InputError:
+            return None
+        kinds = {name: {part.kind for part in column.parts} for name, column in columns.items()}
+        disputed = {n for n in columns if len(kinds[n]) > 1 and not columns[n].is_doubtful}
+        features = (f for f in schema.features if f.name in disputed)
+        return Precedent(replace(schema, features=tuple(features), label=None))
 
     def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]

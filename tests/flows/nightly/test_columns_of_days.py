@@ -27,8 +27,9 @@ def write_days(job, days):
         [["Y", "N"], ["N"], ["Y"]],
         [["Y", "N"], ["N"], ["Y", "N", "M"]],
         [["a", "b", "1"], ["1", "2"], ["a", "b"]],
+        [["-"], [1, 2, 3], [1, 5]],
     ],
-    ids=["flags", "a third answer", "codes"],
+    ids=["flags", "a third answer", "codes", "dashes"],
 )
 @pytest.mark.parametrize("nights", [[0, 1, 2], [2]], ids=["night by night", "at once"])
 def test_the_window_has_the_types_of_all_its_rows(job, days, nights):
