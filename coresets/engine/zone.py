@@ -26,7 +26,10 @@ def time_zone(engine: Engine) -> str:
         zone = session.conf.get(_SETTING) if session else zone
     zone = zone or _of_machine()
     if offset := _OFFSET.fullmatch(zone):
-        return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
+        sign, hours, minutes = offset[1], int(offset[2]), int(offset[3] or 0)
+        # Older versions of Arrow know offsets only by these names, whose signs are reversed.
+        named = f"Etc/GMT{-int(f'{sign}{hours}'):+}" if hours else "UTC"
+        return f"{sign}{hours:02}:{minutes:02}" if minutes else named
     return "UTC" if zone in ("Z", "GMT", "Etc/UTC", "Etc/GMT") else zone
 
 

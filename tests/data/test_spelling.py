@@ -41,7 +41,7 @@ def test_a_double_can_be_read_back_from_its_label(numbers):
 
 @given(st.datetimes(datetime(1700, 1, 1), datetime(2200, 1, 1)))
 def test_a_moment_has_one_label_in_any_unit_and_zone(moment):
-    aware, zoned = moment.replace(tzinfo=UTC), pa.timestamp("us", "+05:30")
+    aware, zoned = moment.replace(tzinfo=UTC), pa.timestamp("us", "Etc/GMT-5")
     forms = [label(moment), label(moment, pa.timestamp("ns")), label(aware), label(aware, zoned)]
     written = [moment.isoformat(), str(aware), pa.scalar(aware, zoned).cast("string").as_py()]
     assert len({*forms, *map(value_of, written)}) == 1

@@ -49,12 +49,14 @@ def libsvm(x=X, y=Y, base=0):
 
 def spark_vectors(x):
     """Every other one is sparse, as VectorAssembler would leave them."""
-    return pa.array(
+    vectors = [
         {"type": 1, "size": None, "indices": None, "values": row}
         if n % 2
         else {"type": 0, "size": len(row), "indices": np.flatnonzero(row), "values": row[row != 0]}
         for n, row in enumerate(x)
-    )
+    ]
+    whole = {"type": pa.int64(), "size": pa.int64(), "indices": pa.list_(pa.int64())}
+    return pa.array(vectors, pa.struct(whole | {"values": pa.list_(pa.float64())}))
 
 
 def stored(folder, vectors, y=Y):

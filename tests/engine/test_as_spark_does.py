@@ -156,3 +156,11 @@ def test_a_condition_beyond_sparks_stack_is_no_traceback(session):
     except ValueError as error:
         outcome = str(error).rpartition(". ")[2]
     assert outcome in (25, "List values with IN.")
+
+
+@pytest.mark.parametrize("zone", ["+09:00", "GMT-3", "UTC"])
+def test_a_sessions_zone_may_be_an_offset(spark_set, scored, tmp_path, zone):
+    session, path = spark_set({"session.timeZone": zone}), str(tmp_path / "rows")
+    session.range(48).selectExpr("id", "timestamp_seconds(3600 * id) AS at").write.parquet(path)
+    found = pd.read_parquet(scored(path, "id", where=(where := "at < '1970-01-02'")))
+    assert len(found) == session.read.parquet(path).where(where).count()

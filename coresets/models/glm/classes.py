@@ -31,7 +31,11 @@ def separating(solution: Solution) -> list[str]:
             is_left &= ~is_pure[term.codes(summary.coreset.rows[term.column])]
     if summary.anchor is None and not summary.is_whole_table:
         return found
-    return found + [names[j] for j in _among_numbers(solution, is_left)]
+    others = _among_numbers(solution, is_left)
+    spans = (summary.fitted.spans[term.column] for term in summary.fitted.categories)
+    if any(all(j in span for j in others) for span in spans):
+        return found  # The counts of all rows have said all there is about one category alone.
+    return found + [names[j] for j in others]
 
 
 def _among_numbers(solution: Solution, is_left: Mask) -> Indices:
