@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coresets.data import operators
-from coresets.data.column import Test
 from coresets.data.names import spelt
 from coresets.data.operators import Value
+from coresets.data.view import Test
 from coresets.errors import InputError, MisreadError, suggestion
 
 # Partial applications of this module's functions, so that one can travel to an executor.

@@ -12,6 +12,7 @@ from coresets.data.schema import Use
 from coresets.data.spelling import as_labels, folded, respelt
 from coresets.data.types import kind_of, plain
 from coresets.data.values import CODES
+from coresets.data.view import View
 from coresets.errors import InputError
 
 
@@ -61,12 +62,12 @@ def converted(
 
 def in_one_type(parts: Sequence[pa.ChunkedArray], use: Use) -> list[pa.ChunkedArray]:
     """Values that are at hand, as they would be read if each part were a file."""
-    column = Column(tuple(map(examined, parts)))
-    if (type_ := column.delivered(use)) is None or (use == "kept" and not column.can_be_kept):
+    view = View(Column(tuple(map(examined, parts))), use)
+    if view.type is None:
         types = " and ".join(sorted({str(values.type) for values in parts}))
         raise InputError(f"is {types}. Give it one type in the data.")
-    pairs = zip(parts, column.parts, strict=True)
-    return [converted(v, column.wanted("", part, use), type_, Notation(".")) for v, part in pairs]
+    pairs = zip(parts, view.column.parts, strict=True)
+    return [converted(own, view.wanted("", part), view.type, Notation(".")) for own, part in pairs]
 
 
 def examined(values: pa.ChunkedArray) -> Stored:

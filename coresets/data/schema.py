@@ -7,7 +7,7 @@ from typing import Literal, Self
 from coresets.data.label import Label
 from coresets.data.spelling import Origin
 
-Use = Literal["number", "category", "kept"]
+Use = Literal["number", "category", "vector", "kept"]
 MOST_COEFFICIENTS = 5_000
 CORESET_WEIGHT = "coreset_weight"
 
@@ -103,7 +103,8 @@ class Schema:
         """How each column that the schema needs is to be read."""
         texts = {*self.labelled, *self.categorical, self.key}
         kept: dict[str, Use] = {n: "category" if n in texts else "kept" for n in self.keep}
-        return kept | {name: "category" if name in texts else "number" for name in self.required}
+        needed: dict[str, Use] = {n: "category" if n in texts else "number" for n in self.required}
+        return kept | needed | dict.fromkeys(self.vectors, "vector")
 
     def feature(self, name: str) -> Feature:
         return self._features[name]

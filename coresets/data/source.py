@@ -1,18 +1,13 @@
 """Many files as one table."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
-import pyarrow as pa
-
-from coresets.data.cells import Notation, Wanted
-from coresets.data.column import Column, Stored, Test
-from coresets.data.condition import Condition
-from coresets.data.conversion import Spelling
+from coresets.data.column import Column, Stored
 from coresets.data.evidence import Evidence
 from coresets.data.files import File
 from coresets.data.folders import folder_column
@@ -20,11 +15,7 @@ from coresets.data.formats import layout_of
 from coresets.data.layout import Layout, Reading
 from coresets.data.names import folded_name, renamed, twins
 from coresets.data.precedent import Precedent
-from coresets.data.schema import Schema, Use
-from coresets.data.splits import Piece, Split, pack, split_bytes
-from coresets.data.values import CODES
-from coresets.data.vocabulary import level_spellings, styles
-from coresets.errors import EmptyInputError, InputError, listing
+from coresets.errors import EmptyInputError, listing
 from coresets.summaries.hashing import stable_hash
 
 # By column, and then by the path of a file. The empty path stands for every other file.
@@ -89,9 +80,8 @@ class Source:
             )
         skipped = listing((file.path for file, layout, _ in found if layout is None), most=3)
         notice = f"Passed over {skipped}: empty, or not named as a table. --format reads any name."
-        return replace(
-            cls.of(tables, *marks, missing=reading.missing), notices=(notice,) * bool(skipped)
-        )
+        source = cls.of(tables, *marks, missing=reading.missing)
+        return replace(source, notices=(notice,)) if skipped else source
 
     @classmethod
     def of(
@@ -167,119 +157,6 @@ class Source:
         for member in (member for member in self.members if member.layout.detected):
             paths.setdefault(member.layout.detected, []).append(member.file.path.rpartition("/")[2])
         return [f"Read as {how}: {listing(names, most=3)}." for how, names in paths.items()]
-
-    def splits(
-        self,
-        schema: Schema,
-        copied: Sequence[str] = (),
-        where: Condition | None = None,
-        target: int | None = None,
-    ) -> list[Split]:
-        """The work of one scan over the schema's columns, in splits of about ``target`` bytes."""
-        uses, tests = schema.uses, where.columns if where else ()
-        own = [(name, uses[name]) for name in self.columns if name in uses]
-        views: list[tuple[str, Use | Test]] = [*own, *((name, "kept") for name in copied)]
-        views += tests
-        self._check(schema, views)
-        columns = pa.schema((name, self.columns[name].delivered(use)) for name, use in own)
-        spellings = self._spellings(schema)
-        columns = pa.schema(c.with_type(pa.string()) if c.name in spellings else c for c in columns)
-        texts = (name for name in schema.categories if columns.field(name).type == pa.string())
-        tested = {
-            name: Spelling(found) for name, _ in tests if (found := styles(self.columns[name]))
-        }
-        plan = Split(
-            pieces=(),
-            columns=columns,
-            entries=round(max(self._entries(member, uses) for member in self.members)),
-            copied=pa.schema((name, self.columns[name].delivered("kept")) for name in copied),
-            where=where,
-            coded=frozenset(texts),
-            spellings=spellings,
-            tested_spellings=tested,
-        )
-
-        @cache
-        def wanted(place: int, own: str, part: Stored) -> Wanted:
-            name, use = views[place]
-            found = self.columns[name].wanted(own, part, use)
-            is_coded = use == "category" and name in plan.coded and part.is_stored_as_text
-            return replace(found, type=CODES) if is_coded else found
-
-        return self._packed(plan, [name for name, _ in views], wanted, target)
-
-    def labelling(self, names: Sequence[str], target: int | None = None) -> list[Split]:
-        """The work of a scan that reads every value of some columns as text."""
-        InputError.refuse(self._absences(names))
-        plan = Split((), pa.schema(dict.fromkeys(names, pa.string())))
-        return self._packed(
-            plan, names, lambda _, own, part: Wanted(own, pa.string(), True), target
-        )
-
-    def _packed(
-        self,
-        plan: Split,
-        names: Sequence[str],
-        wanted: Callable[[int, str, Stored], Wanted],
-        target: int | None,
-    ) -> list[Split]:
-        target = target or split_bytes([member.layout.size for member in self.members])
-        pieces, notation = [], Notation(".", self.missing)
-        alike: dict[tuple[Wanted, ...], tuple[Wanted, ...]] = {}
-        for m in self.members:
-            own = tuple(wanted(place, *m.columns[name]) for place, name in enumerate(names))
-            rest = alike.setdefault(own, own), notation
-            pieces += [
-                Piece(m.file, m.fingerprint, m.key, e, *rest) for e in m.layout.extents(target)
-            ]
-        if plan.where is not None:
-            for own in alike:
-                plan.where.check(
-                    [column.type for column in own[len(plan.columns) + len(plan.copied) :]]
-                )
-        return [replace(plan, pieces=p, position=n) for n, p in enumerate(pack(pieces, target))]
-
-    def _spellings(self, schema: Schema) -> dict[str, Spelling]:
-        found = {}
-        for name in (name for name in schema.labelled if name in self.columns):
-            column = self.columns[name]
-            renamed = (styles(column) if name in schema.categories else {}) | level_spellings(
-                column
-            )
-            is_folded = name in schema.folded and column.delivered("category") == pa.string()
-            if renamed or is_folded:
-                found[name] = Spelling(renamed, is_folded)
-        return found
-
-    def _check(self, schema: Schema, views: Sequence[tuple[str, Use | Test]]) -> None:
-        faults = {}
-        for name in schema.required:
-            use = schema.uses[name]
-            if fault := self.columns[name].unsuitability(use, name in schema.vectors):
-                faults[name] = f"Column {name!r} {fault}{self._example_files(name)}"
-        for name in (name for name, use in views if use == "kept"):
-            if not self.columns[name].can_be_kept:
-                remedy = "Give it one plain type, or leave it out of --keep."
-                faults[name] = (
-                    f"Column {name!r} cannot be copied. {remedy}{self._example_files(name)}"
-                )
-        InputError.refuse(faults | self._absences([name for name, _ in views]))
-
-    def _absences(self, names: Sequence[str]) -> dict[str, str]:
-        return {n: fault for m in reversed(self.members) for n in names if (fault := m.fault_in(n))}
-
-    def _example_files(self, name: str) -> str:
-        """Where the files disagree, a sentence that names one of each type."""
-        paths: dict[object, str] = {}
-        for member in (member for member in self.members if name in member.columns):
-            paths.setdefault(member.columns[name][1].type or "text", member.file.path)
-        found = " but ".join(f"{type_} in {path}" for type_, path in paths.items())
-        return f" It is {found}." if len(paths) > 1 else ""
-
-    @staticmethod
-    def _entries(member: Member, names: Collection[str]) -> float:
-        entries = member.layout.entries
-        return sum(entries.get(member.columns[name][0], 0) for name in names) if entries else 0
 
     def _with_folders(self, only: Collection[str] | None = None) -> Self:
         """A folder takes the place of any column of its name in the files."""

@@ -12,6 +12,7 @@ from coresets.data.folders import folder_column
 from coresets.data.layout import Reading
 from coresets.data.schema import Schema
 from coresets.data.source import Source
+from coresets.data.view import View
 from coresets.engine.frames import Frame
 from coresets.errors import EmptyInputError, InputError
 from coresets.options.groups import InputOptions
@@ -47,7 +48,7 @@ class Framed:
         for key in (key for key in (*keys, *outer) if all(key in f.partition for f in files)):
             values, parts = zip(*folder_column(files, [key] * len(files), None, False), strict=True)
             gaps = {f.partition[key] for f, v in zip(files, values, strict=True) if v is None}
-            type_ = Column(tuple(dict.fromkeys(parts))).delivered("kept")
+            type_ = View(Column(tuple(dict.fromkeys(parts))), "kept").type
             rows = rows.with_type(key, type_, list(filter(None, gaps)))
         return cls(rows.where(options.where), marks, notify, is_json=kind == "json")
 

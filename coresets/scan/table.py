@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple, Protocol, TypeVar
 
+from coresets.data import planning
 from coresets.data.cells import Notation
 from coresets.data.column import Column
 from coresets.data.condition import Condition
@@ -17,6 +18,7 @@ from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.source import Source
 from coresets.data.splits import Split
+from coresets.data.view import View
 from coresets.data.vocabulary import is_contradicted, may_be_padded, needs_all_labels
 from coresets.engine.scan import Engine
 from coresets.engine.zone import time_zone
@@ -98,12 +100,10 @@ class Table:
         unsure = [name for name in dict.fromkeys(names) if not self.columns[name].is_sure]
         if not unsure:
             return False
-        numbers = {name for name in unsure if self.columns[name].kind in ("number", "date")}
-        most = {
-            n: MOST_VALUES if n in numbers and n not in labelled else MOST_LEVELS for n in unsure
-        }
+        numbers = {n for n in unsure if self.columns[n].kind in ("number", "date")} - set(labelled)
+        most = {name: MOST_VALUES if name in numbers else MOST_LEVELS for name in unsure}
         source, engine, target = self._rows(unsure)
-        splits = source.labelling(unsure, target)
+        splits = planning.labelling(source, unsure, target)
         scan = InventoryScan(most, Notation(missing=source.missing))
         with self.progress(f"Types of {listing(unsure, 3)}", len(splits), "splits") as report:
             found = engine.run(scan, splits, _FAN_IN, report)
@@ -126,10 +126,8 @@ class Table:
 
     def check_guesses(self, schema: Schema, profile: Profile) -> None:
         """Raise a ``MisreadError`` if a scan has found what the guesses did not allow for."""
-        doubts = [
-            n for n, found in profile.levels.items() if is_contradicted(self.columns[n], found)
-        ]
-        if doubts:
+        levels = profile.levels
+        if doubts := [name for name in levels if is_contradicted(self.columns[name], levels[name])]:
             raise MisreadError(f"The levels of {listing(doubts)} need a closer look.", doubts)
         numbers = (name for name in schema.numbers if name in profile.spreads)
         self.look_at(n for n in numbers if may_be_padded(self.columns[n], profile.spreads[n].low))
@@ -143,38 +141,39 @@ class Table:
             )
 
     def plan(self, schema: Schema, copied: Sequence[str] = ()) -> Plan:
-        columns = self.columns
-        absent = {name: suggestion(name, columns) for name in schema.uses if name not in columns}
-        needed = "{} has no column {!r}, which is needed. {}".format
-        InputError.refuse({name: needed(self.name, name, hint) for name, hint in absent.items()})
-        self.opened.check(schema, columns)
-        where = Condition.parse(self.where, columns) if self.where else None
-        tested = [name for name, _ in where.columns] if where else []
-        numbers = (name for name, use in schema.uses.items() if use == "number")
-        self.settle(numbers)
-        tests = where.columns if where else ()
-        self.look_at(name for name, test in tests if self.columns[name].is_doubtful_for(test))
-        labelled = schema.labelled
-        self.look_at((n for n in labelled if needs_all_labels(self.columns[n])), labelled)
+        self._check(schema)
+        where = Condition.parse(self.where, self.columns) if self.where else None
+        uses = [*schema.uses.items(), *(where.columns if where else ())]
+        doubts = [name for name, use in uses if View(self.columns[name], use).is_doubtful]
+        doubts += (name for name in schema.labelled if needs_all_labels(self.columns[name]))
+        self.look_at(doubts, schema.labelled)
 
-        source, engine, target = self._rows([*schema.uses, *copied, *tested])
-        notices = [*source.notices, *source.detections()]
-        if where and any(self.columns[name].has_moments for name in tested):
+        source, engine, target = self._rows([*(name for name, _ in uses), *copied])
+        if where and any(self.columns[name].has_moments for name, _ in where.columns):
             where = replace(where, zone=time_zone(engine))
-            notices += [f"The times in --where are those of {where.zone}."] * (where.zone != "UTC")
-        ordered = (
-            name
-            for name in (where.ordered if where else ())
-            if "text" in self.columns[name].origins
-        )
-        if texts := listing(ordered):
-            notices.append(f"--where orders the text of {texts} as numbers, where it is a number.")
-        splits = source.splits(schema, copied, where, target)
-        for name, spelling in splits[0].spellings.items():
-            if pairs := [f"{old!r} as {new!r}" for old, new in islice(spelling.renamed.items(), 5)]:
-                notices.append(f"Read the levels of {name!r} in one spelling: {', '.join(pairs)}.")
+        splits = planning.reading(source, schema, copied, where, target)
         files = tuple(InputFile(member.file.path, member.key) for member in source.members)
+        notices = [*source.notices, *source.detections(), *self._notices(splits[0])]
         return Plan(engine, splits, files, notices)
+
+    def _check(self, schema: Schema) -> None:
+        faults = {}
+        for name in (name for name in schema.uses if name not in self.columns):
+            hint = suggestion(name, self.columns)
+            faults[name] = f"{self.name} has no column {name!r}, which is needed. {hint}"
+        InputError.refuse(faults)
+        self.opened.check(schema, self.columns)
+
+    def _notices(self, split: Split) -> Iterator[str]:
+        for name, spelling in split.spellings.items():
+            if pairs := [f"{old!r} as {new!r}" for old, new in islice(spelling.renamed.items(), 5)]:
+                yield f"Read the levels of {name!r} in one spelling: {', '.join(pairs)}."
+        if (where := split.where) is None:
+            return
+        if where.zone != "UTC":
+            yield f"The times in --where are those of {where.zone}."
+        if texts := listing(name for name in where.ordered if "text" in self.columns[name].origins):
+            yield f"--where orders the text of {texts} as numbers, wherever it is one."
 
     def _rows(self, names: Collection[str]) -> Rows:
         own = dict(zip(self.columns, self.opened.outline.columns, strict=True))

@@ -17,6 +17,7 @@ from coresets.data.names import renamed, twins
 from coresets.data.pandas import with_intervals_spelt
 from coresets.data.reader import gaps_in
 from coresets.data.spelling import Origin
+from coresets.data.view import View
 from coresets.engine.frames import is_frame
 from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
@@ -114,15 +115,11 @@ def _read(
     schema, part = scorer.features.schema, Stored.stating(values.type)
     if (column := scorer.precedent.column(name, (part,))).is_doubtful:
         column = replace(column, parts=(part := examined(values),))
-    use = schema.uses[name]
-    if fault := column.unsuitability(use, name in schema.vectors):
-        raise InputError(fault)
+    view, notation = View(column, schema.uses[name]), Notation(".", scorer.fitted.missing_words)
+    if view.fault:
+        raise InputError(view.fault)
     try:
-        wanted, notation = (
-            column.wanted(name, part, use),
-            Notation(".", scorer.fitted.missing_words),
-        )
-        values = converted(values, wanted, column.delivered(use), notation)
+        values = converted(values, view.wanted(name, part), view.type, notation)
     except MisfitError as misfit:
         raise InputError(misfit.fault) from None
     is_folded = name in schema.folded and values.type == pa.string()

@@ -9,8 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from benchmarks.reference import column
-from coresets.data import splits
-from coresets.data.source import Source
+from coresets.data import planning, splits
 from coresets.scan import scanner
 from tests.tables import assert_same_fit, people, write_parts
 
@@ -157,13 +156,13 @@ def test_results_inside_the_input_folder_are_not_read_as_data(coresets, clean, t
 
 
 def test_a_file_that_changes_during_the_run_is_refused(coresets, tmp_path, monkeypatch):
-    folder, plan = write_parts(TABLE, tmp_path / "data"), Source.splits
+    folder, plan = write_parts(TABLE, tmp_path / "data"), planning.reading
 
     def plan_then_rewrite(source, *arguments):
         write_parts(people(400, seed=1), folder)
         return plan(source, *arguments)
 
-    monkeypatch.setattr(Source, "splits", plan_then_rewrite)
+    monkeypatch.setattr(planning, "reading", plan_then_rewrite)
     assert "part-000.parquet changed during the run" in coresets.refusal(folder)
 
 
