@@ -1,8 +1,9 @@
 """What the text in a cell stands for."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -84,13 +85,10 @@ class Notation:
             words = [word for word in self.missing_text if word not in kept]
             return _without(cells, [""] if wanted.is_exact else ["", *words])
         if type_ == pa.bool_() and not wanted.is_exact:
-            is_python = not wanted.words.isdisjoint(("true", "false"))
-            return _truths(self.present(cells, is_text=not is_python), wanted.words)
-        cells = self.present(cells)
+            return self._truths(cells, wanted.words)
         if wanted.is_exact:
-            if (values := exactly(cells, type_)) is None:
-                raise MisfitError(first_misfit(cells, type_), f"would change as {type_}")
-            return values
+            return self._exact(cells, type_)
+        cells = self.present(cells)
         if type_ == OTHER_DATES:
             _require(cells, pc.is_null(cells), "is not an ISO 8601 date, such as 2026-03-01")
         elif kind_of(type_) == "number":
@@ -98,6 +96,21 @@ class Notation:
         if (values := cast(cells, type_)) is None:
             kind = "a whole number" if type_ == pa.int64() else "an ISO 8601 date"
             raise MisfitError(first_misfit(cells, type_), f"is not {kind}")
+        return values
+
+    def _truths(self, cells: pa.Array, words: frozenset[str]) -> pa.Array:
+        known = pa.array(spelt := in_any_case(*words), pa.string())
+        if (places := pc.index_in(cells, known)).null_count:
+            cells = self.present(cells, is_text=words.isdisjoint(("true", "false")))
+            places = pc.index_in(cells, known)
+            _require(cells, pc.is_valid(places), "is not true or false, as this column spells them")
+        return pa.array([TRUTHS[word.lower()] for word in spelt], pa.bool_()).take(places)
+
+    def _exact(self, cells: pa.Array, type_: pa.DataType) -> pa.Array:
+        if self.missing is None and type_ == pa.int64() and (values := exactly(cells, type_)):
+            return values  # Identifiers seldom have gaps to look for.
+        if (values := exactly(cells := self.present(cells), type_)) is None:
+            raise MisfitError(first_misfit(cells, type_), f"would change as {type_}")
         return values
 
     def _plain_numbers(self, cells: pa.Array) -> pa.Array:
@@ -130,6 +143,9 @@ def exactly(cells: pa.Array, type_: pa.DataType) -> pa.Array | None:
         short = pc.replace_substring_regex(cells, r"\.0$", "")
         is_same = pc.or_(is_same, pc.equal(as_labels(values), short))
         is_same = pc.or_(is_same, pc.equal(cells, "-0.0"))
+    elif type_ == pa.int64():
+        is_odd = pc.less(cells, "1")  # It starts with a sign or a 0.
+        is_same = pc.equal(as_labels(values.filter(is_odd)), cells.filter(is_odd))
     else:
         is_same = pc.equal(as_labels(values), pc.utf8_lower(cells))
     return values if pc.all(is_same, min_count=0).as_py() else None
@@ -152,15 +168,13 @@ def are_numbers(cells: pa.Array) -> list[bool]:
 
 def _without(cells: pa.Array, words: Sequence[str]) -> pa.Array:
     cells = pc.utf8_trim_whitespace(cells)
-    is_missing = pc.is_in(cells, pa.array(words))
+    is_missing = pc.is_in(cells, _as_array(*words))
     return pc.if_else(is_missing, None, cells) if is_missing.true_count else cells
 
 
-def _truths(cells: pa.Array, words: Collection[str]) -> pa.Array:
-    known = in_any_case(*words)
-    places = pc.index_in(cells, pa.array(known, pa.string()))
-    _require(cells, pc.is_valid(places), "is not true or false, as this column spells them")
-    return pa.array([TRUTHS[word.lower()] for word in known], pa.bool_()).take(places)
+@lru_cache
+def _as_array(*words: str) -> pa.Array:
+    return pa.array(words)
 
 
 def _require(cells: pa.Array, holds: pa.Array, fault: str) -> None:

@@ -1,5 +1,6 @@
 """What cells of text show of their column's type. It adds up over a file, and over files."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -29,6 +30,11 @@ _DATE = (
     r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.\d{4}|\d\d?:\d\d"
     r"|\d\d?[- ][A-Z][a-z]{2}[- ]\d\d(\d\d)?)([T :][\d:.]+ ?([AP]M|Z|UTC|[-+][\d:]+)?)?$"
 )
+_PADDED = r"^0\d+$"
+_FORMS = {
+    pa.int64(): re.compile(r"0|-?[1-9]\d*"),
+    pa.float64(): re.compile(r"-?(0|[1-9]\d*)(\.0|\.\d*[1-9])?|.*e[-+]\d+"),
+}
 _TRUTHS = in_any_case(*TRUTHS)
 _CASTS = (pa.int64(), *TIMES)
 _PAIRS = ({"true", "false"}, {"t", "f"}, {"yes", "no"}, {"y", "n"})
@@ -72,6 +78,21 @@ class Evidence:
             frozenset(values.filter(sorts["truth"]).to_pylist()),
             _first(labels, most_labels),
         )
+
+    @classmethod
+    def of_plain_numbers(cls, cells: pa.Array, most_labels: int) -> Self | None:
+        """A quick guess, if that is what all the cells are. There may be a million such columns
+        in the heads of all files. Only the first few say in which types they might be exact."""
+        if not len(cells) or (numbers := cast(cells, pa.float64())) is None:
+            return None
+        if not np.all(np.abs(numbers.to_numpy()) < 2**53):
+            return None
+        labels = pc.unique(cells[:most_labels])
+        padded = pc.match_substring_regex(cells, _PADDED).true_count
+        first = labels.to_pylist()
+        exact = (type_ for type_, form in _FORMS.items() if all(map(form.fullmatch, first)))
+        counts = +Counter(number=len(cells), padded=padded)
+        return cls(counts, frozenset([pa.int64()]), frozenset(exact), labels=labels)
 
     @classmethod
     def merge(cls, parts: Sequence["Evidence"], most_labels: int = 0) -> Self:
@@ -167,8 +188,8 @@ def _sorts(values: pa.Array) -> dict[str, np.ndarray]:
     none = np.zeros(len(values), bool)
     if (numbers := cast(values, pa.float64())) is not None:
         is_long = np.asarray(pc.greater_equal(pc.abs(numbers), 2.0**53))
-        return {"number": ~none, "truth": none, "long": is_long, "padded": matching(r"^0\d+$")}
+        return {"number": ~none, "truth": none, "long": is_long, "padded": matching(_PADDED)}
     is_date, is_truth = matching(_DATE), np.asarray(pc.is_in(values, pa.array(_TRUTHS)))
     is_number = matching(NEARLY_A_NUMBER) & ~is_date
     sorts = {"number": is_number, "date": is_date, "truth": is_truth}
-    return sorts | {"word": ~(is_number | is_date | is_truth), "padded": matching(r"^0\d+$")}
+    return sorts | {"word": ~(is_number | is_date | is_truth), "padded": matching(_PADDED)}

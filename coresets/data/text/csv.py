@@ -81,12 +81,13 @@ class CsvRows:
             chunk = self.records.tidied(chunk)
         with suppress(pa.ArrowInvalid, MisfitError):
             table = self._parsed(chunk, types)
-            arrays = [
-                self.notation.read(table[place].combine_chunks(), column)
+            read = {
+                column: self.notation.read(table[place].combine_chunks(), column)
                 if types[place] == pa.string()
                 else table[place].cast(column.type, safe=False)
-                for place, column in zip(places, columns, strict=True)
-            ]
+                for column, place in dict(zip(columns, places, strict=True)).items()
+            }
+            arrays = [read[column] for column in columns]
             may_be_blank = all(array.null_count for array in arrays)
             if not may_be_blank or len(self.records.tidied(chunk)) == len(chunk):
                 return arrays
@@ -187,8 +188,9 @@ class CsvLayout(Layout):
         body = records.doubled(body[: records.last_end(body + b"\n")])
         table = whole.as_text(body, list(map(str, range(len(header.names)))), is_strict=False)
         cells = dict(zip(header.names, (c.combine_chunks() for c in table.columns), strict=True))
-        columns = {name: _stored(found, notation, head) for name, found in cells.items()}
-        numbers = [notation.present(cells[n]) for n, c in columns.items() if c.kind == "number"]
+        present = {name: notation.present(found) for name, found in cells.items()}
+        columns = {name: _stored(cells[name], present[name], notation, head) for name in cells}
+        numbers = [present[name] for name in cells if columns[name].kind == "number"]
         decimal = reading.decimal or _decimal_mark(numbers, header.delimiter)
         whole = replace(whole, notation=replace(notation, decimal=decimal))
         blank = {name for name in header.unnamed if columns[name].kind == "empty"}
@@ -206,8 +208,10 @@ class CsvLayout(Layout):
             yield replace(self.whole, span=span, size=size)
 
 
-def _stored(cells: pa.Array, notation: Notation, head: Head) -> Stored:
+def _stored(cells: pa.Array, present: pa.Array, notation: Notation, head: Head) -> Stored:
     """There may be thousands of files, so a column of numbers keeps very few of its labels."""
+    if evidence := Evidence.of_plain_numbers(present.drop_null(), _MOST_NUMBERS):
+        return Stored(None, evidence)
     evidence = Evidence.of(cells, notation, _MOST_LABELS)
     most = _MOST_LABELS if evidence.kind == "text" else _MOST_NUMBERS
     is_complete = head.is_whole_file and len(evidence.labels) < most

@@ -249,20 +249,11 @@ class TestCodes:
         fit = library.fit("logistic", table, target="y", prior="flat", size=2000)
         expected = sm.Logit(self.TABLE.y.to_numpy(), sm.add_constant(x)).fit(disp=0)
         assert_allclose(fit.estimates, expected.params, atol=2e-3)
-        stored = pa.table(
-            {
-                "features": [
-                    {
-                        "type": 0,
-                        "size": x.shape[1],
-                        "indices": np.flatnonzero(row),
-                        "values": row[row != 0],
-                    }
-                    for row in x
-                ]
-            }
-        )
-        stored = stored.cast(pa.schema({"features": SPARK_VECTOR}))
+        vectors = [
+            {"type": 0, "size": len(row), "indices": np.flatnonzero(row), "values": row[row != 0]}
+            for row in x
+        ]
+        stored = pa.table({"features": pa.array(vectors, SPARK_VECTOR)})
         design = fit._encoding.design(stored)
         assert len(design.numbers.places) < design.width / 4
         assert_allclose(design.dense(), fit._encoding.matrix(table))
