@@ -62,6 +62,8 @@ def converted(
 
 def in_one_type(parts: Sequence[pa.ChunkedArray], use: Use) -> list[pa.ChunkedArray]:
     """Values that are at hand, as they would be read if each part were a file."""
+    if len({values.type for values in parts}) == 1:
+        return list(parts)
     view = View(Column(tuple(map(examined, parts))), use)
     if view.type is None:
         types = " and ".join(sorted({str(values.type) for values in parts}))

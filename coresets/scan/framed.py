@@ -21,6 +21,8 @@ from coresets.scan.table import Rows
 
 @dataclass
 class Framed:
+    """Partitions are cut anywhere, so what their values show is taken as one piece."""
+
     frame: Frame
     marks: Sequence[str]
     notify: Callable[[str], None]

@@ -1,6 +1,6 @@
 """Checking that summaries belong together, and pooling them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -28,25 +28,9 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
     _check_disjoint(summaries)
     parts = list(summaries.values())
     first = parts[0]
-    declared = dict.fromkeys(name for part in parts for name in part.schema.categorical)
-    implied = all(part.schema.label and part.schema.label.implied for part in parts)
-    label = first.schema.label and replace(first.schema.label, implied=implied)
-    stated = [part.schema.missing_words for part in parts if part.schema.missing_words is not None]
-    words = tuple(dict.fromkeys(chain(*stated))) if stated else None
-    schemas = [part.schema for part in parts]
-    schema = replace(
-        first.schema,
-        features=tuple(
-            _joined([s.feature(f.name) for s in schemas]) for f in first.schema.features
-        ),
-        label=label,
-        categorical=tuple(declared),
-        missing_words=words,
-        twins=tuple(sorted({name for other in schemas for name in other.twins})),
-        queries=tuple(dict.fromkeys(query for other in schemas for query in other.queries)),
-    )
+    schema = _joined_schema([part.schema for part in parts])
     notices = dict.fromkeys(notice for part in parts for notice in part.notices)
-    if len({other.queries for other in schemas}) > 1:
+    if len({part.schema.queries for part in parts}) > 1:
         notices[_UNLIKE_QUERIES] = None
     facts: dict[str, Any] = first.facts | {
         "seed": seed,
@@ -66,15 +50,8 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
     if factors:
         facts["size"] = facts["encoding"].width
         return Factored(**facts, squares=merge_factors(factors, schema).squares)
-    drawn = {name: part.coreset for name, part in summaries.items() if isinstance(part, Sampled)}
-    tables = [decoded(coreset.rows) for coreset in drawn.values()]
-    names = tables[0].column_names
-    columns = [_in_one_type(name, [table[name] for table in tables], schema) for name in names]
-    rows = (pa.table(list(own), names) for own in zip(*columns, strict=True))
-    union = Coreset.union(
-        [replace(c, rows=own) for c, own in zip(drawn.values(), rows, strict=True)]
-    )
-    return Sampled(**facts, coreset=union)
+    coresets = [part.coreset for part in parts if isinstance(part, Sampled)]
+    return Sampled(**facts, coreset=_union(coresets, schema))
 
 
 def sketch_traits(summary: Summary) -> dict[str, int]:
@@ -100,20 +77,16 @@ def check_alike(summaries: Mapping[str, Summary]) -> None:
     (here, mine), *others = ((folder, _traits(summary)) for folder, summary in summaries.items())
     for there, theirs in others:
         if unlike := [trait for trait in mine | theirs if mine.get(trait) != theirs.get(trait)]:
-            columns = [trait for trait in unlike if trait.startswith("column ")]
-            named, remedy = (
-                columns if columns == unlike else unlike[:1],
-                "Summarise both with the same options.",
-            )
+            named = unlike if unlike[0].startswith("column ") else unlike[:1]
             clashes = "; ".join(
                 f"{trait} is {mine.get(trait, 'absent')} in {here} but "
                 f"{theirs.get(trait, 'absent')} in {there}"
                 for trait in named
             )
-            is_pooling = named[0] in map(flag, POOLING)
-            raise InputError(
-                f"Cannot merge: {clashes}. {f'Give {named[0]}.' if is_pooling else remedy}"
-            )
+            remedy = "Summarise both with the same options."
+            if named[0] in map(flag, POOLING):
+                remedy = f"Give {named[0]}."
+            raise InputError(f"Cannot merge: {clashes}. {remedy}")
 
 
 def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
@@ -127,24 +100,44 @@ def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
                 )
 
 
-def _joined(features: Sequence[Feature]) -> Feature:
-    """The same column of several summaries. What one did not record, none can vouch for."""
-    first = features[0]
-    are_known = first.kind == "category" or all(feature.origins for feature in features)
-    found = (f.label_origins if f.kind == "category" else f.origins for f in features)
-    origins = tuple(sorted(set(chain(*found)))) if are_known else ()
-    is_boolean = all(feature.is_boolean for feature in features)
-    words = next((f.words for f in features if len(f.words) > 1), first.words) if is_boolean else ()
+def _joined_schema(schemas: Sequence[Schema]) -> Schema:
+    def every(lists: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(chain(*lists)))
+
+    first = schemas[0]
+    implied = all(schema.label and schema.label.implied for schema in schemas)
+    stated = [schema.missing_words for schema in schemas if schema.missing_words is not None]
+    features = ([schema.feature(own.name) for schema in schemas] for own in first.features)
     return replace(
-        first, origins=origins, words=words, is_graded=any(f.is_graded for f in features)
+        first,
+        features=tuple(map(_joined_feature, features)),
+        label=first.label and replace(first.label, implied=implied),
+        categorical=every(schema.categorical for schema in schemas),
+        missing_words=every(stated) if stated else None,
+        twins=every(schema.twins for schema in schemas),
+        queries=every(schema.queries for schema in schemas),
     )
 
 
-def _in_one_type(name: str, parts: list[pa.ChunkedArray], schema: Schema) -> list[pa.ChunkedArray]:
-    """A column of several coresets, as it would be read from so many files."""
-    if len({values.type for values in parts}) == 1:
-        return parts
-    try:
-        return in_one_type(parts, schema.uses[name])
-    except InputError as error:
-        raise InputError(f"Cannot merge: column {name!r} {error.written}") from None
+def _joined_feature(features: Sequence[Feature]) -> Feature:
+    """The same column of several summaries. What one did not record, none can vouch for."""
+    first = features[0]
+    found = [f.label_origins if f.kind == "category" else f.origins for f in features]
+    origins = tuple(sorted(set(chain(*found)))) if all(found) else ()
+    is_boolean = all(feature.is_boolean for feature in features)
+    words = max((feature.words for feature in features), key=len) if is_boolean else ()
+    is_graded = any(feature.is_graded for feature in features)
+    return replace(first, origins=origins, words=words, is_graded=is_graded)
+
+
+def _union(coresets: Sequence[Coreset], schema: Schema) -> Coreset:
+    """With each column in one type, as it would be read from so many files."""
+    tables = [decoded(coreset.rows) for coreset in coresets]
+    names, columns = tables[0].column_names, []
+    for name in names:
+        try:
+            columns.append(in_one_type([table[name] for table in tables], schema.uses[name]))
+        except InputError as error:
+            raise InputError(f"Cannot merge: column {name!r} {error.written}") from None
+    rows = [pa.table(list(own), names) for own in zip(*columns, strict=True)]
+    return Coreset.union([replace(c, rows=own) for c, own in zip(coresets, rows, strict=True)])

@@ -30,7 +30,9 @@ def _of_one_kind(parts: list[Summary], name: str) -> list[Summary]:
         return parts
     words = {word for part in numbers for word in part.schema.feature(name).words}
     labels = (label for part in categories for label in _labels(part, name).to_pylist())
-    if not words and not any(label.lower() in TRUTHS for label in labels):
+    # An older sketch keeps nothing by which to tell a boolean from any other number.
+    is_sure = all(part.profile.spreads or part.schema.feature(name).origins for part in numbers)
+    if not words and not (any if is_sure else all)(label.lower() in TRUTHS for label in labels):
         return parts
     letters = [_lone_letter(part, name) for part in categories]
     if all(letters) and are_boolean(words.union(letters)):

@@ -46,6 +46,9 @@ def load_arrays(content: bytes) -> dict[str, NDArray[Any]]:
 def dump_table(table: pa.Table) -> bytes:
     buffer = io.BytesIO()
     version = {"spark-coresets.format_version": str(FORMAT_VERSION)}
+    if any(map(pa.types.is_temporal, table.schema.types)):
+        # Spark 3 refuses dates before 1900 unless this tells it that they are all Gregorian.
+        version["org.apache.spark.version"] = "3.5.0"
     # Trying a dictionary on real numbers would take longer than all the rest.
     repetitive = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
     pq.write_table(table.replace_schema_metadata(version), buffer, use_dictionary=repetitive)

@@ -119,6 +119,7 @@ class Window:
         """Merge the days. While their corrections are too stale, rescan the worst at that fit."""
         rounds = 1
         while True:
+            self._reconcile()
             self._check_days()
             settings, rounds = self.recipe.settings, rounds + 1
             days = sorted(self.summaries)
@@ -142,15 +143,18 @@ class Window:
             return "lost" if isinstance(found, str) else "damaged"
         return "empty" if known.folder is None else "expired" if isinstance(found, str) else "kept"
 
-    def _check_days(self) -> None:
-        """Hold every day to the columns of the newest that has data."""
+    def _reconcile(self) -> None:
+        """A day that has only - where the others have numbers has no usable rows after all."""
         numbers = {name for summary in self.summaries.values() for name in summary.schema.numbers}
         for day, summary in list(self.summaries.items()):
-            if any(map(summary.profile.has_only_placeholders, numbers)):  # They were its gaps.
+            if any(map(summary.profile.has_only_placeholders, numbers)):
                 del self.summaries[day]
                 self.days[day] = self.days[day].model_copy(update={"folder": None})
                 self.states[day] = "empty"
         self.summaries = reconciled(self.summaries, self.like)
+
+    def _check_days(self) -> None:
+        """Hold every day to the columns of the newest that has data."""
         newest = max(self.summaries, key=lambda day: (day in self.listings, day))
         for day, summary in sorted(self.summaries.items()):
             changed = listing(summary.schema.differences(self.summaries[newest].schema))
