@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import sklearn
 from sklearn import linear_model, mixture
+from sklearn.base import is_classifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -23,7 +25,11 @@ WEIGHT = np.resize([0, 1, 2.5], 600)
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, on_fail=None)
     assert len(results) > 40
-    assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
+    failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
+    if sklearn.__version__.startswith("1.6.") and is_classifier(estimator):
+        # That release gives the weighted rows two other classes than the repeated ones.
+        failed = {name: e for name, e in failed.items() if "sample_weight_equivalence" not in name}
+    assert failed == {}
 
 
 def test_logistic_regression_equals_scikit_learns():

@@ -195,8 +195,7 @@ def revised(schema: Schema, columns: Columns) -> Schema:
         column = columns.get(old.name)
         if column is None or old.role == "vector" or column.kind in ("vector", "other"):
             return old
-        is_flag = old.is_boolean and old.name != schema.response and not schema.logged
-        if is_flag or column.settled is None:
+        if column.settled is None or (old.is_boolean and old.name != schema.response):
             return feature_of(old.name, column, is_declared=False)
         return replace(old, origins=column.origins)
 

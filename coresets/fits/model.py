@@ -26,6 +26,7 @@ class Model(ABC, Generic[O, S]):
 
     FIT: ClassVar[type[AnyFit]]
     METHODS: ClassVar[Collection[str]]
+    has_categories: ClassVar[bool] = True
     needs_full_rank: ClassVar[bool] = True
 
     name: str

@@ -28,7 +28,7 @@ def model_of(summary: Summary, given: Given) -> AnyModel:
 def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Recipe:
     """How to summarise data for a model, if the options allow it; or else rows ``like`` others."""
     asked, options = ColumnOptions(given), model.options
-    traits = model.FIT._PREDICTOR.is_compact, model.needs_full_rank
+    traits = model.FIT._PREDICTOR.is_compact, model.needs_full_rank, model.has_categories
     how = asked.missing, ScanOptions(given), *traits
     if like is not None:
         size = None if isinstance(like, Factored) else like.size

@@ -56,6 +56,7 @@ class Recipe:
     budget: ScanOptions = field(default_factory=lambda: ScanOptions({}))
     is_compact: bool = False
     needs_full_rank: bool = False
+    has_categories: bool = True
 
 
 @dataclass
@@ -72,7 +73,7 @@ class Scanner:
     @classmethod
     def of(cls, table: Table, recipe: Recipe, is_part: bool = False) -> Self:
         """With the columns as the table now takes them to be."""
-        schema, left_out = _schema_for(table, recipe.columns)
+        schema, left_out = _schema_for(table, recipe)
         plan = table.plan(schema)
         plan.notices.extend(left_out)
         _check_size(recipe.size or 0, plan.splits)
@@ -248,12 +249,13 @@ class Scanner:
         return True
 
 
-def _schema_for(table: Table, columns: Selection | Schema) -> tuple[Schema, list[str]]:
+def _schema_for(table: Table, recipe: Recipe) -> tuple[Schema, list[str]]:
     """With notices about what was left out."""
-    queries = (table.query,) if table.query else ()
+    columns, queries = recipe.columns, (table.query,) if table.query else ()
     if isinstance(columns, Schema):
         table.settle(columns.uses)
-        return replace(revised(columns, table.columns), queries=queries), []
+        schema = revised(columns, table.columns) if recipe.has_categories else columns
+        return replace(schema, queries=queries), []
     table.settle(columns.candidates(table.columns))
     schema, left_out = columns.resolve(table.columns, table.name)
     return replace(schema, missing_words=table.opened.outline.missing, queries=queries), left_out

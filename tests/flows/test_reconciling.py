@@ -42,6 +42,14 @@ def test_flags_and_words(tmp_path, model, method, words, others, kind, names):
     np.testing.assert_allclose(api.fit(model, stream).predict(rows), whole.predict(rows), rtol=1e-7)
 
 
+def test_a_networks_flag_takes_no_third_answer(tmp_path):
+    summary = api.summarize(
+        "network", write_files(tmp_path / "a", csv=[answers(50, 0, ["Y", "N"])])
+    )
+    with pytest.raises(ValueError, match="column 'owner': 'M' is not true or false"):
+        summary.update(write_files(tmp_path / "b", csv=[answers(50, 1, ["Y", "N", "M"])]))
+
+
 def test_an_anchor_is_carried_from_a_flag_to_its_levels(tmp_path):
     tables = [answers(20_000, seed, ["yes", "no", "no"], "logistic") for seed in (0, 1)]
     folder = write_files(tmp_path, csv=tables[:1], parquet=tables[1:])

@@ -39,7 +39,7 @@ _EDGES_SHOWN = 20
 
 
 class Networks(Model[NetworkOptions, Summary]):
-    FIT = NetworkFit
+    FIT, has_categories = NetworkFit, False
 
     def methods(self) -> Collection[str]:
         """Only Gaussian nodes depend on sums of squares alone."""
