@@ -74,7 +74,7 @@ class Watched:
         self.samples.append(partial(scan.map, splits[0]))
         return summary
 
-    def for_pilot(self) -> InlineEngine:
+    def for_pilot(self, splits: Sequence[Any]) -> InlineEngine:
         return InlineEngine(2)
 
 

@@ -3,12 +3,16 @@
 import os
 import sys
 
-from coresets.cli.app import main
-from coresets.engine.imports import OWN_PROCESS
+from coresets.engine.imports import OWN_PROCESS, ZIPPED, zipped_package
 
 
 def run(*command: str) -> None:
     """The process's arguments follow any that are given."""
+    if name := zipped_package():
+        print(f"Error: {ZIPPED.format(name=name, where='The driver')}", file=sys.stderr)
+        sys.exit(2)
+    from coresets.cli.app import main
+
     os.environ[OWN_PROCESS] = "1"
     main([*command, *sys.argv[1:]])
 

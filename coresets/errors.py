@@ -11,6 +11,10 @@ _OPTION = re.compile(
     r"|(?!--py-files|--archives)(?P<flag>--[a-z][a-z0-9-]*|INPUT|MODEL)(?:=(?P<value>\w+))?"
     r"(?![\w/=-]|\.\w))"
 )
+_ADDRESS = re.compile(r"""[A-Za-z][\w+.-]+://[^\s'"`]+""")
+# After the colon, digits and a slash are a port, but S3's addresses have none.
+_LOGIN = re.compile(r"^(s3[an]?://|[^/]+//(?![^/:]*:\d{1,5}/))[^/:]*:.*@")
+_SECRET = re.compile(r"(?i)([?&;][\w.-]*(?:sig|token|secret|password|key)[\w.-]*=)[^&;]*")
 
 
 class InputError(ValueError):
@@ -21,8 +25,8 @@ class InputError(ValueError):
     """
 
     def __init__(self, written: str, columns: Iterable[str] = ()) -> None:
-        self.written, self.columns = written, tuple(columns)
-        super().__init__(in_keywords(written))
+        self.written, self.columns = redacted(written), tuple(columns)
+        super().__init__(in_keywords(self.written))
 
     @classmethod
     def refuse(cls, faults: Mapping[str, str]) -> None:
@@ -55,6 +59,10 @@ class UnusableInputError(EmptyInputError):
     """There are rows, but every one was dropped."""
 
 
+class OnlySparkError(InputError):
+    """Nothing but Spark's own reader can reach an address from here."""
+
+
 class UnsettledError(InputError):
     """Under a flat prior, the rows do not settle the coefficients."""
 
@@ -76,6 +84,16 @@ def keywords_as(**own: str) -> Iterator[None]:
     except InputError as error:
         error.args = (re.sub(r"(?<=`)\w+(?=[`=])", lambda m: own.get(m[0], m[0]), str(error)),)
         raise
+
+
+def redacted(text: str) -> str:
+    """Without the passwords, keys and signatures of any addresses in it."""
+    return _ADDRESS.sub(lambda m: _SECRET.sub(r"\1***", _LOGIN.sub(r"\1***@", m[0])), text)
+
+
+def first_line(error: BaseException) -> str:
+    """Another library's complaint, to stand inside a sentence."""
+    return redacted(str(error).strip().partition("\n")[0].rstrip("."))
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

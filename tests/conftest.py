@@ -1,11 +1,17 @@
 import json
+import uuid
+from contextlib import ExitStack, nullcontext
+from functools import cache
 from itertools import count
+from threading import Lock
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import settings
 
+from benchmarks import servers
 from coresets.cli.app import main
 from tests.tables import write_parts
 
@@ -82,6 +88,54 @@ class Command:
 @pytest.fixture
 def coresets(tmp_path, capsys):
     return Command(tmp_path, capsys)
+
+
+@pytest.fixture(scope="session")
+def _clouds(tmp_path_factory):
+    """Starts each kind of store when it is first asked for."""
+    with ExitStack() as stack:
+        yield cache(lambda start: stack.enter_context(start(tmp_path_factory.mktemp("store"))))
+
+
+@pytest.fixture
+def cloud(request, _clouds, monkeypatch):
+    """A real store, S3 unless the test names others, with the environment that leads to it."""
+    start = getattr(servers, getattr(request, "param", "moto"))
+    if start is servers.azurite and not servers.program("azurite-blob"):
+        pytest.skip("Azurite is not installed: run scripts/services azurite.")
+    found = _clouds(start)
+    for name, value in found.environment.items():
+        monkeypatch.setenv(name, value)
+    yield found
+    found.relay.reset()
+
+
+@pytest.fixture
+def at_each_write(cloud):
+    """Holds each write back while a function looks at the store, which is then just as a kill
+    would leave it. It gives the list of what the function returns or raises."""
+
+    def watch(look):
+        seen, lock = [], Lock()
+        pa.set_io_thread_count(64)  # The writes that wait must leave Arrow a thread to look with.
+
+        def judge(request):
+            with lock if request.is_write else nullcontext():
+                try:
+                    seen.extend([look()] if request.is_write else [])
+                except Exception as error:
+                    seen.append(repr(error))
+
+        cloud.relay.judge = judge
+        return seen
+
+    return watch
+
+
+@pytest.fixture
+def key():
+    """A folder in the store that no other test uses."""
+    return uuid.uuid4().hex[:8]
 
 
 @pytest.fixture(scope="session")

@@ -166,7 +166,7 @@ def check_forms(forms, names, scored):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_every_form_is_the_same_table(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 500 if seed % 2 else 1 << 20)
+    monkeypatch.setattr(span, "HEAD_BYTES", 500 if seed % 2 else 1 << 20)
     check_forms(Forms(tmp_path, np.random.default_rng(seed)), Forms.INLINE, lambda _: Forms.INLINE)
 
 

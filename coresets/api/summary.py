@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from coresets.errors import InputError
+from coresets.errors import InputError, redacted
 from coresets.fits.fit import Result
 from coresets.flows import jobs
 from coresets.flows.stored import account_of
@@ -40,7 +40,9 @@ class Summary(Result):
         return super()._repr_html_() if self._files else repr(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_files": self._files, "_options": self._options}
+        """Without any option that holds a secret."""
+        options = {n: v for n, v in self._options.items() if redacted(str(v)) == str(v)}
+        return {"_files": self._files, "_options": options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Summary.__init__(self, state["_files"], state["_options"])

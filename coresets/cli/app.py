@@ -16,7 +16,7 @@ from coresets import __version__
 from coresets.cli import flags
 from coresets.cli.progress import track
 from coresets.engine.imports import spare_pandas
-from coresets.errors import InputError
+from coresets.errors import InputError, redacted
 from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Given, Option, gather
 from coresets.options.groups import EngineOptions, ScoringOptions
@@ -108,7 +108,7 @@ def predict(fit: Fit, input: Rows = None, **given: Any) -> None:
     record = _scored("predict", fit, {"input": input, **given})
     _print(*predictions(record))
     _warn(record["warnings"])
-    print(f"Wrote {given['out']}", file=sys.stderr)
+    print(f"Wrote {redacted(given['out'])}", file=sys.stderr)
 
 
 @_command(_SCORING, "out", "keep")
@@ -182,10 +182,10 @@ def _given(flags: Given) -> Given:
 def _run(job: str, flags: Given, config: Path | None) -> None:
     from coresets.flows import jobs, stored
 
-    given = {"out": None, **gather(every_option(), _given(flags), config)}  # It is required here.
+    given = {"out": "", **gather(every_option(), _given(flags), config)}  # It is required here.
     result = getattr(jobs, job)(given, track)
     _show(result._account() if job == "fit" else stored.account_of(result))
-    print(f"Wrote {given['out']}", file=sys.stderr)
+    print(f"Wrote {redacted(given['out'])}", file=sys.stderr)
 
 
 def _scored(job: str, path: str, flags: Given) -> dict[str, Any]:
@@ -225,6 +225,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         app(arguments, prog_name="coresets")
     except (InputError, OSError) as error:
         message, status = (error.in_flags, 2) if isinstance(error, InputError) else (str(error), 1)
-        print(f"Error: {printable(message)}", file=sys.stderr)
+        print(f"Error: {printable(redacted(message))}", file=sys.stderr)
         sys.exit(status)
     sys.exit(0)

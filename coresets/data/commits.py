@@ -5,36 +5,29 @@ A write marks its folder with ``_started_ID``, puts ``tid-ID`` in its files' nam
 """
 
 import json
-import posixpath
 import re
-from collections.abc import Sequence
-from itertools import groupby
-
-from pyarrow import fs
+from collections.abc import Collection, Sequence
 
 from coresets.data.files import File
+from coresets.data.listing import Lister
 from coresets.errors import InputError
+from coresets.places.place import Place
 
 _WRITE = re.compile(r"-tid-(\d+)-[^/]*$")
 
 
-def committed(files: Sequence[File]) -> list[File]:
-    def folder(file: File) -> str:
-        return posixpath.dirname(file.path)
-
-    hidden: set[str] = set()
-    for path, group in groupby(sorted(files, key=folder), folder):
-        found = list(group)
-        if any(_WRITE.search(file.path) for file in found):
-            hidden |= {f"{path}/{name}" for name in _hidden(found[0].filesystem, path)}
+def committed(files: Sequence[File], lister: Lister) -> list[File]:
+    folders = {f.place.parent.address: f.place.parent for f in files if _WRITE.search(f.path)}
+    hidden = {
+        (folder / name).path
+        for folder in folders.values()
+        for name in _hidden(folder, lister.names(folder))
+    }
     return [file for file in files if file.path not in hidden]
 
 
-def _hidden(filesystem: fs.FileSystem, folder: str) -> set[str]:
-    names = {info.base_name for info in filesystem.get_file_info(fs.FileSelector(folder))}
-    commits = {
-        n: _commit(filesystem, f"{folder}/{n}") for n in names if n.startswith("_committed_")
-    }
+def _hidden(folder: Place, names: Collection[str]) -> set[str]:
+    commits = {n: _commit(folder / n) for n in names if n.startswith("_committed_")}
     hidden = {name for commit in commits.values() for name in commit.get("removed", ())}
     for name in names:
         if write := _WRITE.search(name):
@@ -45,9 +38,8 @@ def _hidden(filesystem: fs.FileSystem, folder: str) -> set[str]:
     return hidden
 
 
-def _commit(filesystem: fs.FileSystem, path: str) -> dict[str, list[str]]:
-    with filesystem.open_input_stream(path, compression=None) as stream:
-        content = stream.read()
+def _commit(path: Place) -> dict[str, list[str]]:
+    content = path.read_bytes()
     try:
         return dict(json.loads(content[content.index(b"{") :]))
     except ValueError:

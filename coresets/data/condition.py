@@ -1,23 +1,23 @@
 """``--where`` for rows that Spark does not read: Spark SQL, run as Arrow's compute functions."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import accumulate
 from operator import itemgetter
 from typing import Any, Self
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coresets.arrays import Mask
 from coresets.data import operators
+from coresets.data.bounds import Bounds, Expression, Junction, Term
 from coresets.data.names import spelt
 from coresets.data.operators import Value
 from coresets.data.view import Test
 from coresets.errors import InputError, MisreadError, suggestion
-
-# Partial applications of this module's functions, so that one can travel to an executor.
-Expression = Callable[[Sequence[pa.ChunkedArray]], Value]
 
 _COMPARISONS = {"eq": "equal", "gt": "greater", "lt": "less"}
 _COMPARISONS |= {"neq": "not_equal", "gte": "greater_equal", "lte": "less_equal"}
@@ -25,6 +25,8 @@ _ARITHMETIC = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divid
 _ON_TEXT = {name: f"utf8_{name}" for name in ("lower", "upper", "length")}
 _ON_TEXT |= {"trim": "utf8_trim_whitespace"}
 _FUNCTIONS = {"neg": "negate", **{name: name for name in ("abs", "year", "month", "day")}}
+# These never fall as their argument rises.
+_RISING = ("paren", "tsordstodate", "year")
 # The parser and the evaluation both recurse. A run of ANDs or of ORs is one level, however long.
 _MOST_DEPTH, _MOST_OPERATIONS = 30, 100
 _TOO_DEEP = (
@@ -36,11 +38,16 @@ _TOO_DEEP = (
 @dataclass(frozen=True)
 class Condition:
     """``columns`` are the ways in which it takes the table's. The ``ordered`` ones are set against
-    a quoted number. Moments are told in the ``zone``."""
+    a quoted number. Moments are told in the ``zone``.
+
+    Expressions are partial applications of this module's functions, so that they can travel to an
+    executor. The ``terms`` are the same condition, in a form that can be tried on bounds.
+    """
 
     sql: str
     columns: tuple[tuple[str, Test], ...]
     expression: Expression
+    terms: Junction | Term
     ordered: tuple[str, ...] = ()
     zone: str = "UTC"
 
@@ -52,17 +59,34 @@ class Condition:
         for column in list(tree.find_all(sqlglot.exp.Column)):
             if (name := spelt(_name_of(column), names)) not in names:
                 raise InputError(f"--where: there is no column {name!r}. {suggestion(name, names)}")
-            column.meta["place"] = columns.setdefault((name, _test_of(column)), len(columns))
-            if _test_of(column) == "value" and any(map(operators.is_number, _texts_beside(column))):
+            test = _test_of(column)
+            column.meta["place"] = columns.setdefault((name, test), len(columns))
+            if test == "value" and any(map(operators.is_number, _texts_beside(column))):
                 ordered[name] = None
-        return cls(sql, tuple(columns), _translated(tree, 0), tuple(ordered))
+        return cls(sql, tuple(columns), _translated(tree, 0), _terms(tree), tuple(ordered))
 
     def holds(self, columns: Sequence[pa.ChunkedArray], rows: int) -> pa.ChunkedArray:
         """A comparison with a missing value does not hold, and nor does its negation."""
+        return self._holds(self.expression, columns, rows)
+
+    def may_hold(self, bounds: Sequence[Bounds | None], runs: int) -> Mask:
+        """For each run of rows, whether the bounds of the columns leave it possible."""
+
+        def holds(expression: Expression, columns: Sequence[pa.ChunkedArray]) -> Mask:
+            return np.asarray(self._holds(expression, columns, runs))
+
+        return self.terms.may_hold(bounds, holds, runs)
+
+    def check(self, types: Sequence[pa.DataType]) -> None:
+        self.holds([pa.chunked_array([], type_) for type_ in types], 0)
+
+    def _holds(
+        self, expression: Expression, columns: Sequence[pa.ChunkedArray], rows: int
+    ) -> pa.ChunkedArray:
         try:
             everywhere = pa.chunked_array([pa.repeat(True, rows)])
             values = [operators.operand(column, self.zone) for column in columns]
-            return pc.and_(everywhere, operators.truth(self.expression(values))).fill_null(False)
+            return pc.and_(everywhere, operators.truth(expression(values))).fill_null(False)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
             pairs = zip(self.columns, columns, strict=True)
             types = ", ".join(f"{name!r} is {values.type}" for (name, _), values in pairs)
@@ -72,15 +96,29 @@ class Condition:
                 dict(self.columns),
             ) from None
 
-    def check(self, types: Sequence[pa.DataType]) -> None:
-        self.holds([pa.chunked_array([], type_) for type_ in types], 0)
-
 
 def columns_in(sql: str) -> list[str]:
     """As the condition spells them."""
     import sqlglot
 
     return list(dict.fromkeys(map(_name_of, _parsed(sql).find_all(sqlglot.exp.Column))))
+
+
+def are_exclusive(first: str, second: str) -> bool:
+    """Whether two conditions differ only in the constants that the same things have to equal."""
+    from sqlglot import exp
+
+    def terms(node: Any) -> list[Any]:
+        node = node.unnest()
+        return [t for part in node.flatten() for t in terms(part)] if node.key == "and" else [node]
+
+    def equated(term: Any) -> Any:
+        sides = [term.left, term.right] if term.key == "eq" else []
+        varying = [side for side in sides if side.find(exp.Column)]
+        return varying[0] if len(varying) == 1 else None
+
+    pairs = zip(terms(_parsed(first)), terms(_parsed(second)), strict=False)
+    return all(a == b or (equated(a) is not None and equated(a) == equated(b)) for a, b in pairs)
 
 
 def _parsed(sql: str) -> Any:
@@ -184,6 +222,34 @@ def _translated(node: Any, depth: int) -> Expression:
         "AND, OR, NOT, IN, BETWEEN, LIKE, IS NULL, abs, lower, upper, trim, length, to_date, "
         "year, month and day. For all of Spark's SQL, use --sql."
     )
+
+
+def _terms(node: Any) -> Junction | Term:
+    from sqlglot import exp
+
+    node = node.unnest()
+    key = None if node.args.get("negate") else node.key
+    if key in ("and", "or"):
+        return Junction(key, tuple(map(_terms, node.flatten())))
+    if key == "between":
+        return _terms((node.this >= node.args["low"]) & (node.this <= node.args["high"]))
+    if key == "in":
+        return Junction("or", tuple(_terms(node.this.eq(value)) for value in node.expressions))
+    places = frozenset(column.meta["place"] for column in node.find_all(exp.Column))
+    term = Term(_translated(node, 0), places)
+    if key not in _COMPARISONS or key == "neq":
+        return term
+    varying, fixed = (
+        (node.right, node.left) if node.right.find(exp.Column) else node.iter_expressions()
+    )
+    inner = varying
+    while inner.key in _RISING:
+        inner = inner.this
+    if inner.key != "column" or fixed.find(exp.Column):
+        return term
+    tests = [varying <= fixed, varying >= fixed] if key == "eq" else [node]
+    orders_text = inner is varying and fixed.is_string and not operators.is_number(fixed.name)
+    return replace(term, monotone=tuple(_translated(t, 0) for t in tests), orders_text=orders_text)
 
 
 def _constant(value: Any, columns: Sequence[pa.ChunkedArray]) -> Value:

@@ -2,12 +2,9 @@
 
 import re
 
-import pyarrow as pa
-
 from coresets.data import parquet
-from coresets.data.files import File
+from coresets.data.files import PARQUET_MAGIC, File
 from coresets.data.layout import Layout, Reading
-from coresets.data.splits import unreadable
 from coresets.data.text.csv import CsvLayout
 from coresets.data.text.libsvm import LibsvmLayout, is_libsvm
 from coresets.data.text.span import Head
@@ -34,24 +31,19 @@ def layout_of(file: File, reading: Reading, is_named: bool) -> Layout | None:
     if file.size == 0:
         return None
     stated = named_format(file, reading)
-    try:
-        with file.open() as stream:
-            magic = stream.read(len(parquet.MAGIC))
-        if magic == parquet.MAGIC or stated == "parquet":
-            return parquet.ParquetLayout.read(file)
-        if stated in (None, *SPARKS) and not is_named:
-            return None
-        if magic.startswith(b"ORC") and stated is None:
-            raise InputError(f"{file.path} looks like ORC. Give --format=orc, or csv if it is not.")
-        if magic in _FOREIGN:
-            raise InputError(f"{file.path} is {_FOREIGN[magic]}. Save the table as CSV or Parquet.")
-        head = Head.read(file, reading.encoding)
-        if stated == "libsvm" or (stated != "csv" and is_libsvm(head)):
-            return LibsvmLayout.read(file, head)
-        if stated != "csv" and re.match(r'\s*\[?\s*\{\s*"', head.text):
-            raise InputError(
-                f"{file.path} looks like JSON. Give --format=json, or csv if it is not."
-            )
-        return CsvLayout.read(file, head, reading)
-    except (OSError, UnicodeError, pa.ArrowException) as error:
-        raise unreadable(file, error) from error
+    with file.open() as stream:
+        magic = stream.read(len(PARQUET_MAGIC))
+    if magic == PARQUET_MAGIC or stated == "parquet":
+        return parquet.ParquetLayout.read(file)
+    if stated in (None, *SPARKS) and not is_named:
+        return None
+    if magic.startswith(b"ORC") and stated is None:
+        raise InputError(f"{file.path} looks like ORC. Give --format=orc, or csv if it is not.")
+    if magic in _FOREIGN:
+        raise InputError(f"{file.path} is {_FOREIGN[magic]}. Save the table as CSV or Parquet.")
+    head = Head.read(file, reading.encoding)
+    if stated == "libsvm" or (stated != "csv" and is_libsvm(head)):
+        return LibsvmLayout.read(file, head)
+    if stated != "csv" and re.match(r'\s*\[?\s*\{\s*"', head.text):
+        raise InputError(f"{file.path} looks like JSON. Give --format=json, or csv if it is not.")
+    return CsvLayout.read(file, head, reading)

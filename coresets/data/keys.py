@@ -23,13 +23,13 @@ def identities(column: pa.ChunkedArray) -> Ids:
         column = pc.coalesce(numbers.cast(pa.string()), column.cast(pa.string()))
     text = column.cast(pa.string()).combine_chunks()
     is_whole = np.asarray(pc.match_substring_regex(text, _WHOLE))
-    ids = _hashed(text)
+    ids = hashed(text)
     digits = pc.replace_substring_regex(text.filter(is_whole), r"[.,].*", "")
     ids[is_whole] = digits.cast(pa.int64()).to_numpy().view(np.uint64)
     return ids
 
 
-def _hashed(text: pa.StringArray) -> Ids:
+def hashed(text: pa.StringArray) -> Ids:
     """Tabulation hashing: the sum of a random number for each byte at its position."""
     _, offsets, content = text.buffers()
     ends = np.frombuffer(offsets, np.int32)[text.offset : text.offset + len(text) + 1]

@@ -25,7 +25,8 @@ class Layout(ABC):
     """``size`` is the bytes to decode, and ``detected`` says how the file will be read.
 
     ``entries`` is how many numbers a row stores in each vector column, on average. ``categories``
-    are the keys of its folders that its writer held to be such.
+    are the keys of its folders that its writer held to be such. A ``mark`` tells its rows from
+    others that the same bytes could give.
     """
 
     columns: Sequence[tuple[str, Stored]]
@@ -34,6 +35,7 @@ class Layout(ABC):
     detected: str = ""
     entries: Mapping[str, float] = field(default_factory=dict)
     categories: frozenset[str] = frozenset()
+    mark: str = ""
 
     @abstractmethod
     def extents(self, target: int) -> Iterator[Extent]:

@@ -12,8 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from coresets.data.cells import Wanted
+from coresets.data.condition import Condition
 from coresets.data.files import File
-from coresets.data.splits import Extent, Split
+from coresets.data.splits import Extent, Indexed, Ranged, Split
+from coresets.places.ranges import Span
 
 # A smaller table, or one with fewer places to start reading, is better scanned whole.
 LEAST_CELLS, _LEAST_PIECES = 30_000_000, 8
@@ -32,9 +34,9 @@ class Head:
     rows: int
     size: int = 0
 
-    @classmethod
-    def of(cls, whole: Extent, rows: int) -> Self:
-        return cls(whole, whole.first_row, rows)
+    @staticmethod
+    def of(whole: Extent, rows: int) -> "Head":
+        return (IndexedHead if isinstance(whole, Indexed) else Head)(whole, whole.first_row, rows)
 
     def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         left = self.rows
@@ -44,6 +46,20 @@ class Head:
                 break
         # Arrow would hold on to the closed reader's buffers, which far outweigh so few rows.
         pa.default_memory_pool().release_unused()
+
+
+@dataclass(frozen=True)
+class IndexedHead(Head):
+    """Of an extent that knows where its rows are in its file."""
+
+    def spans(self, file: File, columns: Sequence[Wanted], share: float = 1) -> list[Span]:
+        assert isinstance(self.whole, Ranged)
+        return self.whole.spans(file, columns, share * self.rows / (self.whole.rows or 1))
+
+    def pruned(self, file: File, tested: Sequence[Wanted | None], where: Condition) -> list[Head]:
+        assert isinstance(self.whole, Indexed)
+        parts, end = self.whole.pruned(file, tested, where), self.first_row + self.rows
+        return [Head.of(p, min(end - p.first_row, p.rows or 0)) for p in parts if p.first_row < end]
 
 
 @dataclass(frozen=True)
@@ -59,13 +75,12 @@ class Pilot:
         pieces = [(s, piece) for s in splits for piece in s.pieces if piece.extent.rows != 0]
         counts = [piece.extent.rows or 0 for _, piece in pieces]
         width, total = splits[0].width, sum(counts)
-        is_large = total * width >= LEAST_CELLS or (is_needed and total >= _LEAST_ROWS)
-        if not all(counts) or len(pieces) < _LEAST_PIECES or not is_large:
+        wanted = pilot_rows(total, width, is_needed)
+        if not all(counts) or len(pieces) < _LEAST_PIECES or not wanted:
             return None
         # Evenly spaced rows choose the pieces, so that a large piece gives a longer head.
         marks = (np.arange(_MOST_PIECES) + 0.5) * total / _MOST_PIECES
         shares = np.bincount(np.searchsorted(np.cumsum(counts), marks)) / _MOST_PIECES
-        wanted = min(_MOST_CELLS / width, _MOST_SHARE * total)
         lengths = [min(n, int(share * wanted)) for n, share in zip(counts, shares, strict=False)]
         heads = [
             replace(split, pieces=(replace(piece, extent=Head.of(piece.extent, rows)),))
@@ -73,3 +88,9 @@ class Pilot:
             if rows
         ]
         return cls(heads, sum(lengths), total)
+
+
+def pilot_rows(total: int, width: int, is_needed: bool) -> float:
+    """How many rows a pilot reads, which is none if the table is small."""
+    is_large = total * width >= LEAST_CELLS or (is_needed and total >= _LEAST_ROWS)
+    return min(_MOST_CELLS / width, _MOST_SHARE * total) * is_large

@@ -71,6 +71,7 @@ def reading(
 def labelling(source: Source, names: Sequence[str], target: int | None = None) -> list[Split]:
     """The work of a scan that reads every value of some columns as text."""
 
+    @cache
     def wanted(place: int, stored_name: str, part: Stored) -> Wanted:
         return Wanted(stored_name, pa.string(), is_exact=True)
 
@@ -88,14 +89,14 @@ def _packed(
 ) -> list[Split]:
     """Files that store the columns alike share their way of reading them."""
 
-    @cache
-    def ways(stored: tuple[tuple[str, Stored], ...]) -> tuple[Wanted, ...]:
-        return tuple(wanted(place, *column) for place, column in enumerate(stored))
-
+    ways = {
+        id(member.columns): tuple(wanted(n, *member.columns[name]) for n, name in enumerate(names))
+        for member in source.kinds
+    }
     target = target or split_bytes([member.layout.size for member in source.members])
     pieces, notation = list[Piece](), Notation(".", source.missing)
     for member in source.members:
-        how = ways(tuple(member.columns[name] for name in names)), notation
+        how = ways[id(member.columns)], notation
         for extent in member.layout.extents(target):
             pieces.append(Piece(member.file, member.fingerprint, member.key, extent, *how))
     return [replace(plan, pieces=p, position=n) for n, p in enumerate(pack(pieces, target))]
@@ -114,8 +115,7 @@ def _spellings(views: Views, schema: Schema) -> dict[str, Spelling]:
 
 
 def _absences(source: Source, names: Sequence[str]) -> dict[str, str]:
-    members = reversed(source.members)
-    return {name: fault for m in members for name in names if (fault := m.fault_in(name))}
+    return {n: fault for m in reversed(source.kinds) for n, fault in m.faults_in(names).items()}
 
 
 def _examples(source: Source, name: str) -> str:

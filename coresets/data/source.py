@@ -1,8 +1,7 @@
 """Many files as one table."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,44 +10,59 @@ from coresets.data.column import Column, Stored
 from coresets.data.evidence import Evidence
 from coresets.data.files import File
 from coresets.data.folders import folder_column
-from coresets.data.formats import layout_of
-from coresets.data.layout import Layout, Reading
+from coresets.data.layout import Layout
 from coresets.data.names import folded_name, renamed, twins
 from coresets.data.precedent import Precedent
+from coresets.data.splits import reading
 from coresets.errors import EmptyInputError, listing
+from coresets.places.tree import concurrently
 from coresets.summaries.hashing import stable_hash
 
 # By column, and then by the path of a file. The empty path stands for every other file.
 Inventory = Mapping[str, Mapping[str, Evidence]]
+Columns = Mapping[str, tuple[str, Stored]]
+
+
+@dataclass(frozen=True)
+class TableVersion:
+    """A Delta table's version, or the id of an Iceberg table's snapshot."""
+
+    table: str
+    format: str
+    version: str
+
+    def __str__(self) -> str:
+        word = "version" if self.format == "Delta" else "snapshot"
+        return f"{word} {self.version} of the {self.format} table {self.table}"
 
 
 @dataclass(frozen=True)
 class Member:
     """A file with rows. Its ``key`` comes from its content and partition, not from its path.
 
-    ``columns`` has the file's own name and part, by the table's name.
+    ``columns`` has the file's own name and part, by the table's name. Files that are alike share
+    it, and their layouts' lists of columns, so that thousands take little memory.
     """
 
     file: File
     layout: Layout
     fingerprint: str
     key: int
-    columns: dict[str, tuple[str, Stored]]
+    columns: Columns
 
-    def fault_in(self, name: str) -> str | None:
-        path = self.file.path
-        if name not in self.columns:
-            return (
-                f"{path} has no column {name!r}, which other files have. "
-                "Leave out the file, or --exclude the column."
-            )
-        if (count := self._counts[self.columns[name][0]]) > 1:
-            return f"{path} has {count} columns named {name!r}. Rename or --exclude them."
-        return None
-
-    @cached_property
-    def _counts(self) -> Counter[str]:
-        return Counter(name for name, _ in self.layout.columns)
+    def faults_in(self, names: Iterable[str]) -> dict[str, str]:
+        path, counts, faults = self.file.path, Counter(name for name, _ in self.layout.columns), {}
+        for name in names:
+            if name not in self.columns:
+                faults[name] = (
+                    f"{path} has no column {name!r}, which other files have. "
+                    "Leave out the file, or --exclude the column."
+                )
+            elif (count := counts[self.columns[name][0]]) > 1:
+                faults[name] = (
+                    f"{path} has {count} columns named {name!r}. Rename or --exclude them."
+                )
+        return faults
 
 
 @dataclass(frozen=True)
@@ -59,19 +73,32 @@ class Source:
     notices: tuple[str, ...] = ()
     missing: tuple[str, ...] | None = None
     like: Precedent | None = None
+    version: TableVersion | None = None
 
     @classmethod
     def open(
-        cls, files: Sequence[File], reading: Reading, named: Collection[str], *marks: str
+        cls,
+        files: Sequence[File],
+        layout_of: Callable[[File], Layout | None],
+        *marks: str,
+        missing: tuple[str, ...] | None = None,
+        unread: Sequence[File] = (),
     ) -> Self:
-        """``named`` are the paths that were asked for, and not only found in a folder."""
+        """``unread`` are the table's other files, whose folders also tell what their keys are."""
+        shared: dict[object, Sequence[tuple[str, Stored]]] = {}
 
-        def opened(file: File) -> tuple[File, Layout | None, str]:
-            layout = layout_of(file, reading, len(files) == 1 or file.path in named)
-            return file, layout, file.fingerprint() if layout else ""
+        def opened(listed: File) -> tuple[File, Layout | None, str]:
+            with reading(listed), listed.with_ends() as file:
+                if (layout := layout_of(file)) is None:
+                    return listed, None, ""
+                columns = shared.setdefault(own := tuple(layout.columns), own)
+                return (
+                    replace(file, content=None),
+                    replace(layout, columns=columns),
+                    file.fingerprint(),
+                )
 
-        with ThreadPoolExecutor(16) as pool:
-            found = list(pool.map(opened, files))
+        found = concurrently(opened, files)
         tables = [(file, layout, mark) for file, layout, mark in found if layout]
         if all(layout.is_empty for _, layout, _ in tables):
             raise EmptyInputError(
@@ -80,7 +107,7 @@ class Source:
             )
         skipped = listing((file.path for file, layout, _ in found if layout is None), most=3)
         notice = f"Passed over {skipped}: empty, or not named as a table. --format reads any name."
-        source = cls.of(tables, *marks, missing=reading.missing)
+        source = cls.of(tables, *marks, missing=missing, unread=unread)
         return replace(source, notices=(notice,)) if skipped else source
 
     @classmethod
@@ -89,16 +116,27 @@ class Source:
         tables: Sequence[tuple[File, Layout, str]],
         *marks: str,
         missing: tuple[str, ...] | None = None,
+        unread: Sequence[File] = (),
     ) -> Self:
         """From files, layouts and fingerprints. ``marks`` tell these rows from equal ones."""
-        members, copies = [], Counter[int]()
+        members, copies, shared = [], Counter[int](), dict[int, Columns]()
         for file, layout, fingerprint in (table for table in tables if not table[1].is_empty):
-            content = stable_hash(fingerprint, *marks, *map(str, sorted(file.partition.items())))
+            own = [*map(str, sorted(file.partition.items())), *filter(None, [layout.mark])]
+            content = stable_hash(fingerprint, *marks, *own)
             copies[content] += 1
             key = stable_hash(content, copies[content])
-            columns = {name: (name, part) for name, part in layout.columns}
-            members.append(Member(file, layout, fingerprint, key, columns))
-        return cls(tuple(members), missing=missing)._with_folders()._spelt_as((), ())
+            if id(layout.columns) not in shared:
+                shared[id(layout.columns)] = {name: (name, part) for name, part in layout.columns}
+            members.append(Member(file, layout, fingerprint, key, shared[id(layout.columns)]))
+        return cls(tuple(members), missing=missing)._with_folders(unread=unread)._spelt_as((), ())
+
+    @cached_property
+    def kinds(self) -> list[Member]:
+        """The first of the files that share their columns, for each such kind."""
+        firsts: dict[int, Member] = {}
+        for member in self.members:
+            firsts.setdefault(id(member.columns), member)
+        return list(firsts.values())
 
     def following(self, like: Precedent | None) -> Self:
         """With the columns as a stored model has them."""
@@ -115,11 +153,6 @@ class Source:
         members = (replace(m, file=file) for m, file in zip(self.members, files, strict=True))
         return replace(self, members=tuple(members))._with_folders(partition)
 
-    def restricted(self, parts: Mapping[str, Stored]) -> Self:
-        """With just these columns, which every file has under the same names."""
-        columns = {name: (name, part) for name, part in parts.items()}
-        return replace(self, members=tuple(replace(m, columns=columns) for m in self.members))
-
     def knowing(self, inventory: Inventory) -> Self:
         """With the evidence of all the values of some columns."""
         if not inventory:
@@ -133,19 +166,24 @@ class Source:
             whole = replace(part, evidence=evidence, is_complete=True)
             return parts.setdefault((id(part), id(evidence)), whole)
 
-        members = []
+        members, shared = [], dict[tuple[int, ...], Columns]()
         for m in self.members:
-            columns = {
-                n: (own, known(n, part, m.file.path)) for n, (own, part) in m.columns.items()
+            own = {
+                n: (c[0], known(n, c[1], m.file.path)) for n in inventory if (c := m.columns.get(n))
             }
-            members.append(replace(m, columns=columns))
+            kind = id(m.columns), *(id(part) for _, part in own.values())
+            members.append(
+                replace(
+                    m, columns=shared.get(kind) or shared.setdefault(kind, {**m.columns, **own})
+                )
+            )
         return replace(self, members=tuple(members))
 
     @cached_property
     def columns(self) -> dict[str, Column]:
         """Those in the files, and then those of folders."""
         parts: dict[str, dict[Stored, None]] = {}
-        for member in self.members:
+        for member in self.kinds:
             for name, (_, part) in member.columns.items():
                 parts.setdefault(name, {})[part] = None
         column = self.like.column if self.like else lambda name, parts: Column(parts)
@@ -158,32 +196,42 @@ class Source:
             paths.setdefault(member.layout.detected, []).append(member.file.path.rpartition("/")[2])
         return [f"Read as {how}: {listing(names, most=3)}." for how, names in paths.items()]
 
-    def _with_folders(self, only: Collection[str] | None = None) -> Self:
+    def _with_folders(
+        self, only: Collection[str] | None = None, unread: Sequence[File] = ()
+    ) -> Self:
         """A folder takes the place of any column of its name in the files."""
         owners: dict[str, list[tuple[int, str]]] = {}
-        for place, member in enumerate(self.members):
-            for key in member.file.partition if only is None else only:
+        files = [*(member.file for member in self.members), *unread]
+        for place, file in enumerate(files):
+            for key in file.partition if only is None else only:
                 owners.setdefault(folded_name(key), []).append((place, key))
         members = list(self.members)
         for fold, found in owners.items():
-            files, keys = [members[place].file for place, _ in found], [key for _, key in found]
-            is_category = any(key in members[place].layout.categories for place, key in found)
-            values = folder_column(files, keys, self.missing, is_category)
-            for (place, key), (value, part) in zip(found, values, strict=True):
-                member = members[place]
-                columns = {n: own for n, own in member.columns.items() if folded_name(n) != fold}
+            read = [(place, key) for place, key in found if place < len(members)]
+            is_category = any(key in members[place].layout.categories for place, key in read)
+            holders, keys = [files[place] for place, _ in found], [key for _, key in found]
+            values = folder_column(holders, keys, self.missing, is_category)
+            shared: dict[tuple[int, str, Stored], Columns] = {}
+            before = members.copy()  # Their columns are known by identity, and so must live on.
+            for (place, key), (value, part) in zip(read, values, strict=False):
+                member = before[place]
+                if (kind := (id(member.columns), key, part)) not in shared:
+                    others = {n: own for n, own in member.columns.items() if folded_name(n) != fold}
+                    shared[kind] = others | {key: (key, part)}
                 file = replace(member.file, partition=member.file.partition | {key: value})
-                members[place] = replace(member, file=file, columns=columns | {key: (key, part)})
+                members[place] = replace(member, file=file, columns=shared[kind])
         return replace(self, members=tuple(members))
 
     def _spelt_as(self, preferred: Collection[str], exact: Collection[str]) -> Self:
         """A column's name is a preferred one, or else the first file's, whatever its case."""
-        headers = list(dict.fromkeys(tuple(member.columns) for member in self.members))
+        headers = list(dict.fromkeys(tuple(member.columns) for member in self.kinds))
         exact = {*exact, *(name for header in headers for name in twins(header))}
         order = [*(name for header in reversed(headers) for name in header), *preferred]
         names = {header: renamed(header, order, exact) for header in headers}
-        members = []
-        for member in self.members:
-            new = names[tuple(member.columns)]
-            members.append(replace(member, columns={new[n]: c for n, c in member.columns.items()}))
-        return replace(self, members=tuple(members))
+        spelt: dict[int, Columns] = {}
+        for old in (member.columns for member in self.kinds):
+            new = names[tuple(old)]
+            spelt[id(old)] = {new[name]: column for name, column in old.items()}
+        return replace(
+            self, members=tuple(replace(m, columns=spelt[id(m.columns)]) for m in self.members)
+        )

@@ -9,7 +9,7 @@ from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
-from coresets.engine.scan import Engine, Report, S, Scan, T, level_sizes
+from coresets.engine.scan import Engine, Report, S, Scan, T, level_sizes, merged, sharing
 
 
 def cores() -> int:
@@ -21,14 +21,14 @@ class InlineEngine:
     cores: int = field(default_factory=cores)
 
     def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
-        with threadpool_limits(1):
-            level = self._mapped(scan, splits, report)
+        with threadpool_limits(1), sharing(splits) as shared:
+            level = self._mapped(scan, shared, report)
             for _ in level_sizes(len(splits), fan_in):
-                level = _merged(scan, level, fan_in)
+                level = merged(scan, level, fan_in)
             [root] = level
         return root
 
-    def for_pilot(self) -> Engine:
+    def for_pilot(self, splits: Sequence[T]) -> Engine:
         return self
 
     def _mapped(self, scan: Scan[T, S], splits: Sequence[T], report: Report) -> Iterator[S]:
@@ -44,8 +44,3 @@ class InlineEngine:
                 yield summary
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def _merged(scan: Scan[T, S], level: Iterator[S], fan_in: int) -> Iterator[S]:
-    while parts := list(islice(level, fan_in)):
-        yield scan.merge(parts)

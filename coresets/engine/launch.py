@@ -1,6 +1,7 @@
 """Finding or starting a SparkContext, quickly and quietly."""
 
 import atexit
+import logging
 import os
 import re
 import shutil
@@ -8,9 +9,13 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from threading import RLock, Timer
 from typing import TYPE_CHECKING, Any
 
+from coresets.engine import site
 from coresets.engine.imports import OWN_PROCESS
 from coresets.errors import InputError
 
@@ -20,29 +25,43 @@ if TYPE_CHECKING:
 _LEAST_JAVA = 17
 # A socket's whole path must fit in about 100 bytes.
 _LONGEST_SOCKET_FOLDER = 40
-UNDER_CONNECT = (
-    "Spark Connect gives no access to executors, which a scan needs. Run this with spark-submit "
-    "or in a classic session; or write the rows to Parquet and pass the path, with engine inline."
-)
+CONNECT_VARIABLES = {"SPARK_CONNECT_MODE_ENABLED", "SPARK_REMOTE"}
+_PATIENCE = 10
+# A context is started in a thread of its own, and must not be used until it is whole.
+_LAUNCHING = RLock()
 
 
-def under_spark_submit() -> bool:
-    return "PYSPARK_GATEWAY_PORT" in os.environ
+def start_jvm(master: str | None = None, jvm_reads: bool = True) -> Any:
+    """The view of the running JVM if there is one, or else of a new one."""
+    with _LAUNCHING:
+        site.import_pyspark()
+        from pyspark import SparkContext
+
+        # PySpark warns about pandas, which nothing here hands to it.
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+        if not site.under_spark_submit() and SparkContext._gateway is None:
+            SparkContext._ensure_initialized(gateway=_launch_jvm(master, jvm_reads))
+        SparkContext._ensure_initialized()
+        return SparkContext._jvm
+
+
+def running_context() -> Any:
+    with _LAUNCHING:
+        kind = getattr(sys.modules.get("pyspark"), "SparkContext", None)
+        return kind and kind._active_spark_context
 
 
 def start_context(master: str | None, jvm_reads: bool = False) -> "SparkContext":
     """The running context if there is one, or else a new one."""
-    from pyspark import SparkConf, SparkContext
+    with _LAUNCHING:
+        return running_context() or _new_context(master, jvm_reads)
 
-    # PySpark warns about pandas, which nothing here hands to it.
-    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
-    if SparkContext._active_spark_context is not None:
-        return SparkContext._active_spark_context
-    if os.environ.keys() & {"SPARK_CONNECT_MODE_ENABLED", "SPARK_REMOTE"}:
-        raise InputError(UNDER_CONNECT)
-    if not under_spark_submit() and SparkContext._gateway is None:
-        SparkContext._ensure_initialized(gateway=_launch_jvm(master, jvm_reads))
-    SparkContext._ensure_initialized()
+
+def _new_context(master: str | None, jvm_reads: bool) -> "SparkContext":
+    if os.environ.keys() & CONNECT_VARIABLES:
+        raise InputError("This process uses Spark Connect, and can have no master. Drop --master.")
+    start_jvm(master, jvm_reads)
+    from pyspark import SparkConf, SparkContext
 
     # Only now does a SparkConf hold what spark-submit and spark-defaults.conf have set.
     conf = SparkConf().setIfMissing("spark.app.name", "coresets")
@@ -50,22 +69,44 @@ def start_context(master: str | None, jvm_reads: bool = False) -> "SparkContext"
         conf.setMaster(master)
     conf.setIfMissing("spark.log.level", "OFF")
     conf.setIfMissing("spark.ui.showConsoleProgress", "false")
-    if conf.get("spark.master", "local").startswith("local"):
+    if is_local := conf.get("spark.master", "local").startswith("local"):
         _tune_for_one_machine(conf)
     try:
-        return SparkContext(conf=conf)
+        with waiting_for_resources(lambda: is_local):
+            return SparkContext(conf=conf)
     except Exception as error:
         if "Could not parse Master URL" in str(error):
             raise InputError(
                 f"Spark does not know the master {master!r}. Give --master as local[4], "
-                "spark://HOST:7077, yarn or k8s://HOST:PORT."
+                "spark://HOST:7077, yarn, k8s://HOST:PORT or sc://HOST:15002."
             ) from None
         raise
 
 
+@contextmanager
+def waiting_for_resources(has_some: Callable[[], bool]) -> Iterator[None]:
+    """Spark waits for ever, as a job in a queue should, but says so only in its log."""
+
+    def tell() -> None:
+        if not has_some():
+            logging.getLogger("coresets").warning(
+                "The cluster has given this job no executor in %d seconds, and it goes on waiting. "
+                "Check that the master is up, and that its workers have free resources: as many "
+                "cores as spark.executor.cores, and as much memory as spark.executor.memory.",
+                _PATIENCE,
+            )
+
+    timer = Timer(_PATIENCE, tell)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 def _tune_for_one_machine(conf: "SparkConf") -> None:
     python = os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    if python == sys.executable and not under_spark_submit():
+    if python == sys.executable and not site.under_spark_submit() and site.own_home() is None:
         conf.setIfMissing("spark.python.daemon.module", "coresets.engine.daemon")
     conf.setIfMissing("spark.ui.enabled", "false")
     conf.setIfMissing("spark.driver.host", "127.0.0.1")
@@ -85,7 +126,8 @@ def _launch_jvm(master: str | None, jvm_reads: bool) -> Any:
     from pyspark.java_gateway import launch_gateway
 
     conf = SparkConf(loadDefaults=False).set("spark.ui.showConsoleProgress", "false")
-    if not jvm_reads and (master is None or master.startswith("local")):
+    is_local = master is None or master.startswith("local")
+    if is_local and not jvm_reads and not site.has_settings("spark-defaults.conf"):
         # The JVM only hands out tasks, so a quick start matters more than peak speed.
         conf.set("spark.driver.defaultJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
     # Spark's 1 GB cannot pass on the widest models' sums. spark.driver.memory overrules this.

@@ -1,7 +1,9 @@
 """What an engine runs, and the shape of the tree in which it merges."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol, TypeVar, runtime_checkable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from itertools import islice
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 T = TypeVar("T")
 T_contra = TypeVar("T_contra", contravariant=True)
@@ -11,6 +13,7 @@ Report = Callable[[int], None]
 
 _MERGE_BYTES = 256 << 20
 _MOST_FAN_IN = 8
+_RUN_BYTES = 64 << 20
 
 
 class Scan(Protocol[T_contra, S]):
@@ -28,7 +31,17 @@ class Stored(Protocol):
 
     def try_opening(self) -> None: ...
 
-    def addresses(self) -> list[str]: ...
+    @property
+    def remote_bytes(self) -> int: ...
+
+    @property
+    def needs_hadoop(self) -> bool: ...
+
+    @staticmethod
+    def sharing(splits: Sequence[Any]) -> AbstractContextManager[Sequence[Any]]:
+        """The same splits, which now share their requests."""
+
+    def addresses(self) -> Mapping[str, Mapping[str, str]]: ...
 
     def holding(self, contents: Mapping[str, bytes]) -> "Stored": ...
 
@@ -37,7 +50,7 @@ class Engine(Protocol):
     def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
         """Map every split, then merge runs of ``fan_in`` summaries until one is left."""
 
-    def for_pilot(self) -> "Engine":
+    def for_pilot(self, splits: Sequence[T]) -> "Engine":
         """The engine that reads a few rows from all over the table soonest."""
 
 
@@ -53,3 +66,32 @@ def level_sizes(leaves: int, fan_in: int) -> list[int]:
         leaves = -(-leaves // fan_in)
         sizes.append(leaves)
     return sizes
+
+
+def merged(scan: Scan[T, S], level: Iterator[S], fan_in: int) -> Iterator[S]:
+    """The next level of the tree."""
+    while parts := list(islice(level, fan_in)):
+        yield scan.merge(parts)
+
+
+def remote_bytes(split: object) -> int:
+    return split.remote_bytes if isinstance(split, Stored) else 0
+
+
+def sharing(splits: Sequence[T]) -> AbstractContextManager[Sequence[T]]:
+    return splits[0].sharing(splits) if isinstance(splits[0], Stored) else nullcontext(splits)
+
+
+def runs_of(splits: Sequence[T], cores: int) -> list[list[tuple[int, T]]]:
+    """Each task's splits, with their positions. Small remote ones go together, to share their
+    requests, as long as every core has work. The tree stays as it is."""
+    sizes = list(map(remote_bytes, splits))
+    runs: list[list[tuple[int, T]]] = []
+    enough = filled = min(_RUN_BYTES, sum(sizes) // cores)
+    for position, (split, size) in enumerate(zip(splits, sizes, strict=True)):
+        if filled >= enough or not size:
+            runs.append([])
+            filled = 0
+        runs[-1].append((position, split))
+        filled += size
+    return runs

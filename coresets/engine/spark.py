@@ -1,19 +1,28 @@
 """The engine on Spark: each task reads its own split, and executors merge up to the root."""
 
-import pickle
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from threading import Event
 from typing import TYPE_CHECKING, Any, Self
 
 from coresets.engine import tasks
 from coresets.engine.inline import InlineEngine
-from coresets.engine.launch import start_context
-from coresets.engine.probe import check_failure, check_workers, on_every_core
-from coresets.engine.scan import Engine, Report, S, Scan, Stored, T, level_sizes
+from coresets.engine.launch import start_context, waiting_for_resources
+from coresets.engine.probe import Openable, Workers
+from coresets.engine.scan import (
+    Engine,
+    Report,
+    S,
+    Scan,
+    Stored,
+    T,
+    level_sizes,
+    remote_bytes,
+    runs_of,
+)
 
 if TYPE_CHECKING:
     from pyspark import RDD, SparkContext
@@ -40,11 +49,12 @@ class SparkEngine:
         return cls(_STARTER.submit(start_context, master), notify)
 
     def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
-        context = self.context.result()
-        self.check(splits[0])
+        context, workers = self.context.result(), self.workers
+        if self.workers_read is None and isinstance(splits[0], Stored):
+            self._settle_reading(splits[0])
         done = context.accumulator(0)
         # RDD.treeAggregate would merge in the order of arrival, so the tree is built here.
-        level = self._leaves(context, splits).map(partial(tasks.map_split, scan, done.add))
+        level = self._leaves(context, splits).flatMap(partial(tasks.map_run, scan, done.add))
         for nodes in level_sizes(len(splits), fan_in):
             level = level.partitionBy(nodes, partial(tasks.parent, fan_in))
             level = level.mapPartitionsWithIndex(partial(tasks.merge_children, scan))
@@ -58,54 +68,72 @@ class SparkEngine:
         with ThreadPoolExecutor(1) as pool:
             pool.submit(watch)
             try:
-                [(_, root)] = level.collect()
-            except Exception as failure:
-                if refusal := tasks.refusal_in(str(failure)):
-                    raise refusal from None
-                check_failure(str(failure))
-                if _is_local(context):  # Here a failure comes at once, so the probe can wait.
-                    check_workers(context)
-                raise
+                with workers.explaining():
+                    [(_, root)] = level.collect()
             finally:
                 finished.set()
         report(len(splits))
         return root
 
-    def for_pilot(self) -> Engine:
-        """The driver reads the files, on one core, while Spark starts."""
-        return InlineEngine(cores=1)
+    def for_pilot(self, splits: Sequence[T]) -> Engine:
+        """The driver reads local files, on one core, while Spark starts."""
+        return self if any(map(remote_bytes, splits)) else InlineEngine(cores=1)
 
-    def check(self, split: object) -> None:
-        """Once, find out whether a cluster's workers can run a task, and read such a split."""
-        if self.workers_read is None:
-            context = self.context.result()
-            self.workers_read = _is_local(context) or self._probe(context, split)
+    @cached_property
+    def workers(self) -> Workers:
+        """On one machine a failure comes at once, so there the probe can wait for one."""
+        context = self.context.result()
+        workers = Workers(partial(_on_every_core, context))
+        if not _is_local(context):
+            workers.check()
+        return workers
 
-    def _probe(self, context: "SparkContext", split: object) -> bool:
-        check_workers(context)
-        if not isinstance(split, Stored):
-            return True
-        opening = partial(tasks.fault_in_opening, pickle.dumps(split))
-        faults = set(on_every_core(context, opening)) - {None}
-        if faults:
-            fault = faults.pop()
-            self.notify(f"Spark read the files, which its Python workers cannot open: {fault}")
-            return False
-        return True
+    def fault_in_opening(self, file: Openable) -> str | None:
+        return None if _is_local(self.context.result()) else self.workers.fault_in_opening(file)
 
-    def _leaves(self, context: "SparkContext", splits: Sequence[Any]) -> "RDD[tuple[int, Any]]":
-        """Each split with its position, in a partition of its own."""
-        if self.workers_read:
-            return context.parallelize(list(enumerate(splits)), len(splits))
+    def _settle_reading(self, split: Stored) -> None:
+        fault = "only Hadoop can" if split.needs_hadoop else self.fault_in_opening(split)
+        if fault:
+            self.notify(f"Spark read the files, which its Python workers cannot open: {fault}.")
+        self.workers_read = not fault
+
+    def _leaves(self, context: "SparkContext", splits: Sequence[Any]) -> "RDD[Sequence[Any]]":
+        """Each task's splits with their positions, in a partition of their own."""
+        if self.workers_read is not False:
+            runs = runs_of(splits, context.defaultParallelism)
+            return context.parallelize(runs, len(runs))
         # The JVM hands over whole files, and pyarrow decodes them as ever, to the same result.
         leaves = []
         for position, split in enumerate(splits):
-            globs = {a: glob_escaped(a).replace(",", r"{\,}") for a in split.addresses()}
-            files = [context.binaryFiles(g).map(partial(tasks.named, a)) for a, g in globs.items()]
+            files = [_whole(context, *pair) for pair in split.addresses().items()]
             whole = context.union(files).coalesce(1)
-            fill = partial(tasks.fill_split, position, split.holding({}))
-            leaves.append(whole.mapPartitions(fill))
+            leaves.append(whole.mapPartitions(partial(tasks.fill_split, position, split)))
         return context.union(leaves)
+
+
+def _whole(
+    context: "SparkContext", address: str, settings: Mapping[str, str]
+) -> "RDD[tuple[str, bytes]]":
+    """The RDD copies the context's settings as it is made, so these need not stay."""
+    conf = context._jsc.hadoopConfiguration()
+    before = {key: conf.get(key) for key in settings}
+    try:
+        for key, value in settings.items():
+            conf.set(key, value)
+        files = context.binaryFiles(glob_escaped(address).replace(",", r"{\,}"))
+        return files.map(partial(tasks.named, address))
+    finally:
+        for key, old in before.items():
+            conf.unset(key) if old is None else conf.set(key, old)
+
+
+def _on_every_core(context: "SparkContext", task: Callable[[], T]) -> list[T]:
+    """Spark promises no particular executor a task, so this reaches those that are idle."""
+    count = max(context.defaultParallelism, 2)
+    # The driver is among those that have memory.
+    memories = context._jsc.sc().getExecutorMemoryStatus
+    with waiting_for_resources(lambda: _is_local(context) or memories().size() > 1):
+        return context.parallelize(range(count), count).map(lambda _: task()).collect()
 
 
 def started(context: "SparkContext") -> "Future[SparkContext]":

@@ -10,30 +10,34 @@ from contextlib import contextmanager
 from functools import cache
 from operator import itemgetter
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from coresets.engine.scan import S, Scan, Stored, T
-from coresets.errors import InputError, MisreadError
+from coresets.engine.scan import S, Scan, Stored, T, sharing
+from coresets.errors import InputError, MisreadError, first_line
 
 # Spark hands the driver a worker's error as text. In hexadecimal, a message comes through whole.
 _REFUSAL = re.compile(r"input refused <([0-9a-f]+)>")
+_LEAST_PYARROW = 19, 0, 1
 
 
-def map_split(
-    scan: Scan[T, S], done: Callable[[int], None], record: tuple[int, T]
-) -> tuple[int, S]:
-    position, split = record
-    with _task():
-        summary = scan.map(split)
-    done(1)
-    return position, summary
+def map_run(
+    scan: Scan[T, S], done: Callable[[int], None], run: Sequence[tuple[int, T]]
+) -> Iterator[tuple[int, S]]:
+    positions, splits = zip(*run, strict=True)
+    with sharing(splits) as shared:
+        for position, split in zip(positions, shared, strict=True):
+            with task():
+                summary = scan.map(split)
+            done(1)
+            yield position, summary
 
 
 def merge_children(
     scan: Scan[T, S], position: int, records: Iterable[tuple[int, S]]
 ) -> list[tuple[int, S]]:
     children = [summary for _, summary in sorted(records, key=itemgetter(0))]
-    with _task():
+    with task():
         return [(position, scan.merge(children))]
 
 
@@ -41,12 +45,11 @@ def parent(fan_in: int, position: int) -> int:
     return position // fan_in
 
 
-def fault_in_opening(pickled_split: bytes) -> str | None:
-    """Some file systems connect as they are unpickled, so that is part of the test."""
+def fault_in_opening(pickled_file: bytes) -> str | None:
     try:
-        pickle.loads(pickled_split).try_opening()
+        pickle.loads(pickled_file).try_opening()
     except (OSError, ImportError, ValueError) as error:
-        return str(error)
+        return first_line(error)
     return None
 
 
@@ -57,8 +60,8 @@ def named(address: str, record: tuple[str, bytes]) -> tuple[str, bytes]:
 
 def fill_split(
     position: int, split: Stored, contents: Iterable[tuple[str, bytes]]
-) -> list[tuple[int, Stored]]:
-    return [(position, split.holding(dict(contents)))]
+) -> list[list[tuple[int, Stored]]]:
+    return [[(position, split.holding(dict(contents)))]]
 
 
 def feed_split(
@@ -66,17 +69,25 @@ def feed_split(
     splits: Sequence[T],
     position: int,
     messages: Iterator[bytes],
-) -> Iterator[tuple[int, T]]:
-    yield position, feed(splits[position], messages)
+) -> Iterator[list[tuple[int, T]]]:
+    yield [(position, feed(splits[position], messages))]
     deque(messages, maxlen=0)  # Spark would replace a worker that left some of its input unread.
 
 
-def refusal_in(failure: str) -> InputError | None:
+def refusal_in(failure: str) -> Exception | None:
     """The refusal that a task raised, given the text of its job's failure."""
     if (match := _REFUSAL.search(failure)) is None:
         return None
-    is_misread, written, columns = json.loads(bytes.fromhex(match[1]))
-    return (MisreadError if is_misread else InputError)(written, columns)
+    kind, *arguments = json.loads(bytes.fromhex(match[1]))
+    return {"misread": MisreadError, "input": InputError, "system": OSError}[kind](*arguments)
+
+
+def check_pyarrow(version: str, where: str) -> None:
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) < _LEAST_PYARROW:
+        raise InputError(
+            f"{where} has pyarrow {version}, which can read wrong values from Parquet. Install "
+            f"{'.'.join(map(str, _LEAST_PYARROW))} or later there."
+        )
 
 
 @cache
@@ -86,11 +97,18 @@ def _freeze_imports() -> None:
 
 
 @contextmanager
-def _task() -> Iterator[None]:
+def task() -> Iterator[None]:
     try:
+        check_pyarrow(pa.__version__, "A worker of Spark's")
         with threadpool_limits(1):
             yield
         _freeze_imports()
     except InputError as error:
-        refusal = json.dumps([isinstance(error, MisreadError), error.written, error.columns])
-        raise RuntimeError(f"input refused <{refusal.encode().hex()}>") from error
+        kind = "misread" if isinstance(error, MisreadError) else "input"
+        raise _carried(kind, error.written, error.columns) from None
+    except OSError as error:
+        raise _carried("system", first_line(error)) from error
+
+
+def _carried(*refusal: object) -> RuntimeError:
+    return RuntimeError(f"input refused <{json.dumps(refusal).encode().hex()}>")

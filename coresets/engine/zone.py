@@ -2,29 +2,19 @@
 
 import os
 import re
-import sys
 from pathlib import Path
 from time import localtime, strftime
 from zoneinfo import available_timezones
 
-from coresets.engine.scan import Engine
-from coresets.engine.spark import SparkEngine
+from coresets.engine.hadoop import spark_setting
 
 _SETTING = "spark.sql.session.timeZone"
 _OFFSET = re.compile(r"(?:UTC|GMT|UT)?([-+])(\d\d?):?(\d\d)?")
 
 
-def time_zone(engine: Engine) -> str:
-    """That of this process's Spark session if it has one, and otherwise the machine's."""
-    zone = None
-    if isinstance(engine, SparkEngine):
-        zone = engine.context.result().getConf().get(_SETTING)
-    if "pyspark.sql" in sys.modules:
-        from pyspark.sql import SparkSession
-
-        session = SparkSession.getActiveSession() or SparkSession._instantiatedSession
-        zone = session.conf.get(_SETTING) if session else zone
-    zone = zone or _of_machine()
+def time_zone() -> str:
+    """That of this process's Spark if it has one, and otherwise the machine's."""
+    zone = spark_setting(_SETTING) or _of_machine()
     if offset := _OFFSET.fullmatch(zone):
         sign, hours, minutes = offset[1], int(offset[2]), int(offset[3] or 0)
         # Older versions of Arrow know offsets only by these names, whose signs are reversed.

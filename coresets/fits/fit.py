@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from numpy.typing import NDArray
 
 from coresets.data.encoding import Encoding
+from coresets.engine.frames import Frame, is_frame
 from coresets.errors import InputError, flag, in_keywords, keywords_as, suggestion
 from coresets.fits import files
 from coresets.fits.arguments import gathered
@@ -101,6 +102,17 @@ class Fit(Result, Generic[R, P, D]):
         record = self._scorer.value.predict(scoring, quiet, rows)
         _announce(record["warnings"], depth=1)
         return record
+
+    def transform(self, rows: Any, *, missing: Missing = None, unseen: Unseen | None = None) -> Any:
+        """A Spark DataFrame, classic or Connect, with the columns of ``coresets predict`` added.
+
+        By default a row with a missing value or a new level keeps its place, with nulls.
+        """
+        if not is_frame(rows):
+            raise InputError("This takes a Spark DataFrame. For rows in memory, use predict.")
+        scoring, _ = self._scoring(None, {"missing": missing, "unseen": unseen})
+        _announce(self._scorer.value.query_warnings(None), depth=1)
+        return self._scorer.value.transform(Frame.of(rows), scoring)
 
     def without_rows(self) -> Self:
         """The same fit with no input rows in it. It scores, but cannot be refitted or merged."""

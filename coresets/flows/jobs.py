@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from coresets.data.listing import Lister
 from coresets.data.schema import Schema
 from coresets.errors import EmptyInputError, InputError, UnusableInputError
 from coresets.fits.arguments import gathered
@@ -17,6 +18,7 @@ from coresets.models.catalogue import MODELS, every_option, model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import FitOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.archive import dump_summary
+from coresets.scan.finding import Finder
 from coresets.scan.progress import Progress
 from coresets.scan.scanner import Scanner
 from coresets.scan.summarizing import summarized
@@ -63,7 +65,7 @@ def summarize(given: Given, progress: Progress, data: object = None) -> Files:
 
 
 def merge(given: Given, progress: Progress, data: object = None) -> Files:
-    if not isinstance(data, Held) and not stored.summaries_at(InputOptions(given).input):
+    if not isinstance(data, Held) and not stored.summaries_at(InputOptions(given).input, Lister()):
         raise InputError("Name the summaries to merge.")
     return summarize(given, progress, data)
 
@@ -72,8 +74,10 @@ def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary
     """The input's summary, and the scanner that made it unless it was stored."""
     source, changes = InputOptions(given), SketchOptions(given)
     ScanOptions(given)  # They must agree with each other, even if nothing is scanned.
-    minus = stored.checked(stored.read(stored.summaries_at(changes.minus)), given)
-    held = data.by_name if isinstance(data, Held) else stored.read(stored.folders(source.input))
+    finder = Finder.under(source.master)
+    minus = stored.checked(stored.read(stored.summaries_at(changes.minus, finder.lister)), given)
+    named = stored.folders(source.input, finder.lister)
+    held = data.by_name if isinstance(data, Held) else stored.read(named)
     if held:
         first, *others = (parts := stored.checked(held, given)).values()
         is_large = isinstance(first, Sampled) and len(first.coreset) > given.get("size", first.size)
@@ -83,7 +87,8 @@ def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary
     else:
         model = model_for(given["model"], given)
         recipe = recipe_for(model, given)
-        summary, scanner = summarized(model.summarize, recipe, source, progress, data=data)
+        rows = finder if data is None else data
+        summary, scanner = summarized(model.summarize, recipe, source, progress, data=rows)
     updates = {"input": changes.updates, "engine": source.engine, "master": source.master}
     return amended(summary, minus, InputOptions(updates), progress), scanner
 

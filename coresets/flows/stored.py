@@ -1,20 +1,22 @@
 """Stored summaries and fits as a job's input: finding them, and what options may not change."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from glob import glob
-from pathlib import Path
+from operator import attrgetter
 
+from coresets.data.listing import Lister
 from coresets.data.names import matching, spelt
 from coresets.data.pooling import POOLING
 from coresets.data.types import Kind
-from coresets.errors import InputError, flag, listing
+from coresets.errors import InputError, OnlySparkError, flag, listing
 from coresets.fits.files import MODEL, document_in, load
 from coresets.fits.fit import AnyFit, lacks_rows
 from coresets.flows.steps import model_of
 from coresets.models.catalogue import MODELS
 from coresets.options.declaration import Given
 from coresets.options.groups import ColumnOptions
+from coresets.places.place import Place
 from coresets.report.terminal import Account
 from coresets.scan.archive import SUMMARY, load_summary
 from coresets.scan.facts import Facts
@@ -37,36 +39,41 @@ def account_of(files: Files) -> Account:
     return Account(MODELS[facts.model].model.FIT._RECORD.TITLE.format(target=facts.target), facts)
 
 
-def summaries_at(inputs: Sequence[str]) -> list[str]:
-    if not (found := folders(inputs)) and inputs:
+def summaries_at(inputs: Sequence[str], lister: Lister) -> list[Place]:
+    if not (found := folders(inputs, lister)) and inputs:
         raise InputError(f"{inputs[0]} is not a summary. Make one with coresets summarize first.")
     return found
 
 
-def folders(inputs: Sequence[str]) -> list[str]:
+def folders(inputs: Sequence[str], lister: Lister) -> list[Place]:
     """The summaries that the inputs name, or none if they name data."""
-    paths = [
-        path
-        for given in (str(Path(given).expanduser()) for given in inputs)
-        for path in ([] if Path(given).exists() else sorted(glob(given))) or [given]  # noqa: PTH207
-    ]
-    stored = [path for path in paths if is_ours(Path(path))]
-    if stored and (others := [path for path in paths if path not in stored]):
+    stored, others = list[Place](), list[object]()
+    for given in inputs:
+        try:
+            place, _, entries = lister.matched(given)
+        except OnlySparkError:
+            entries = []
+        others += [] if entries else [given]
+        for entry in sorted(entries, key=attrgetter("path")):
+            match = place.at(entry.path)
+            is_stored = not entry.is_file and is_ours(match, lister.names(match))
+            (stored if is_stored else others).append(match)
+    if stored and others:
         raise InputError(
             f"{stored[0]} is a summary but {others[0]} is not. Check that path; if it is data, "
             "summarise it first."
         )
-    if twice := [path for path in stored if stored.count(path) > 1]:
+    if twice := [name for name, count in Counter(map(str, stored)).items() if count > 1]:
         raise InputError(f"{twice[0]} is given twice, so its rows would count twice. Give it once.")
     return stored
 
 
-def read(paths: Sequence[str]) -> dict[str, Summary]:
+def read(places: Sequence[Place]) -> dict[str, Summary]:
     summaries = {}
-    for path in paths:
-        if SUMMARY not in (files := read_folder(Path(path))):
-            raise lacks_rows(path)
-        summaries[path] = load_summary(files)
+    for place in places:
+        if SUMMARY not in (files := read_folder(place)):
+            raise lacks_rows(str(place))
+        summaries[str(place)] = load_summary(files)
     return summaries
 
 

@@ -7,11 +7,12 @@ from pyspark.ml import Estimator, Model, Pipeline, PipelineModel
 from pyspark.ml.linalg import VectorUDT
 from pyspark.ml.param import Param, Params, TypeConverters
 from pyspark.ml.param.shared import HasFeaturesCol, HasLabelCol, HasOutputCol, HasSeed, HasWeightCol
-from pyspark.sql import DataFrame, functions
+from pyspark.sql import DataFrame
 from pyspark.sql.types import AtomicType, DoubleType, StructField, StructType
 
 from coresets import api
 from coresets.data.schema import CORESET_WEIGHT
+from coresets.engine.sessions import functions_for
 from coresets.ml.stage import Stage
 from coresets.scan.archive import CORESET
 from coresets.store.formats import load_table
@@ -74,7 +75,8 @@ class CoresetModel(_Sampler, Model):
         if _is_for_fitting():
             return self._coreset(dataset)
         own = self._value("weightCol")
-        weight = dataset[own].cast("double") if own in dataset.columns else functions.lit(1.0)
+        one = functions_for(dataset).lit(1.0)
+        weight = dataset[own].cast("double") if own in dataset.columns else one
         return dataset.withColumn(self.getOutputCol(), weight)
 
 

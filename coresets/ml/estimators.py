@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame
 
 from coresets import api
 from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of, vector_length
+from coresets.engine.sessions import is_connect
 from coresets.errors import InputError, UnsettledError, keywords_as
 from coresets.flows import jobs
 from coresets.ml.stage import Stage
@@ -31,7 +32,24 @@ class _Fitter(Stage, Estimator[Any]):
 
     _HONOURED: tuple[str, ...] = ()
 
+    def _check_classic(self, model: str, dataset: DataFrame) -> None:
+        if not is_connect(dataset):
+            return
+        options: dict[str, Any] = {"features": [self._value("featuresCol")]}
+        options |= {"target": self._value("labelCol")} if model != "gmm" else {}
+        options |= {"components": self._value("k")} if model == "gmm" else {}
+        options |= {
+            "weight": self._value("weightCol"),
+            "l2": self._value("regParam") if model != "gmm" else None,
+        }
+        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items() if value)
+        raise InputError(
+            f"{type(self).__name__} builds MLlib's model in the JVM, which Spark Connect hides. "
+            f"Use fit = coresets.fit({model!r}, rows, {keywords}), and then fit.transform(rows)."
+        )
+
     def _fitted(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+        self._check_classic(model, dataset)
         self._check()
         options |= self._columns() | {"model": model, "max_scans": self._value("maxIter")}
         with keywords_as(**_PARAMETERS):
@@ -90,6 +108,7 @@ class LinearRegression(_Fitter, _LinearRegressionParams):
     _HONOURED = ("regParam", "fitIntercept", "solver")
 
     def _fit(self, dataset: DataFrame) -> LinearRegressionModel:
+        self._check_classic("linear", dataset)
         self._check()
         summary = api.summarize("linear", dataset, target=self.getLabelCol(), **self._columns())
         facts = summary.to_dict()

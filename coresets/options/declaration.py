@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal, NoReturn, Self
 from pydantic import TypeAdapter, ValidationError
 
 from coresets.errors import InputError, flag, suggestion
+from coresets.places.address import has_scheme
 
 # What a user gave, by name, once it has been checked.
 Given = Mapping[str, Any]
@@ -115,7 +116,7 @@ def _read_config(path: Path, declared: Mapping[str, Option]) -> dict[str, Any]:
     def rooted(value: object) -> object:
         if isinstance(value, list):
             return [rooted(item) for item in value]
-        if isinstance(value, str) and "://" not in value:
+        if isinstance(value, str) and not has_scheme(value):
             return str((path.parent / Path(value).expanduser()).resolve())
         return value
 

@@ -9,7 +9,7 @@ from rich.text import Text
 from coresets.report.svg import Chart
 from coresets.report.terminal import Account
 from coresets.report.text import Piece, line
-from coresets.store.folder import FORMAT_VERSION
+from coresets.store.manifest import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from jinja2 import Environment

@@ -53,6 +53,9 @@ class Account:
         facts = self.facts
         if facts.sql:
             yield f"Query:   {' '.join(facts.sql.split())}"
+        if facts.snapshots:
+            others = len(facts.snapshots) - 1
+            yield f"Input:   {facts.snapshots[-1]}" + f", and {others} more" * bool(others)
         rows = f"{facts.rows:,} used"
         if facts.rows_positive is not None:
             rows += f", {facts.rows_positive:,} of them positive"

@@ -1,15 +1,17 @@
 """The facts about a summary that head both ``summary.json`` and ``model.json``."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from coresets.arrays import Vector
 from coresets.data import notices as data
+from coresets.data.source import TableVersion
 from coresets.scan.summary import Sampled, Sketched, Summary
-from coresets.store.folder import FORMAT_VERSION
 from coresets.store.formats import Document
+from coresets.store.manifest import FORMAT_VERSION
 
 
 class Export(NamedTuple):
@@ -37,6 +39,7 @@ class Facts(BaseModel, frozen=True):
     warnings: list[str] = []
     sql: str | None = None
     where: str | None = None
+    snapshots: list[TableVersion] = []
     target: str | None = None
     rows_positive: int | None = None
     coreset_rows: int | None = None
@@ -73,6 +76,8 @@ def facts_of(
     }
     if schema.queries:
         facts["sql"] = ";\n".join(schema.queries)
+    if summary.snapshots:
+        facts["snapshots"] = list(map(asdict, summary.snapshots))
     if "where" in summary.settings:
         facts["where"] = summary.settings["where"]
     if schema.target is not None:

@@ -1,31 +1,31 @@
-"""From what a user gives as the input to a table."""
+"""From what a user gives as the input to a table, and the engine that scans it."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from coresets.data.column import Column
-from coresets.data.commits import committed
-from coresets.data.condition import columns_in
-from coresets.data.files import File, list_files, named_files, outer_partition
+from coresets.data.files import File
 from coresets.data.formats import SPARKS, named_format
-from coresets.data.layout import Reading
 from coresets.data.memory import NAME, as_table, memory_source
 from coresets.data.precedent import Precedent
 from coresets.data.schema import Schema
+from coresets.data.snapshot import Snapshot
 from coresets.data.source import Source
+from coresets.engine.connect import ConnectEngine
 from coresets.engine.frames import Frame, is_frame
 from coresets.engine.inline import InlineEngine
-from coresets.engine.launch import under_spark_submit
 from coresets.engine.scan import Engine
+from coresets.engine.sessions import connect_session
+from coresets.engine.site import under_spark_submit
 from coresets.engine.spark import SparkEngine
-from coresets.errors import EmptyInputError, InputError, NoInputError, flag, listing
+from coresets.errors import EmptyInputError, InputError, OnlySparkError, flag, listing, redacted
 from coresets.options.groups import EngineOptions, InputOptions, TextOptions
+from coresets.scan.finding import Bare, Finder, reading_of
 from coresets.scan.framed import Framed
 from coresets.scan.progress import Progress, quiet
-from coresets.scan.table import Rows, Table
-from coresets.store.folder import is_ours
+from coresets.scan.reading import frame_at, frame_of
+from coresets.scan.table import Opened, Rows, Table
 
 # Below this, the JVM takes longer to start than the scans take to run.
 _INLINE_BYTES = 256 << 20
@@ -59,10 +59,11 @@ def open_input(
     """The ``data``, or else what the options name. ``marks`` say which part of a table it is.
 
     Its columns are read as rows ``like`` it had them. One that is ``named``, and that the files
-    lack, may be a folder that they all are in.
+    lack, may be a folder that they all are in. As ``data``, a ``Finder`` lends its view of files.
     """
     notices: list[str] = []
     table = partial(Table, progress=progress, like=like, notices=notices)
+    finder, data = (data, None) if isinstance(data, Finder) else (None, data)
     if data is not None and not is_frame(data):
         _refuse_for(NAME, options, *_READING, "master")
         if options.engine == "spark":
@@ -70,38 +71,119 @@ def open_input(
         source = memory_source(as_table(data), *marks)
         return table(_Read(NAME, source, InlineEngine()), where=options.where)
     if data is not None or options.table or options.sql:
-        framed = Framed(_frame(options, data).where(options.where), marks, notices.append)
-        return table(framed, query=options.sql)
+        framed = Framed(frame_for(options, data), marks, notices.append)
+        return table(framed, query=options.sql and redacted(options.sql))
     if not options.input:
         raise InputError("Name the INPUT: files, folders or globs, or else --table or --sql.")
 
-    files = _data_files(options, notices)
     named = [*named, *(like.schema.uses if like else ())]
-    if of_spark := _for_spark(files, options, notices):
-        kind, files = of_spark
-        return table(Framed.of_files(kind, files, options, named, marks, notices.append))
-    engine = _engine(options, files, notices.append)
-    if like is not None and like.schema.missing_words is not None and not options.has("na"):
-        options = options.but(na=like.schema.missing_words)
-    source = Source.open(files, reading_of(options), named_files(options.input), *marks)
-    named += columns_in(options.where) if options.where else []
-    source = source.within(outer_partition(files, named, source.columns))
-    return table(_Read(", ".join(options.input[:3]), source, engine), where=options.where)
+    opened = _Opening(
+        options, finder or Finder.under(options.master), like, named, marks, notices
+    ).opened()
+    return table(opened, where=None if isinstance(opened, Framed) else options.where)
 
 
-def reading_of(text: TextOptions) -> Reading:
-    header, words = 0 if text.header == "none" else text.header, text.na if text.has("na") else None
-    return Reading(text.format, text.encoding, text.delimiter, text.decimal, header, words)
-
-
-def _frame(options: InputOptions, data: object) -> Frame:
+def frame_for(options: InputOptions, data: object = None) -> Frame:
+    """The rows of a DataFrame, table or query for which the condition holds."""
     _refuse_for("a table, query or DataFrame", options, *_READING)
     _check_engine("A table, query or DataFrame", options)
     if data is not None:
-        return Frame.of(data)  # type: ignore[arg-type]
+        return Frame.of(data).where(options.where)  # type: ignore[arg-type]
     if options.table:
-        return Frame.table(options.table, options.master)
-    return Frame.query(options.sql or "", options.master)
+        return Frame.table(options.table, options.master).where(options.where)
+    return Frame.query(options.sql or "", options.master).where(options.where)
+
+
+@dataclass(frozen=True)
+class _Opening:
+    """Tasks read files for themselves, and Spark's reader takes those that they cannot."""
+
+    options: InputOptions
+    finder: Finder
+    like: Precedent | None
+    named: Collection[str]
+    marks: Sequence[str]
+    notices: list[str]
+
+    def opened(self) -> Opened:
+        options = self.options
+        try:
+            found = self.finder.find(options, self.like)
+        except OnlySparkError:
+            kind = options.format or "parquet"
+            self._check_for_spark(kind)
+            self.notices.append("Spark read the files, which this process cannot open.")
+            return self._framed(frame_at(kind, options), kind)
+        self.notices.extend(found.notices)
+        if isinstance(found, Snapshot):
+            _refuse_for(found.name, options, *_READING)
+            engine = _engine(options, [entry.file for entry in found.entries], self.notices.append)
+            return self._read(found.source(*self.marks), engine)
+        if of_spark := self._for_spark(found):
+            return self._framed(frame_of(*of_spark, options, self.named), of_spark[0])
+        return self._of_bare(found)
+
+    def _of_bare(self, found: Bare) -> Opened:
+        options, words = self.options, self.like and self.like.schema.missing_words
+        if words is not None and not options.has("na"):
+            options = options.but(na=words)
+        pruned = found.pruned(options, self.like)
+        engine = _engine(options, pruned.files, self.notices.append)
+        source = pruned.source(options, self.named, *self.marks)
+        try:
+            return self._read(source, engine)
+        except OnlySparkError as error:
+            kinds = {named_format(m.file, reading_of(options)) for m in source.members}
+            if kinds != {"parquet"} or found.files[0].place.is_local:
+                raise
+            self.notices.append(f"Spark read the files. {error.written.partition('. ')[0]}.")
+            files = [f for f in found.files if named_format(f, reading_of(options)) == "parquet"]
+            return self._framed(frame_of("parquet", files, options, self.named), "parquet")
+
+    def _read(self, source: Source, engine: Engine) -> _Read:
+        file = source.members[0].file
+        if isinstance(engine, ConnectEngine) and (fault := engine.fault_in_opening(file)):
+            raise OnlySparkError(
+                f"Its Python workers cannot open {file.path}: {fault}. Put the files where they "
+                "can, give a DataFrame, or scan in this process with --engine=inline."
+            )
+        return _Read(", ".join(self.options.input[:3]), source, engine)
+
+    def _framed(self, frame: Frame, kind: str) -> Framed:
+        rows = frame.where(self.options.where)
+        return Framed(rows, self.marks, self.notices.append, is_json=kind == "json")
+
+    def _for_spark(self, found: Bare) -> tuple[str, list[File]] | None:
+        """A format that is left to Spark, and the files that are in it.
+
+        Among tables of other formats, a JSON file that nobody asked for is taken to describe them.
+        """
+        files, reading = found.files, reading_of(self.options)
+        formats = [named_format(file, reading) for file in files]
+        pairs, kinds = list(zip(files, formats, strict=True)), set(filter(None, formats))
+        if not any(kind == "json" and file.path in found.named for file, kind in pairs):
+            kinds = kinds - {"json"} or kinds
+        if kinds.isdisjoint(SPARKS):
+            return None
+        if len(kinds) > 1:
+            raise InputError(
+                f"The input mixes {' and '.join(sorted(kinds))} files. Summarise each kind, and "
+                "merge."
+            )
+        [kind] = kinds
+        self._check_for_spark(kind)
+        chosen = [file for file, own in pairs if own == kind and file.size]
+        if not chosen:
+            raise EmptyInputError(
+                f"The input is empty: {files[0].path} has no rows. Check the path."
+            )
+        if passed := listing((f.path for f, own in pairs if own != kind or not f.size), most=3):
+            self.notices.append(f"Passed over {passed}: empty, or not named as {kind}.")
+        return kind, chosen
+
+    def _check_for_spark(self, kind: str) -> None:
+        _refuse_for(f"{kind} files", self.options, *(name for name in _READING if name != "format"))
+        _check_engine(kind.upper(), self.options)
 
 
 def _refuse_for(what: str, options: InputOptions, *names: str) -> None:
@@ -114,61 +196,10 @@ def _check_engine(what: str, options: EngineOptions) -> None:
         raise InputError(f"{what} is read by Spark. Leave out --engine=inline.")
 
 
-def _for_spark(
-    files: Sequence[File], options: InputOptions, notices: list[str]
-) -> tuple[str, list[File]] | None:
-    """A format that is left to Spark, and the files that are in it.
-
-    Among tables of other formats, a JSON file that nobody asked for is taken to describe them.
-    """
-    reading, named = reading_of(options), named_files(options.input)
-    formats = [named_format(file, reading) for file in files]
-    kinds = set(filter(None, formats))
-    if not any(k == "json" and f.path in named for f, k in zip(files, formats, strict=True)):
-        kinds = kinds - {"json"} or kinds
-    if kinds.isdisjoint(SPARKS):
-        return None
-    if len(kinds) > 1:
-        raise InputError(
-            f"The input mixes {' and '.join(sorted(kinds))} files. Summarise each kind, and merge."
-        )
-    [kind] = kinds
-    _refuse_for(f"{kind} files", options, *(name for name in _READING if name != "format"))
-    _check_engine(kind.upper(), options)
-    chosen = [f for f, found in zip(files, formats, strict=True) if found == kind and f.size]
-    if not chosen:
-        raise EmptyInputError(f"The input is empty: {files[0].path} has no rows. Check the path.")
-    if passed := listing((f.path for f in files if f not in chosen), most=3):
-        notices.append(f"Passed over {passed}: empty, or not named as {kind}.")
-    return kind, chosen
-
-
-def _data_files(options: InputOptions, notices: list[str]) -> list[File]:
-    """The input's files, but for our own results that a folder or glob happens to take in."""
-    files = committed(listed := list_files(options.input))
-    if len(files) < len(listed):
-        passed = listing(sorted({f.path for f in listed} - {f.path for f in files}), most=3)
-        if not files:
-            raise NoInputError(f"No write has committed {passed}. Wait for one, or write again.")
-        notices.append(f"Passed over {passed}: never committed, or removed by a later write.")
-    named = {Path(given).expanduser().resolve() for given in options.input}
-    folders = {Path(file.path).parent for file in files if file.is_local}
-    results = set(filter(is_ours, folders))
-    strays = {path for f in files if (path := Path(f.path)).parent in results} - named
-    files = [file for file in files if Path(file.path) not in strays]
-    if not files:
-        raise InputError(f"{options.input[0]} holds results, not data. Name each summary's folder.")
-    sources = {Path(file.path).parent for file in files}
-    if options.out and Path(options.out).expanduser().resolve() in sources:
-        raise InputError(f"{options.out} holds the input, which would be lost. Change --out.")
-    if passed := listing(sorted({str(path.parent) for path in strays}), most=3):
-        notices.append(f"Passed over the results in {passed}.")
-    return files
-
-
 def _engine(options: EngineOptions, files: Sequence[File], notify: Callable[[str], None]) -> Engine:
-    is_small = all(f.is_local for f in files) and sum(f.size for f in files) <= _INLINE_BYTES
+    is_small = all(f.place.is_local for f in files) and sum(f.size for f in files) <= _INLINE_BYTES
     wants_spark = not is_small or options.master is not None or under_spark_submit()
-    if options.engine == "spark" or (options.engine == "auto" and wants_spark):
-        return SparkEngine.start(options.master, notify)
-    return InlineEngine()
+    if not files or options.engine == "inline" or (options.engine == "auto" and not wants_spark):
+        return InlineEngine()
+    session = connect_session(options.master)
+    return ConnectEngine(session) if session else SparkEngine.start(options.master, notify)

@@ -37,6 +37,7 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
         "size": size or max(part.size for part in parts),
         "scans": max(part.scans for part in parts),
         "files": tuple(file for part in parts for file in part.files),
+        "snapshots": tuple(dict.fromkeys(own for part in parts for own in part.snapshots)),
         "notices": tuple(notices),
         "schema": schema,
     }

@@ -139,7 +139,9 @@ class Scanner:
         size, rows = self.recipe.size, pilot.table_rows
         scan = kinds.FirstScan(self.reader, scores, size, seed, self._stored, rows)
         with self.progress("Pilot", len(pilot.splits), "splits") as report:
-            draw = self.engine.for_pilot().run(scan, pilot.splits, _PILOT_FAN_IN, report)
+            draw = self.engine.for_pilot(pilot.splits).run(
+                scan, pilot.splits, _PILOT_FAN_IN, report
+            )
         pa.default_memory_pool().release_unused()
         if not draw.profile.rows:
             return None
@@ -219,6 +221,7 @@ class Scanner:
         described = {"schema": schema, "profile": profile, "encoding": encoding, "size": size}
         notices = (*self.table.notices, *self.plan.notices, *self.table.padding_notices(schema))
         seen = {"scans": self.scans, "files": self.plan.files, "notices": notices}
+        seen["snapshots"] = self.plan.snapshots
         asked = {n: getattr(self.recipe, n) for n in ("model", "method", "seed", "settings")}
         return asked | described | seen
 

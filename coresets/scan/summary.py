@@ -1,7 +1,7 @@
 """All that is kept of a table: enough to fit, refit and merge without reading it again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from coresets.data.pooling import Pooling
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
+from coresets.data.source import TableVersion
 from coresets.errors import InputError
 from coresets.scan.sketching import Sketching
 from coresets.scores import LocalScores
@@ -57,6 +58,7 @@ class Summary:
     schema: Schema
     profile: Profile
     encoding: Encoding
+    snapshots: tuple[TableVersion, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if self.method not in ABSORBING:

@@ -16,7 +16,7 @@ from coresets.data.names import spelt
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
-from coresets.data.source import Source
+from coresets.data.source import Source, TableVersion
 from coresets.data.splits import Split
 from coresets.data.view import View
 from coresets.data.vocabulary import is_contradicted, may_be_padded, needs_all_labels
@@ -33,20 +33,34 @@ MOST_VALUES = 1000
 _FAN_IN = 4
 
 
-@dataclass(frozen=True)
-class Plan:
-    engine: Engine
-    splits: list[Split]
-    files: tuple[InputFile, ...]
-    notices: list[str]
-
-
 class Rows(NamedTuple):
-    """Some columns, ready to be read in splits of about ``target`` bytes."""
+    """Some columns, ready to be read in splits of about ``target`` bytes.
+
+    Rows that have no content to be known by beforehand have a ``digest`` once they are scanned.
+    """
 
     source: Source
     engine: Engine
     target: int | None = None
+    digest: Callable[[], int] = lambda: 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    engine: Engine
+    splits: list[Split]
+    rows: Rows
+    notices: list[str]
+
+    @property
+    def files(self) -> tuple[InputFile, ...]:
+        digest = self.rows.digest()
+        return tuple(InputFile(m.file.path, m.key ^ digest) for m in self.rows.source.members)
+
+    @property
+    def snapshots(self) -> tuple[TableVersion, ...]:
+        version = self.rows.source.version
+        return (version,) if version else ()
 
 
 class Opened(Protocol):
@@ -102,7 +116,7 @@ class Table:
             return False
         numbers = {n for n in unsure if self.columns[n].kind in ("number", "date")} - set(labelled)
         most = {name: MOST_VALUES if name in numbers else MOST_LEVELS for name in unsure}
-        source, engine, target = self._rows(unsure)
+        source, engine, target, _ = self._rows(unsure)
         splits = planning.labelling(source, unsure, target)
         scan = InventoryScan(most, Notation(missing=source.missing))
         with self.progress(f"Types of {listing(unsure, 3)}", len(splits), "splits") as report:
@@ -148,13 +162,12 @@ class Table:
         doubts += (name for name in schema.labelled if needs_all_labels(self.columns[name]))
         self.look_at(doubts, schema.labelled)
 
-        source, engine, target = self._rows([*(name for name, _ in uses), *copied])
+        source, engine, target, _ = rows = self._rows([*(name for name, _ in uses), *copied])
         if where and any(self.columns[name].has_moments for name, _ in where.columns):
-            where = replace(where, zone=time_zone(engine))
+            where = replace(where, zone=time_zone())
         splits = planning.reading(source, schema, copied, where, target)
-        files = tuple(InputFile(member.file.path, member.key) for member in source.members)
         notices = [*source.notices, *source.detections(), *self._notices(splits[0])]
-        return Plan(engine, splits, files, notices)
+        return Plan(engine, splits, rows, notices)
 
     def _check(self, schema: Schema) -> None:
         faults = {}

@@ -64,7 +64,8 @@ def encoded(
         gather(ScoringOptions.declared, {"missing": missing, "unseen": unseen})
     if is_frame(rows) or isinstance(rows, str):
         raise InputError(
-            "This takes rows in memory. For a DataFrame or files, use write_predictions."
+            "This takes rows in memory. For a DataFrame use transform, and for files "
+            "write_predictions."
         )
     if hasattr(rows, "columns") or isinstance(rows, Mapping):
         table = as_table(rows, [feature.name for feature in features.schema.features])

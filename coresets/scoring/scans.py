@@ -1,5 +1,6 @@
 """The scans that predict and evaluate. They run on executors."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,14 +14,17 @@ from coresets.data.encoding import Encoding
 from coresets.data.reader import Dropped, Reader, complete, counted
 from coresets.data.splits import Batch, Split
 from coresets.data.values import as_codes
+from coresets.engine.scan import Engine, Report
+from coresets.places.place import Place
 from coresets.scoring.matching import Matcher
 from coresets.scoring.predictor import Predictor, Sums
 from coresets.store.formats import dump_table
-from coresets.store.place import Place
 from coresets.summaries.coreset import Coreset
 
 # A task holds a file's rows until it writes them.
 _FILE_BYTES = 64 << 20
+# The driver holds the predictions of so many splits at a time, where it has to write them.
+_RELAYED_SPLITS = 4
 _MOST_TARGETS = 10
 
 
@@ -39,6 +43,7 @@ class Scored:
     targets: frozenset[str] = frozenset()
     sums: Sums = field(default_factory=dict)
     files: dict[str, int] = field(default_factory=dict)
+    unwritten: dict[str, bytes] = field(default_factory=dict)
 
     def __add__(self, other: Self) -> "Scored":
         shared = {n: self.sums[n] + other.sums[n] for n in self.sums.keys() & other.sums}
@@ -51,6 +56,7 @@ class Scored:
             frozenset(sorted(self.targets | other.targets)[:_MOST_TARGETS]),
             self.sums | other.sums | shared,
             self.files | other.files,
+            self.unwritten | other.unwritten,
         )
 
 
@@ -64,12 +70,21 @@ class Scoring:
     def encoding(self) -> Encoding:
         return self.matcher.features.encoding
 
+
+@dataclass(frozen=True)
+class ScoringScan(Scoring, ABC):
+    @abstractmethod
+    def map(self, split: Split) -> Scored: ...
+
     def merge(self, parts: Sequence[Scored]) -> Scored:
         return sum(parts, Scored())
 
+    def run(self, engine: Engine, splits: Sequence[Split], fan_in: int, report: Report) -> Scored:
+        return engine.run(self, splits, fan_in, report)
+
 
 @dataclass(frozen=True)
-class EvaluateScan(Scoring):
+class EvaluateScan(ScoringScan):
     def map(self, split: Split) -> Scored:
         batches = self.reader.read(split, self.encoding.width, self.encoding.cells)
         return sum((self._of(*batch) for batch in batches), Scored())
@@ -89,22 +104,13 @@ class EvaluateScan(Scoring):
 
 
 @dataclass(frozen=True)
-class PredictScan(Scoring):
-    """Writes the rows in their order. One that cannot be scored has nulls, or is left out."""
+class Predicting(Scoring):
+    """A row that cannot be scored has nulls, or is left out."""
 
-    folder: Place
     is_dropping: bool
 
-    def map(self, split: Split) -> Scored:
-        total, waiting = Scored(), list[pa.Table]()
-        for batch in self.reader.batches(split, self.encoding.width):
-            if len(batch.ids) and sum(table.nbytes for table in waiting) > _FILE_BYTES:
-                total, waiting = total + self._written(waiting, split, len(total.files)), []
-            table, scored = self._of(batch)
-            total, waiting = total + scored, [*waiting, table]
-        return total + self._written(waiting, split, len(total.files))
-
-    def _of(self, batch: Batch) -> tuple[pa.Table, Scored]:
+    def of(self, batch: Batch) -> tuple[pa.Table, Mask, Scored]:
+        """Any copied columns with the predictions, which rows were scored, and the counts."""
         rows, is_scored, scored = scorable(batch.rows, self.reader.gaps(batch), self.matcher)
         output = pa.table(self.predictor.columns(self.encoding.design(rows)))
         kept = pa.table({}) if batch.copied is None else batch.copied
@@ -113,11 +119,42 @@ class PredictScan(Scoring):
         elif not self.is_dropping and len(rows) < len(is_scored):
             output = output.take(pa.array(np.cumsum(is_scored) - 1, mask=~is_scored))
         names = kept.column_names + output.column_names
-        return pa.table([*kept.columns, *output.columns], names), scored
+        return pa.table([*kept.columns, *output.columns], names), is_scored, scored
+
+
+@dataclass(frozen=True)
+class PredictScan(Predicting, ScoringScan):
+    """Writes the rows in their order. Files for a folder that only Hadoop reaches are returned."""
+
+    folder: Place
+
+    def map(self, split: Split) -> Scored:
+        total, waiting = Scored(), list[pa.Table]()
+        for batch in self.reader.batches(split, self.encoding.width):
+            if len(batch.ids) and sum(table.nbytes for table in waiting) > _FILE_BYTES:
+                total, waiting = total + self._written(waiting, split, len(total.files)), []
+            table, _, scored = self.of(batch)
+            total, waiting = total + scored, [*waiting, table]
+        return total + self._written(waiting, split, len(total.files))
+
+    def run(self, engine: Engine, splits: Sequence[Split], fan_in: int, report: Report) -> Scored:
+        if not self.folder.needs_hadoop:
+            return super().run(engine, splits, fan_in, report)
+        total = Scored()
+        for start in range(0, len(splits), _RELAYED_SPLITS):
+            some = splits[start : start + _RELAYED_SPLITS]
+            scored = engine.run(self, some, fan_in, lambda done: None)
+            for name, content in scored.unwritten.items():
+                (self.folder / name).write_bytes(content)
+            total += replace(scored, unwritten={})
+            report(start + len(some))
+        return total
 
     def _written(self, tables: list[pa.Table], split: Split, number: int) -> Scored:
-        """A file appears whole or not at all, so a task may run twice."""
+        """Its name and content depend on the split alone, so a task may run twice."""
         table, name = pa.concat_tables(tables), f"part-{split.position:06}-{number:04}.parquet"
+        if self.folder.needs_hadoop:
+            return Scored(files={name: len(table)}, unwritten={name: dump_table(table)})
         (self.folder / name).write_bytes(dump_table(table))
         return Scored(files={name: len(table)})
 

@@ -1,9 +1,11 @@
-"""The jobs behind ``predict`` and ``evaluate``. Each makes one scan, and returns its record."""
+"""The jobs behind ``predict``, ``evaluate`` and ``transform``. Each makes one scan."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Generic, Self, TypeVar
+
+import pyarrow as pa
 
 from coresets.data.encoding import Encoding
 from coresets.data.label import Label
@@ -12,21 +14,24 @@ from coresets.data.precedent import Precedent
 from coresets.data.reader import Reader
 from coresets.data.schema import Feature, Schema
 from coresets.data.spelling import TRUTHS
-from coresets.data.splits import Split
-from coresets.engine.scan import Scan, fan_in_for
+from coresets.engine.connect import ConnectEngine
+from coresets.engine.frames import Frame
+from coresets.engine.scan import fan_in_for
 from coresets.errors import EmptyInputError, InputError, listing, suggestion
 from coresets.options.groups import ScoringOptions
+from coresets.scan.framed import Framed
 from coresets.scan.inputs import open_input
-from coresets.scan.progress import Progress
+from coresets.scan.progress import Progress, quiet
 from coresets.scan.summary import Summary
 from coresets.scan.table import Plan, Table
 from coresets.scoring.features import Features
+from coresets.scoring.frames import Appending
 from coresets.scoring.matching import Matcher
 from coresets.scoring.predictor import Predictor
-from coresets.scoring.scans import EvaluateScan, PredictScan, Scored
-from coresets.store.folder import named
+from coresets.scoring.scans import EvaluateScan, Predicting, PredictScan, Scored, ScoringScan
+from coresets.store import predictions
+from coresets.store.folder import destination, drafted
 from coresets.store.formats import Document, finite
-from coresets.store.predictions import check_destination, drafted
 
 P = TypeVar("P", bound=Predictor)
 
@@ -53,19 +58,17 @@ class Scorer(Generic[P]):
     def predict(self, options: ScoringOptions, progress: Progress, data: object) -> Document:
         if options.has("weight"):
             raise InputError("--weight has no effect on predictions. Leave it out, or --keep it.")
-        check_destination(out := named(options.out))
+        out = destination(options.out, predictions.MANIFEST)
         table = open_input(
             options, data, progress=progress, like=self.precedent, named=options.keep
         )
-        outputs = list(self.predictor.columns(self.features.encoding.no_rows()))
+        outputs = self._outputs.names
         keep, schema = _kept(options.keep, table, outputs), self.features.schema
-        with drafted(out) as draft:
-            writing = partial(
-                PredictScan, folder=draft.folder, is_dropping=options.missing == "drop"
-            )
+        with drafted(out, predictions.MANIFEST) as draft:
+            writing = partial(PredictScan, folder=draft, is_dropping=options.missing == "drop")
             scored, record = self._scan("Predicting", writing, table, schema, options, keep)
             record |= {"columns": keep + outputs}
-            draft.finish(record, scored.files)
+            predictions.finish(draft, record, scored.files)
         return record | {"rows_written": sum(scored.files.values())}
 
     def evaluate(self, options: ScoringOptions, progress: Progress, data: object) -> Document:
@@ -90,6 +93,17 @@ class Scorer(Generic[P]):
         notices += self.predictor.notices(metrics)
         return record | {"total_weight": scored.weight, "metrics": metrics}
 
+    def transform(self, frame: Frame, options: ScoringOptions) -> Any:
+        """A DataFrame of the same rows and their predictions, which Spark has yet to compute."""
+        framed = Framed(frame, (), lambda notice: None, is_streamed=True)
+        table, outputs = Table(framed, quiet, self.precedent), self._outputs
+        if clashes := listing(n for n in table.columns if spelt(n, outputs.names) in outputs.names):
+            raise InputError(f"The predictions have their own {clashes}. Drop or rename it.")
+        [split] = table.plan(schema := self.features.schema).splits
+        predicting = Predicting(*self._parts(table, schema, options), options.missing == "drop")
+        ConnectEngine(frame.rows.sparkSession).prepare()
+        return frame.mapped(Appending(predicting, split), outputs)
+
     def query_warnings(self, query: str | None) -> list[str]:
         """For rows that this query made, or none did."""
         known = [" ".join(own.split()) for own in self.fitted.queries]
@@ -103,21 +117,18 @@ class Scorer(Generic[P]):
     def _scan(
         self,
         title: str,
-        scan_of: Callable[[Reader, Matcher, Predictor], Scan[Split, Scored]],
+        scan_of: Callable[[Reader, Matcher, Predictor], ScoringScan],
         table: Table,
         schema: Schema,
         options: ScoringOptions,
         keep: Sequence[str] = (),
     ) -> tuple[Scored, Document]:
-        reader = Reader(schema, options.missing or "drop", self.predictor.is_compact)
-
         def once() -> tuple[Scored, Plan]:
             plan = table.plan(schema, keep)
-            origins = {name: table.columns[name].origins for name in schema.categories}
-            scan = scan_of(reader, Matcher(self.features, origins, options.unseen), self.predictor)
+            scan = scan_of(*self._parts(table, schema, options))
             with table.progress(title, len(plan.splits), "splits") as report:
                 fan_in = fan_in_for(8 * self.features.encoding.cells)
-                return plan.engine.run(scan, plan.splits, fan_in, report), plan
+                return scan.run(plan.engine, plan.splits, fan_in, report), plan
 
         scored, plan = table.revising(once, schema.labelled)
         if not scored.rows:
@@ -135,7 +146,19 @@ class Scorer(Generic[P]):
             "unseen": dict(scored.unseen),
             "notices": [*table.notices, *plan.notices, *alike],
             "warnings": self.query_warnings(table.query),
+            **({"snapshots": list(map(asdict, plan.snapshots))} if plan.snapshots else {}),
         }
+
+    def _parts(
+        self, table: Table, schema: Schema, options: ScoringOptions
+    ) -> tuple[Reader, Matcher, Predictor]:
+        reader = Reader(schema, options.missing or "drop", self.predictor.is_compact)
+        origins = {name: table.columns[name].origins for name in schema.categories}
+        return reader, Matcher(self.features, origins, options.unseen), self.predictor
+
+    @property
+    def _outputs(self) -> pa.Schema:
+        return pa.table(self.predictor.columns(self.features.encoding.no_rows())).schema
 
 
 def _kept(patterns: Sequence[str], table: Table, outputs: list[str]) -> list[str]:

@@ -1,80 +1,85 @@
-"""Output folders: complete or absent, and never in place of what is not ours.
+"""Output folders: whole or absent, and never in place of what is not ours.
 
-A folder is ours if its manifest says so. The manifest lists every file with its checksum.
+A result is first written whole, as a draft. On a disk, a rename then moves it into place. Other
+stores may have no rename, so there the draft is a hidden folder inside the destination, whose files
+are copied out of it. Until the last one is, readers take the draft.
 """
 
-import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from hashlib import sha256
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from coresets.errors import InputError, listing
-from coresets.store.place import Place, write_durably
+from coresets.errors import InputError, first_line, listing
+from coresets.places.place import Place
+from coresets.places.storage import DRAFT
+from coresets.places.tree import concurrently
+from coresets.store.drafts import Drafts
+from coresets.store.manifest import MANIFEST, checked_files, manifest_in, manifest_of
 
-FORMAT_VERSION = 3
-_MANIFEST = "manifest.json"
-MAKER = "spark-coresets"
-
-
-def is_ours(folder: Path) -> bool:
-    return _manifest(folder) is not None
-
-
-def check_destination(folder: Path, manifest_name: str = _MANIFEST) -> None:
-    """Refuse a destination that could not be written, or only by losing something."""
-    nearest = next(parent for parent in folder.resolve().parents if parent.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(
-            f"Cannot write {folder}: {nearest} is not a writable folder. Change --out."
-        )
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
-    manifest = _manifest(folder, manifest_name)
-    ours = {manifest_name, *manifest["files"]} if manifest else set()
-    if foreign := sorted({entry.name for entry in folder.iterdir()} - ours):
-        raise InputError(
-            f"{folder} holds files that this command did not write: {listing(foreign, most=3)}. "
-            "Move them, or give --out a new or empty folder."
-        )
+# To Hadoop's tools, it marks a folder as whole.
+SUCCESS = "_SUCCESS"
+_HIDDEN = ".coresets"
 
 
-def named(address: str | None) -> str:
+def is_ours(folder: Place, names: Collection[str]) -> bool:
+    """Given the names of its entries, which spare most folders a request."""
+    is_drafted = any(map(_drafts(folder).owns, names))
+    return is_drafted or (MANIFEST in names and manifest_in(folder) is not None)
+
+
+def destination(address: str | None, manifest_name: str = MANIFEST) -> Place:
+    """Refuse now a folder that could not be written, or only by losing something."""
     if not address:
         raise InputError("Name the folder for the result with --out.")
-    return address
-
-
-def destination(address: str | None) -> Path:
-    """A local folder that a result can be written to."""
-    if "://" in (address := named(address)):
-        raise InputError(f"--out cannot be {address}. Give a folder on this machine.")
-    check_destination(folder := Path(address).expanduser())
+    folder = Place.of(address)
+    try:
+        _check_writable(folder)
+        _check_ours(folder, manifest_name)
+    except OSError as error:
+        raise InputError(f"Cannot write {folder}: {first_line(error)}. Change --out.") from None
     return folder
 
 
-def publish(folder: Path, files: Mapping[str, bytes]) -> None:
+def publish(folder: Place, files: Mapping[str, bytes]) -> None:
     with drafted(folder) as draft:
-        for name, content in with_manifest(files).items():
-            write_durably(draft / name, content)
+        write_folder(draft, files)
+
+
+def write_folder(folder: Place, files: Mapping[str, bytes]) -> None:
+    """A new one, which is whole once it has its manifest."""
+    concurrently(lambda name: (folder / name).write_bytes(files[name]), list(files))
+    (folder / MANIFEST).write_bytes(manifest_of(files))
+
+
+def read_folder(folder: Place) -> dict[str, bytes]:
+    """The files of a published folder, or of the draft that is taking its place."""
+    with suppress(InputError):
+        return checked_files(folder)
+    for draft in [] if folder.is_local else _drafts(folder).newest_first():
+        with suppress(InputError):
+            return checked_files(draft)
+    return checked_files(folder)  # Its writer may have finished meanwhile.
 
 
 @contextmanager
-def drafted(folder: Path, manifest_name: str = _MANIFEST) -> Iterator[Path]:
-    """A folder beside the destination, which a rename moves into place once it is written."""
-    folder = folder.resolve()
-    draft = folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.draft")
+def drafted(folder: Place, manifest_name: str = MANIFEST) -> Iterator[Place]:
+    """A place to write the folder's new content, which is published if all goes well."""
+    with _renamed(folder) if folder.is_local else _copied(folder, manifest_name) as draft:
+        yield draft
+        _check_ours(folder, manifest_name)
+
+
+@contextmanager
+def _renamed(place: Place) -> Iterator[Place]:
+    folder = Path(place.path).resolve()
+    draft = folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}{DRAFT}")
     previous = draft.with_suffix(".previous")
     draft.mkdir(parents=True)
     try:
-        yield draft
-        check_destination(folder, manifest_name)
+        yield Place.of(draft)
         if folder.exists():
             folder.rename(previous)
         draft.rename(folder)
@@ -85,46 +90,58 @@ def drafted(folder: Path, manifest_name: str = _MANIFEST) -> Iterator[Path]:
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def with_manifest(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    """The manifest comes last, so that it marks a folder as whole."""
-    checksums = {name: sha256(content).hexdigest() for name, content in files.items()}
-    manifest = {"format": MAKER, "format_version": FORMAT_VERSION, "files": checksums}
-    return {**files, _MANIFEST: json.dumps(manifest, indent=2).encode()}
-
-
-def check_version(version: int, where: object) -> None:
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{where} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade spark-coresets."
-        )
-
-
-def read_folder(folder: Path | Place) -> dict[str, bytes]:
-    """The files of a published folder, each checked against its checksum."""
-    if (manifest := _manifest(folder)) is None:
-        raise InputError(
-            f"{folder} is not a summary or a fit: it has no readable {_MANIFEST}. "
-            "Give a folder that coresets wrote with --out."
-        )
-    check_version(manifest["format_version"], folder)
-    present = folder.names() if isinstance(folder, Place) else [p.name for p in folder.iterdir()]
-    files = {}
-    for name, checksum in manifest["files"].items():
-        files[name] = (folder / name).read_bytes() if name in present else b""
-        if sha256(files[name]).hexdigest() != checksum:
-            raise InputError(
-                f"{folder / name} is missing or damaged. Restore it, or make {folder} again."
-            )
-    return files
-
-
-def _manifest(folder: Path | Place, name: str = _MANIFEST) -> dict[str, Any] | None:
+@contextmanager
+def _copied(folder: Place, manifest_name: str) -> Iterator[Place]:
+    drafts = _drafts(folder)
+    draft = drafts.new()
     try:
-        manifest = json.loads((folder / name).read_bytes())
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
-        return None
-    match manifest:
-        case {"format": maker, "format_version": int(), "files": dict()} if maker == MAKER:
-            return manifest
-    return None
+        yield draft
+    except BaseException:
+        with suppress(OSError):
+            draft.remove()
+        raise
+
+    def remove(name: str) -> None:
+        (folder / name).remove()
+
+    def copy(name: str) -> None:
+        folder.storage.copy((draft / name).path, (folder / name).path)
+
+    # No file is ever there without a manifest that lists it, in the folder or in a draft.
+    old, new = {name for name in folder.names() if not drafts.owns(name)}, set(draft.names())
+    marks = {SUCCESS, manifest_name}
+    for names in (old & {SUCCESS}, old - marks, old & {manifest_name}):
+        concurrently(remove, sorted(names))
+    drafts.remove_before(draft)
+    for names in (new - marks, {manifest_name}, new & {SUCCESS}):
+        concurrently(copy, sorted(names))
+    draft.remove()
+
+
+def _drafts(folder: Place) -> Drafts:
+    return Drafts(folder, _HIDDEN)
+
+
+def _check_ours(folder: Place, manifest_name: str) -> None:
+    drafts = _drafts(folder)
+    foreign = {name for name in folder.names() if not drafts.owns(name)}
+    for place in [folder, *drafts.newest_first()] if foreign else ():
+        if manifest := manifest_in(place, manifest_name):
+            foreign -= {manifest_name, *manifest["files"]}
+    if foreign:
+        raise InputError(
+            f"{folder} holds files that this command did not write: "
+            f"{listing(sorted(foreign), most=3)}. Move them, or give --out a new or empty folder."
+        )
+
+
+def _check_writable(folder: Place) -> None:
+    if folder.is_local:
+        nearest = next(parent for parent in Path(folder.path).resolve().parents if parent.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise PermissionError(f"{nearest} is not a writable folder")
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
+    if not folder.is_local:  # A store tells only when it is tried.
+        (trial := _drafts(folder).new()).write_bytes(b"")
+        trial.remove()

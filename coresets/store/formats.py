@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from coresets.arrays import Matrix
-from coresets.store.folder import FORMAT_VERSION
+from coresets.store.manifest import FORMAT_VERSION
 
 Document = dict[str, Any]
 Files = dict[str, bytes]

@@ -12,14 +12,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ValidationError
 
 from coresets.errors import InputError, listing
-from coresets.store.folder import check_version, read_folder, with_manifest
+from coresets.places.place import Place
+from coresets.places.storage import DRAFT
+from coresets.store.drafts import Drafts
+from coresets.store.folder import read_folder, write_folder
 from coresets.store.formats import Document, dump_document, load_document
-from coresets.store.place import DRAFT, Place
+from coresets.store.manifest import check_version, checked_files
 
 LEDGER, _LOCK = "store.json", "lock"
 DAYS, VERSIONS, RUNS = "days", "versions", "runs"
@@ -77,6 +81,10 @@ class OvertakenError(OSError):
     """Another run changed the ledger while this one was working."""
 
 
+class _DamagedError(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Store:
     root: Place
@@ -86,23 +94,22 @@ class Store:
         return cls(Place.of(address))
 
     def ledger(self) -> Ledger | None:
+        """Where a file shows while it is being written, a draft of the ledger stands in for it."""
         try:
-            content = (self.root / LEDGER).read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        try:
-            document = json.loads(content)
-            check_version(document["format_version"], self.root)
-            return Ledger.model_validate(document | {"format": document["format"]})
-        except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError):
-            raise InputError(
-                f"{self.root / LEDGER} is damaged or not ours. Restore it, or name a new store."
-            ) from None
+            return self._parsed(self.root / LEDGER)
+        except _DamagedError:
+            for draft in self._drafts.newest_first():
+                with suppress(_DamagedError):
+                    if ledger := self._parsed(draft):
+                        return ledger
+        return self._parsed(self.root / LEDGER)  # Its writer may have finished meanwhile.
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Make the store if there is none, and take turns with other local runs."""
         try:
+            if self.root.is_file():
+                raise NotADirectoryError
             names = self.root.names()
         except NotADirectoryError:
             raise InputError(
@@ -114,22 +121,20 @@ class Store:
                 f"{self.root} has no {LEDGER}, but holds {listing(foreign, most=3)}. Restore that "
                 "file, or name a new or empty folder as the store."
             )
-        with (self.root / _LOCK).locked():
+        with _locked(self.root / _LOCK):
             if self.ledger() is None:
-                (self.root / LEDGER).write_bytes(dump_document(Ledger().model_dump()))
+                self._write(Ledger())
             yield
 
     def add(self, prefix: str, files: Mapping[str, bytes]) -> str:
-        """Write a new folder, its manifest last, and return its name."""
-        folder = _stamped(prefix)
-        for name, content in with_manifest(files).items():
-            (self.root / folder / name).write_bytes(content)
+        """Write a new folder, and return its name."""
+        write_folder(self.root / (folder := _stamped(prefix)), files)
         return folder
 
     def read(self, folder: str) -> dict[str, bytes] | None:
         """A folder's files, unless it is incomplete or damaged."""
         try:
-            return read_folder(self.root / folder)
+            return checked_files(self.root / folder)
         except InputError:
             return None
 
@@ -144,7 +149,7 @@ class Store:
     def commit(self, old: Ledger, new: Ledger) -> None:
         if self.ledger() != old:
             raise OvertakenError(f"Other runs keep changing {self.root}. Run again when they end.")
-        (self.root / LEDGER).write_bytes(dump_document(new.model_dump()))
+        self._write(new)
 
     def sweep(self, old: Ledger, new: Ledger) -> None:
         """Remove what a commit has retired, and what dead runs have left."""
@@ -170,6 +175,34 @@ class Store:
                 found.append(load_document((self.root / RUNS / name).read_bytes()))
         return found
 
+    def _write(self, ledger: Ledger) -> None:
+        content, storage = dump_document(ledger.model_dump()), self.root.storage
+        if storage.writes_whole:
+            (self.root / LEDGER).write_bytes(content)
+            return
+        (draft := self._drafts.new()).write_bytes(content)
+        (self.root / LEDGER).write_bytes(content)
+        self._drafts.remove_before(draft)
+        draft.remove()
+
+    def _parsed(self, file: Place) -> Ledger | None:
+        try:
+            content = file.read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        try:
+            document = json.loads(content)
+            check_version(document["format_version"], self.root)
+            return Ledger.model_validate(document | {"format": document["format"]})
+        except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError):
+            raise _DamagedError(
+                f"{file} is damaged or not ours. Restore it, or name a new store."
+            ) from None
+
+    @property
+    def _drafts(self) -> Drafts:
+        return Drafts(self.root, LEDGER)
+
 
 def read_result(address: str | PathLike[str]) -> dict[str, bytes]:
     """The files of a summary, of a fit, or of a store's published version."""
@@ -179,6 +212,20 @@ def read_result(address: str | PathLike[str]) -> dict[str, bytes]:
 
 def now() -> datetime:
     return datetime.now(UTC)
+
+
+@contextmanager
+def _locked(file: Place) -> Iterator[None]:
+    """Wait for a local file's lock, which ends with its holder's process. Others have none."""
+    if not file.is_local:
+        yield
+        return
+    import fcntl
+
+    Path(file.path).parent.mkdir(parents=True, exist_ok=True)
+    with Path(file.path).open("a") as opened:
+        fcntl.flock(opened, fcntl.LOCK_EX)
+        yield
 
 
 def _stamped(prefix: str) -> str:

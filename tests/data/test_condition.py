@@ -136,7 +136,7 @@ def test_a_filter_means_the_same_whatever_the_role_and_type(tmp_path, kind, type
     ],
 )
 def test_cells_are_tested_as_they_are_meant(tmp_path, monkeypatch, cells, where, count):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 300)
+    monkeypatch.setattr(span, "HEAD_BYTES", 300)
     table = outcomes(c=np.repeat(cells, 30), x=np.arange(30 * len(cells)) % 5)
     options = {"target": "y", "features": "x", "where": where}
     assert (

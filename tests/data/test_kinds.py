@@ -16,7 +16,7 @@ from tests.tables import assert_same_fit, noted, outcomes, write_files
 
 @pytest.fixture(autouse=True)
 def short_heads(monkeypatch):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 600)
+    monkeypatch.setattr(span, "HEAD_BYTES", 600)
 
 
 def linear(data, **options):

@@ -69,7 +69,7 @@ def test_other_values():
 )
 @pytest.mark.parametrize("cut", ["one file", "late", "two files"])
 def test_distinct_codes_stay_as_they_are_written(tmp_path, monkeypatch, codes, cut):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 300)
+    monkeypatch.setattr(span, "HEAD_BYTES", 300)
     table = outcomes(c=np.repeat(codes[::-1], 40) if cut == "late" else np.resize(codes, 120))
     parts = [table[:50], table[50:]] if cut == "two files" else [table]
     assert sorted(levels(write_files(tmp_path, csv=parts))) == sorted(codes)
@@ -120,7 +120,7 @@ def test_text_that_states_its_type_is_never_taken_for_a_number(tmp_path):
 
 
 def test_a_late_spelling_is_found(tmp_path, monkeypatch):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 300)
+    monkeypatch.setattr(span, "HEAD_BYTES", 300)
     first = outcomes(c=np.resize(["1", "2"], 60))
     second = outcomes(c=["0.5"] * 40 + ["1.0", "2.0", "3.0"] * 5)
     assert levels(write_files(tmp_path, csv=[first, second])) == ["0.5", "1", "2", "3"]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -14,7 +15,8 @@ import pyspark
 import pytest
 from pyarrow import fs
 
-from coresets.engine import probe
+from coresets.engine.probe import Workers
+from coresets.engine.spark import _on_every_core
 from coresets.errors import InputError
 from tests.tables import assert_same_fit, people, write_parts
 
@@ -122,7 +124,7 @@ def test_another_python_on_the_workers_is_named(spark, monkeypatch):
     context = spark.context.result()
     monkeypatch.setattr(context, "pythonVer", "3.99")
     with pytest.raises(InputError, match=rf"workers run Python 3\.{sys.version_info.minor}, and"):
-        probe.check_workers(context)
+        Workers(partial(_on_every_core, context)).check()
 
 
 class DriverOnly(fs.LocalFileSystem):

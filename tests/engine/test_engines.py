@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from coresets.data import pilot
+from coresets.engine.faults import check_known
 from coresets.engine.inline import InlineEngine
-from coresets.engine.probe import check_failure
 from coresets.engine.scan import fan_in_for
 from coresets.engine.spark import SparkEngine
 from coresets.errors import InputError
@@ -143,6 +143,6 @@ def test_without_java_spark_is_refused_and_small_input_needs_none(tmp_path):
 
 
 def test_a_worker_without_scipy_is_refused_with_a_remedy():
-    check_failure("ZeroDivisionError: division by zero")
-    with pytest.raises(InputError, match=r"cannot import scipy.*--py-files"):
-        check_failure("ModuleNotFoundError: No module named 'scipy'")
+    check_known("ZeroDivisionError: division by zero")
+    with pytest.raises(InputError, match=r"cannot import scipy.*Install it there"):
+        check_known("ModuleNotFoundError: No module named 'scipy'")

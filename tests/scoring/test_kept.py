@@ -18,7 +18,7 @@ IDS = (720575940631797700 + np.arange(5)).tolist()
 
 @pytest.fixture
 def kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 400)
+    monkeypatch.setattr(span, "HEAD_BYTES", 400)
 
     def values(data, features="x", **options):
         fit = api.fit("linear", data, target="y", features=features, **options)

@@ -5,9 +5,18 @@ from pathlib import Path
 import pytest
 
 from coresets.errors import InputError
-from coresets.store.folder import publish, read_folder
+from coresets.places.place import Place
+from coresets.store import folder
 
 OLD, NEW = {"a": b"old", "b": b"older"}, {"a": b"new"}
+
+
+def publish(path, files):
+    folder.publish(Place.of(path), files)
+
+
+def read_folder(path):
+    return folder.read_folder(Place.of(path))
 
 
 def test_a_result_replaces_an_earlier_one_whole(tmp_path):

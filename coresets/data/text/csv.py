@@ -21,6 +21,7 @@ from coresets.data.text.header import Header, Record, records_in
 from coresets.data.text.records import Records
 from coresets.data.text.span import Head, Span, utf8
 from coresets.errors import InputError, MisreadError
+from coresets.places import ranges
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
 _TOTAL = re.compile(rb"(grand )?totals?|sum|summe|gesamt", re.IGNORECASE)
@@ -42,6 +43,9 @@ class CsvRows:
     @property
     def first_row(self) -> int:
         return self.span.first_row
+
+    def spans(self, file: File, columns: Sequence[Wanted], share: float = 1) -> list[ranges.Span]:
+        return self.span.needs(file)
 
     def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         # If every used column is a partition's, the rows still have to be counted.

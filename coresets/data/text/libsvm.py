@@ -22,6 +22,7 @@ from coresets.data.text.span import Head, Span
 from coresets.data.types import SPARK_VECTOR
 from coresets.data.vectors import sparse_vectors
 from coresets.errors import InputError
+from coresets.places import ranges
 
 _LABEL, _FEATURES = "label", "features"
 _COLUMNS = pa.schema([(_LABEL, pa.float64()), (_FEATURES, SPARK_VECTOR)])
@@ -42,6 +43,9 @@ class LibsvmRows:
     first_row: int
     size: int
     rows: None = None
+
+    def spans(self, file: File, columns: Sequence[Wanted], share: float = 1) -> list[ranges.Span]:
+        return self.span.needs(file)
 
     def batches(self, file: File, columns: Sequence[Wanted], rows: int) -> Iterator[pa.Table]:
         for number, chunk in enumerate(self.span.chunks(file)):

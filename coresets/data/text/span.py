@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Self
 
-from coresets.data.files import File
+from coresets.data.files import HEAD_BYTES, File
 from coresets.data.splits import split_bytes
 from coresets.data.text.encodings import Encoded, detect, is_bytewise
 from coresets.data.text.records import Lines
 from coresets.errors import InputError
+from coresets.places import ranges
 
 MOST_RECORD_BYTES = 32 << 20
-_HEAD_BYTES = _WINDOW_BYTES = 1 << 20
+_WINDOW_BYTES = 1 << 20
 _CHUNK_BYTES = 2 << 20
 _LEAST_HEAD_LINES = 8
 # Bytes that do not decode become these, and are refused if a used column holds one.
@@ -31,7 +32,7 @@ class Head:
     @classmethod
     def read(cls, file: File, encoding: str | None) -> Self:
         with file.stream() as stream:
-            raw = block = stream.read(_HEAD_BYTES)
+            raw = block = stream.read(HEAD_BYTES)
             encoded = detect(raw, encoding, file.path)
             while block and _line_ends(raw) < _LEAST_HEAD_LINES and len(raw) <= MOST_RECORD_BYTES:
                 raw += (block := stream.read(len(raw)))
@@ -76,6 +77,15 @@ class Span:
         starts = range(self.start, file.size - least, step) if can_seek else ()
         for start, stop in zip([self.start, *starts[1:]], [*starts[1:], None], strict=True):
             yield replace(self, start=start, stop=stop), (stop or file.size) - start
+
+    def needs(self, file: File) -> list[ranges.Span]:
+        """Its bytes, and the windows in which each end is moved to a record's start."""
+        if file.is_compressed or self.stop is None:
+            return [ranges.Span(0 if file.is_compressed else self.start, file.size)]
+        return [
+            ranges.Span(self.start, self.stop),
+            ranges.Span(self.stop, self.stop + _WINDOW_BYTES),
+        ]
 
     def chunks(self, file: File) -> Iterator[bytes]:
         """Each ends outside quotes, so if the first span starts at a record, all the others do."""

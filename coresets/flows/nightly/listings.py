@@ -1,41 +1,76 @@
-"""What each day's input looks like now, found without opening a file."""
+"""What each day's input looks like now, found without reading its rows where that can be."""
 
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from coresets.data.commits import committed
-from coresets.data.files import File, has_marker, list_files
+from coresets.data.files import File
+from coresets.data.formats import SPARKS, named_format
+from coresets.data.snapshot import Snapshot
 from coresets.errors import InputError, NoInputError
 from coresets.flows.nightly.config import Config, digest
+from coresets.options.groups import InputOptions
+from coresets.scan.finding import Bare, Finder, reading_of
+from coresets.scan.inputs import frame_for
 
 
 @dataclass(frozen=True)
 class Listing:
-    """``files`` is a hash of the files' names, partitions, sizes and times of change."""
+    """``files`` is a hash of the files' names, partitions, sizes, times of change and deletions.
+
+    The ``members`` are those files, and are ``bare`` if no table's log says how to read them.
+    """
 
     files: str
-    members: list[File]
+    members: Sequence[File] = ()
+    is_bare: bool = False
 
     @property
     def size(self) -> int:
         return sum(file.size for file in self.members)
 
     @classmethod
-    def of(cls, day: str, config: Config) -> Self | str:
+    def of(cls, day: str, config: Config, finder: Finder) -> Self | str:
         """Or else why the day cannot be read."""
+        options = config.of_day(day)
         try:
-            files = committed(list_files(config.inputs(day)))
+            found = None if options.table else finder.find(options)
         except NoInputError:
-            files = []
-        if not files:
             return "missing"
-        if config.storing.require_success and not all(map(has_marker, config.inputs(day))):
+        if config.storing.require_success and not isinstance(found, Bare):
+            raise InputError("A table's commits are whole. Remove the key 'require_success'.")
+        if isinstance(found, Bare):
+            return cls._of_files(found, options, config, finder)
+        if isinstance(found, Snapshot):
+            return cls._of_snapshot(found) if found.entries else "missing"
+        state = frame_for(options).state()
+        return cls(digest(state)) if state else "missing"
+
+    @classmethod
+    def _of_files(
+        cls, found: Bare, options: InputOptions, config: Config, finder: Finder
+    ) -> Self | str:
+        is_sparks = any(named_format(f, reading_of(options)) in SPARKS for f in found.files[:1])
+        is_whole = config.has_dated_input or is_sparks
+        if not (files := (found if is_whole else found.pruned(options, None)).files):
+            return "missing"
+        marked = options.input if config.has_dated_input else ()
+        folders = () if marked else (file.place.parent for file in files)
+        if config.storing.require_success and not (
+            all(map(finder.lister.has_marker, marked))
+            and all("_SUCCESS" in finder.lister.names(folder) for folder in folders)
+        ):
             return "no _SUCCESS marker"
         root = posixpath.commonpath([posixpath.dirname(file.path) for file in files])
         seen = [(f.path.removeprefix(root), f.partition, f.size, f.modified) for f in files]
-        return cls(digest(seen), files)
+        return cls(digest(seen), files, is_bare=True)
+
+    @classmethod
+    def _of_snapshot(cls, found: Snapshot) -> Self:
+        """A table never changes a file, and gives each a name of its own."""
+        seen = sorted((e.file.place.name, e.file.size, e.deletions) for e in found.entries)
+        return cls(digest(seen), [entry.file for entry in found.entries])
 
 
 def check_disjoint(listings: Mapping[str, Listing]) -> None:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from threadpoolctl import threadpool_limits
 
-from coresets.errors import InputError
+from coresets.errors import InputError, redacted
 from coresets.fits.fit import AnyFit
 from coresets.flows.nightly import gate
 from coresets.flows.nightly.config import Config, GateOptions
@@ -43,7 +43,7 @@ class Night:
                 return self._attempt(store, started)
             except Exception as error:
                 record = {"date": str(self.date), "started": started, "outcome": "failed"}
-                reason = error.in_flags if isinstance(error, InputError) else str(error)
+                reason = error.in_flags if isinstance(error, InputError) else redacted(str(error))
                 with suppress(OSError):
                     store.record(str(self.date), record | {"reasons": [reason]})
                 raise
@@ -68,7 +68,8 @@ class Night:
         for day in wanted:
             window.scan(day, Guide(old._rows, str(ledger.current)) if old else None)
         if not window.summaries:
-            first = self.config.inputs(str(self.date))[0]
+            last = self.config.of_day(str(self.date))
+            first = last.input[0] if self.config.has_dated_input else last.where
             raise InputError(
                 f"No day of the window, up to {first}, has usable rows. Check input and --date."
             )

@@ -9,7 +9,6 @@ import numpy as np
 
 from coresets.data.precedent import Precedent
 from coresets.data.selection import Selection
-from coresets.data.source import Source
 from coresets.engine.scan import Report
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.flows.nightly.config import Config, digest
@@ -17,7 +16,7 @@ from coresets.flows.nightly.listings import Listing, check_disjoint
 from coresets.flows.steps import merged
 from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import archive
-from coresets.scan.inputs import reading_of
+from coresets.scan.finding import Bare, Finder
 from coresets.scan.progress import Progress
 from coresets.scan.reconciling import reconciled
 from coresets.scan.scanner import Scanner
@@ -66,17 +65,19 @@ class Window:
     def __post_init__(self) -> None:
         self.recipe, self.model = self.config.recipe, self.config.model
         self.is_anchored = self.recipe.method == "anchored"
+        self.finder = Finder.under(InputOptions(self.config.given).master)
         self.shaping = digest(self.config.shaping())
         self.leftovers = [] if self.rebuild else self.store.folders(DAYS)
 
     def take_stock(self, days: list[str]) -> list[str]:
         """Load the summaries that still hold, and return the days that need a scan."""
         for day in days:
-            found, known = Listing.of(day, self.config), self.days.get(day)
+            found, known = Listing.of(day, self.config, self.finder), self.days.get(day)
             if isinstance(found, Listing):
                 self.listings[day] = found
             self.states[day] = self._state(day, found, known)
-        check_disjoint(self.listings)
+        if self.config.has_dated_input:
+            check_disjoint(self.listings)
         return [day for day in days if self.states[day] in ("new", "rebuilt", "changed", "damaged")]
 
     @property
@@ -181,14 +182,13 @@ class Window:
         return True
 
     def _summarized(self, day: str, guide: Guide | None) -> Summary:
-        options = InputOptions(self.config.given).but(input=self.config.inputs(day))
-
         def progress(title: str, total: int, unit: str) -> AbstractContextManager[Report]:
             return self.progress(f"{day} {title}", total, unit)
 
         # The day is part of its rows' identity: two days may well have files of equal content.
         summarize = partial(self._scanned, day, guide)
-        return summarized(summarize, self.recipe, options, progress, day, like=self.like)[0]
+        options, finder, like = self.config.of_day(day), self.finder, self.like
+        return summarized(summarize, self.recipe, options, progress, day, data=finder, like=like)[0]
 
     def _of_all_days(self) -> Precedent | None:
         """The columns on which the heads of the days' files disagree, as all of them together show.
@@ -196,11 +196,12 @@ class Window:
         Each day will settle the others for itself, and report its own faults.
         """
         selection, options = self.recipe.columns, InputOptions(self.config.given)
-        if len(self.listings) < 2 or not isinstance(selection, Selection):
+        days = [found for found in self.listings.values() if found.is_bare]
+        if len(days) < 2 or not isinstance(selection, Selection):
             return None
         try:
-            files = [file for found in self.listings.values() for file in found.members]
-            columns = Source.open(files, reading_of(options), ()).columns
+            files = {file.path: file for found in days for file in found.members}
+            columns = Bare(list(files.values())).source(options, ()).columns
             schema, _ = selection.resolve(columns, "the window")
         except InputError:
             return None

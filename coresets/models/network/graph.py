@@ -9,8 +9,8 @@ from typing import Any, Self
 from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostring
 
 from coresets.fits.files import Details
-from coresets.store.folder import FORMAT_VERSION
 from coresets.store.formats import Files
+from coresets.store.manifest import FORMAT_VERSION
 
 _EDGES, _GRAPH = "edges.csv", "graph.graphml"
 _FIGURES = dict.fromkeys(("strength", "sign", "std_error", "partial_correlation"), "double")

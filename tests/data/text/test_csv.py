@@ -88,7 +88,7 @@ def write(tmp_path):
 def pieces(request, monkeypatch):
     """In pieces, the head ends early, and a file has several spans of several chunks."""
     if request.param == "in pieces":
-        monkeypatch.setattr(span, "_HEAD_BYTES", 2000)
+        monkeypatch.setattr(span, "HEAD_BYTES", 2000)
         monkeypatch.setattr(span, "_WINDOW_BYTES", 500)
         monkeypatch.setattr(span, "_CHUNK_BYTES", 1001)
         monkeypatch.setattr(span, "split_bytes", lambda sizes: 4000)
@@ -231,7 +231,7 @@ def test_text_that_could_be_misread_is_refused(coresets, write, content, cause):
 
 
 def test_a_late_code_page_and_a_cut_archive_are_named(coresets, write, monkeypatch):
-    monkeypatch.setattr(span, "_HEAD_BYTES", 2000)
+    monkeypatch.setattr(span, "HEAD_BYTES", 2000)
     path = write((saved(people(400)) + "30,1,True,Tromsø,1\n").encode("cp1252"))
     assert "line 402 is not utf-8 text. Give --encoding" in coresets.refusal(path)
     assert coresets.fit(path, encoding="cp1252")["rows"] == 401

@@ -6,15 +6,15 @@ import shutil
 import signal
 import subprocess
 import sys
-from itertools import count
+from itertools import count, groupby
 
 import pytest
-from moto.server import ThreadedMotoServer
-from pyarrow import fs
 
-from coresets.store import place
+import coresets as api
+from benchmarks.servers import BUCKET
+from coresets.places import storage
+from coresets.places.place import Place
 from coresets.store.nightly import Store
-from coresets.store.place import Place
 from tests.tables import assert_same_fit, people
 
 
@@ -41,7 +41,7 @@ def test_a_fault_at_any_write_leaves_a_good_model_and_the_rerun_a_clean_one(
     job.run(2)
     clean, folders = job.model(), len(list(job.store.glob("[dv]*/*")))
     assert "rescanned" in job.states()
-    write, remove, seen = place.write_durably, Place.remove, set()
+    write, remove, seen = storage.write_durably, Place.remove, set()
 
     for fatal in count():
         shutil.rmtree(job.store)
@@ -60,7 +60,7 @@ def test_a_fault_at_any_write_leaves_a_good_model_and_the_rerun_a_clean_one(
             remove(self)
 
         with monkeypatch.context() as patch:
-            patch.setattr(place, "write_durably", failing_write)
+            patch.setattr(storage, "write_durably", failing_write)
             patch.setattr(Place, "remove", failing_remove)
             try:
                 outcome = job.coresets("nightly", job.saved(), date=job.date(2))
@@ -122,34 +122,45 @@ def test_a_damaged_version_is_made_again_and_a_damaged_ledger_is_left_alone(job,
         assert list(job.store.glob("days/*")) == summaries
 
 
-@pytest.fixture
-def bucket(monkeypatch):
-    """An S3 server's file system, and the query that makes an address point at it."""
-    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-        monkeypatch.setenv(name, "testing")
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    query = (
-        f"?region=us-east-1&scheme=http&endpoint_override=127.0.0.1:{server.get_host_and_port()[1]}"
-    )
-    filesystem, _ = fs.FileSystem.from_uri(f"s3://nights{query}&allow_bucket_creation=true")
-    filesystem.create_dir("nights")
-    yield filesystem, query
-    server.stop()
+@pytest.mark.parametrize("cloud", ["moto", "azurite"], indirect=True)
+def test_a_good_model_loads_at_every_write_of_a_remote_night(
+    job, second_night, cloud, key, at_each_write
+):
+    old = job.model()
+    job.run(2)
+    clean = job.model()
+    job.store = job.config["store"] = cloud.upload(second_night, key)
+    seen = at_each_write(lambda: api.load(cloud.direct(key)).to_dict())
+    job.run(2)
+    assert len(seen) > 15
+    assert [model for model, _ in groupby(seen)] == [old, clean]
 
 
-def test_input_and_store_on_s3_with_a_rival_run(job, bucket, monkeypatch, coresets):
-    filesystem, query = bucket
+@pytest.mark.parametrize("cloud", ["azurite"], indirect=True)
+def test_a_night_goes_on_from_a_ledger_that_was_emptied_and_never_filled(job, cloud, key):
+    job.store = job.config["store"] = cloud.address(key)
+    job.fill(0, 1)
+    job.run(0)
+    night = "nightly", job.saved(), "--date", job.date(1)
+    assert cloud.relay.kill(lambda r: r.path.endswith("store.json") and "block" in r.target, *night)
+    assert cloud.files.get_file_info(f"{BUCKET}/{key}/store.json").size == 0
+    assert job.model()["rows"] == 3000
+    job.write(2)
+    job.run(2)
+    assert job.model()["rows"] == 4500
+    assert not [name for name in cloud.names(key) if name.endswith(".draft")]
+
+
+def test_input_and_store_on_s3_with_a_rival_run(job, cloud, key, monkeypatch, coresets):
     job.config |= {"keep_versions": 2, "window_days": 2, "engine": "inline"}
     job.fill(0, 1, 2, 3)
     job.run(1)
     job.run(2)
     local = job.model()
 
-    fs.copy_files(job.folder / "data", "nights/data", destination_filesystem=filesystem)
-    job.store = f"s3://nights/store{query}"
-    job.config |= {"input": f"s3://nights/data/date={{date}}{query}", "store": job.store}
+    cloud.upload(job.folder / "data", key)
+    job.store = cloud.direct(f"{key}-store")
+    job.config |= {"input": cloud.direct(f"{key}/date={{date}}"), "store": job.store}
     job.run(1)
     job.run(2)
     assert_same_fit(job.model(), local)

@@ -1,0 +1,1 @@
+"""Addresses, and the file systems behind them."""

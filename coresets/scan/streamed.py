@@ -1,0 +1,59 @@
+"""A DataFrame that Spark computes afresh for every scan, where there is no cache to hold it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from coresets.data.column import Stored
+from coresets.data.files import File
+from coresets.data.source import Source
+from coresets.data.stream import StreamLayout, Trace, Traced
+from coresets.engine.connect import ConnectEngine
+from coresets.engine.faults import refusing
+from coresets.engine.frames import Frame
+from coresets.engine.scan import Report, S, Scan
+from coresets.errors import EmptyInputError, InputError
+from coresets.scan.table import Rows
+
+
+def streamed(frame: Frame, names: Sequence[str], marks: Sequence[str]) -> Rows:
+    engine = StreamEngine(Frame(frame.selected(names), frame.name))
+    columns = [(name, Stored.stating(frame.columns.field(name).type)) for name in names]
+    entries = frame.entries([name for name, part in columns if part.kind == "vector"])
+    layout, file = (
+        StreamLayout(columns=columns, entries=entries),
+        File.standing_for(frame.name, b""),
+    )
+    return Rows(Source.of([(file, layout, file.fingerprint())], *marks), engine, 1, engine.digest)
+
+
+@dataclass
+class StreamEngine:
+    """Its one split says how to read any partition. It holds every scan to the first one's rows."""
+
+    frame: Frame
+    _first: Trace | None = field(default=None, init=False)
+
+    def run(self, scan: Scan[Any, S], splits: Sequence[Any], fan_in: int, report: Report) -> S:
+        rows, name = self.frame.rows, self.frame.name
+        engine = ConnectEngine(rows.sparkSession)
+        with refusing(f"Cannot read {name}"):
+            found = engine.over_partitions(rows, Traced(scan, splits[0]), fan_in)
+        summary, trace = found or (None, Trace())
+        self._first = self._first or trace
+        if not trace.has_rows_of(self._first):
+            raise InputError(
+                f"Spark gave other rows of {name} in a later scan ({self._first.rows:,} and "
+                f"then {trace.rows:,}): they are random, or their source has changed. Write them "
+                "to Parquet first, or read them once with --scans=1."
+            )
+        if summary is None:
+            raise EmptyInputError(f"The input is empty: {name} has no rows.")
+        report(1)
+        return summary
+
+    def for_pilot(self, splits: Sequence[Any]) -> Self:
+        return self
+
+    def digest(self) -> int:
+        return self._first.order if self._first else 0
