@@ -18,8 +18,10 @@ from benchmarks import (
     network_accuracy,
     network_speed,
     nightly,
+    platform_speed,
     scale,
     scan_cost,
+    stores,
     unkind,
 )
 from benchmarks.harness import CACHE
@@ -58,6 +60,10 @@ STUDIES = {
     "load-speed": input_speed.loading,
     "csv-speed": input_speed.csv_scan,
     "sparse-speed": input_speed.sparse_fit,
+    "connect-speed": platform_speed.connect,
+    "store-scan": stores.scans,
+    "store-planning": stores.planning,
+    "store-kills": stores.kills,
     "scale-cores": scale.cores,
     "scale-table": scale.table_sizes,
     "scale-splits": scale.many_splits,

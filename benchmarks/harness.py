@@ -72,11 +72,15 @@ class Run:
 
 
 def timed(
-    *arguments: object, cores: int = 2, blas_threads: int = 1, folder: Path | None = None
+    *arguments: object,
+    cores: int = 2,
+    blas_threads: int = 1,
+    folder: Path | None = None,
+    variables: Mapping[str, str] = {},
 ) -> Run:
     """Run Python with these arguments, from start to exit. It may leave JSON in ``RESULT``."""
     command = [sys.executable, *map(str, arguments)]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": str(blas_threads)}
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": str(blas_threads), **variables}
     pin = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
     RESULT.unlink(missing_ok=True)
     for source in (argument for argument in arguments if isinstance(argument, Path)):
@@ -97,7 +101,7 @@ def timed(
     return Run(seconds, peak / 1e6, json.loads(RESULT.read_text()) if RESULT.exists() else None)
 
 
-def timed_peer(name: str, *arguments: object, **machine: int) -> Run:
+def timed_peer(name: str, *arguments: object, **machine: Any) -> Run:
     return timed(PEERS / f"{name}.py", *arguments, RESULT, **machine)
 
 

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from itertools import count
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 from threading import Event, Thread
@@ -79,10 +80,7 @@ class _Connection(StreamRequestHandler):
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
-        store = socket.create_connection(("127.0.0.1", self.server.upstream))
-        store.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        Thread(target=self._answer, args=[store], daemon=True).start()
-        with store, suppress(OSError, ValueError):
+        with suppress(OSError, ValueError):
             while line := self.rfile.readline():
                 rest, request = self._rest(), Request(*line.decode().split()[:2])
                 self.server.requests.append(request)
@@ -90,8 +88,18 @@ class _Connection(StreamRequestHandler):
                 if status := self.server.judge(request):
                     self.wfile.write(b"HTTP/1.1 %d Fault\r\nContent-Length: 0\r\n\r\n" % status)
                 else:
-                    store.sendall(line + rest)
-            store.shutdown(socket.SHUT_RDWR)
+                    self._store.sendall(line + rest)
+        if "_store" in vars(self):
+            with self._store, suppress(OSError):
+                self._store.shutdown(socket.SHUT_RDWR)
+
+    @cached_property
+    def _store(self) -> socket.socket:
+        """Not before it is needed: an idle connection would block a server of one thread."""
+        store = socket.create_connection(("127.0.0.1", self.server.upstream))
+        store.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        Thread(target=self._answer, args=[store], daemon=True).start()
+        return store
 
     def _rest(self) -> bytes:
         """The headers and the body."""

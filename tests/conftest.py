@@ -13,6 +13,8 @@ from hypothesis import settings
 
 from benchmarks import servers
 from coresets.cli.app import main
+from coresets.flows.stored import fit_in
+from coresets.store.nightly import Store
 from tests.tables import write_parts
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
@@ -130,6 +132,13 @@ def at_each_write(cloud):
         return seen
 
     return watch
+
+
+@pytest.fixture
+def stored_model(cloud, key):
+    """Loads it round the relay. Arrow cannot connect to S3 while a request is held back."""
+    (store := Store.at(cloud.direct(key))).ledger()
+    return lambda: fit_in(store.result()).to_dict()
 
 
 @pytest.fixture

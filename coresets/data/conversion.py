@@ -43,6 +43,8 @@ def converted(
     """Read as ``wanted``, and then cast to the type. A misfit's fault names the value."""
     if values.type == type_:
         return values
+    if type_ == pa.null() and values.null_count == len(values):
+        return pa.chunked_array([pa.nulls(len(values))])
     if isinstance(values.type, pa.BaseExtensionType) or pa.types.is_dictionary(values.type):
         values = values.cast(plain(values.type))
     if kind_of(plain(values.type)) == "text" and kind_of(plain(wanted.type)) != "text":

@@ -143,6 +143,10 @@ class Store:
             raise InputError(f"{self.root} has no published model yet. Run coresets nightly.")
         return read_folder(self.root / ledger.current)
 
+    def result(self) -> dict[str, bytes]:
+        """The files of the published version, or else of the summary or fit that is here."""
+        return read_folder(self.root) if self.ledger() is None else self.current()
+
     def folders(self, kind: str) -> list[str]:
         return [f"{kind}/{name}" for name in (self.root / kind).names() if _STAMPED.search(name)]
 
@@ -205,9 +209,7 @@ class Store:
 
 
 def read_result(address: str | PathLike[str]) -> dict[str, bytes]:
-    """The files of a summary, of a fit, or of a store's published version."""
-    store = Store.at(address)
-    return read_folder(store.root) if store.ledger() is None else store.current()
+    return Store.at(address).result()
 
 
 def now() -> datetime:

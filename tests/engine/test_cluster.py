@@ -13,11 +13,12 @@ from pathlib import Path
 import psutil
 import pyspark
 import pytest
-from pyarrow import fs
 
+from coresets.data.files import File
 from coresets.engine.probe import Workers
 from coresets.engine.spark import _on_every_core
 from coresets.errors import InputError
+from coresets.places.place import Place
 from tests.tables import assert_same_fit, people, write_parts
 
 pytestmark = pytest.mark.spark
@@ -127,20 +128,14 @@ def test_another_python_on_the_workers_is_named(spark, monkeypatch):
         Workers(partial(_on_every_core, context)).check()
 
 
-class DriverOnly(fs.LocalFileSystem):
-    """Like a file system for which only the driver has credentials."""
-
-    def __reduce__(self):
-        return open, ("/no/credentials/here",)
-
-
 @pytest.mark.usefixtures("spark")
 def test_spark_reads_what_the_workers_cannot_open(coresets, tmp_path, monkeypatch):
     folder = write_parts(TABLE[:3000], tmp_path / "odd [name], 100%", 2)
     TABLE[3000:4000].to_csv(folder / "more.csv.gz", index=False)
-    inline = coresets.fit(folder, size=600, scans=2)
+    inline, probe = coresets.fit(folder, size=600, scans=2), Workers.fault_in_opening
+    unseen = File(Place.of(tmp_path / "only on the driver"), 1)
     monkeypatch.setattr("coresets.engine.spark._is_local", lambda context: False)
-    monkeypatch.setattr("coresets.data.files._locate", lambda given: (DriverOnly(), given))
+    monkeypatch.setattr(Workers, "fault_in_opening", lambda self, file: probe(self, unseen))
     handed = coresets.fit(folder, size=600, scans=2, engine="spark")
     assert "Spark read the files, which its Python workers cannot open" in str(handed["notices"])
     assert_same_fit(handed, inline)

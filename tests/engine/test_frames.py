@@ -3,6 +3,7 @@
 import gc
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -122,19 +123,64 @@ def test_the_session_is_left_as_it_was(session, frame):
         api.fit("gmm", session.readStream.format("rate").load(), components=1)
 
 
-def test_spark_connect_is_told_what_to_do():
-    remote = type(
-        "DataFrame", (), {"__module__": "pyspark.sql.connect.dataframe", "isStreaming": False}
-    )
-    with pytest.raises(ValueError, match=r"Spark Connect.*write the rows to Parquet"):
-        api.fit("linear", remote(), target="y")
+def files_read(rows, folder):
+    """The files that a fit has read for itself, once it is seen to be the fit of Spark's rows."""
+    fit = api.fit("linear", rows, target="income", out=folder / "fit")
+    assert_same_fit(fit.to_dict(), api.fit("linear", rows.toPandas(), target="income").to_dict())
+    paths = json.loads((folder / "fit" / "summary.json").read_text())["files"]
+    return [file["path"] for file in paths if file["path"].endswith(".parquet")]
 
 
-def test_only_a_plain_reading_of_parquet_bypasses_sparks_reader(coresets, frame, tmp_path):
-    from coresets.engine.frames import Frame
-
+def test_a_plain_reading_of_parquet_is_scanned_as_files(coresets, frame, tmp_path):
     direct = api.fit("logistic", frame.drop("income"), target="y", size=100).to_dict()
     assert_same_fit(direct, coresets.fit(tmp_path / "rows", exclude="income", size=100))
-    twice = frame.sparkSession.read.parquet(*[str(tmp_path / "rows")] * 2)
-    for changed in (frame.limit(5), frame.withColumn("age", -frame.age), frame.sample(0.5), twice):
-        assert Frame.of(changed).plain_files() == []
+
+
+def test_however_many_columns_it_has(session, tmp_path):
+    wide = pd.DataFrame(np.random.default_rng(0).random((400, 120))).add_prefix("a long name ")
+    rows = session.read.parquet(
+        str(write_parts(wide.assign(income=TABLE.income), tmp_path / "wide"))
+    )
+    assert len(files_read(rows.where("income > 9000"), tmp_path)) == 1
+
+
+def test_so_are_filtered_partitioned_files(session, frame, tmp_path):
+    frame.coalesce(1).write.partitionBy("city", "y").parquet(folder := str(tmp_path / "a b"))
+    rows = session.read.parquet(folder)
+    assert len(files_read(rows.select("income", "city", "age"), tmp_path)) == len(rows.inputFiles())
+    some = rows.where("city RLIKE '^[OL]' AND hash(age) % 3 <> 0").drop("member")
+    assert len(files_read(some, tmp_path)) == 4
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.limit(50),
+        lambda rows: rows.withColumn("age", -rows.age),
+        lambda rows: rows.toDF("income", "age", *rows.columns[2:]),
+        lambda rows: rows.sample(0.5, seed=1),
+        lambda rows: rows.sparkSession.read.parquet(*[rows.inputFiles()[0].rpartition("/")[0]] * 2),
+    ],
+    ids=["limit", "computed", "renamed", "sample", "twice"],
+)
+def test_anything_else_is_left_to_spark(frame, tmp_path, change):
+    assert files_read(change(frame), tmp_path) == []
+
+
+def test_a_fit_scores_a_dataframe_into_a_dataframe(session):
+    from pyspark.ml.feature import VectorAssembler
+
+    fit, table = api.fit("linear", TABLE, target="income"), TABLE[:60].assign(id=range(60))
+    table.loc[3, "city"], table.loc[5, "age"] = "Nowhere", None
+    rows = session.createDataFrame(table.drop(columns="income").rename(columns={"age": "AGE"}))
+    rows = VectorAssembler(inputCols=["id"], outputCol="v").transform(rows)
+    scored = fit.transform(rows)
+    assert scored.schema[: len(rows.columns)] == rows.schema
+    scored = scored.toPandas()
+    assert [vector[0] for vector in scored.v] == list(range(60))
+    np.testing.assert_allclose(scored.prediction, fit.predict(table, missing=None), rtol=1e-12)
+    assert fit.transform(rows, missing="drop", unseen="baseline").count() == 59
+    with pytest.raises(ValueError, match="no column 'city'"):
+        fit.transform(rows.drop("city"))
+    with pytest.raises(ValueError, match="their own 'prediction'"):
+        fit.transform(rows.withColumnRenamed("id", "prediction"))

@@ -32,9 +32,9 @@ def test_summaries_are_written_merged_and_fitted_remotely(coresets, cloud, key, 
 
 
 @BOTH
-def test_the_last_good_fit_loads_at_every_write(cloud, key, fits, at_each_write):
+def test_the_last_good_fit_loads_at_every_write(cloud, key, fits, at_each_write, stored_model):
     fits[0].save(address := cloud.address(key))
-    seen = at_each_write(lambda: api.load(cloud.direct(key)).to_dict()["rows"])
+    seen = at_each_write(lambda: stored_model()["rows"])
     fits[1].save(address)
     assert len(seen) > 15
     assert (seen == sorted(seen, reverse=True), set(seen)) == (True, {400, 300})

@@ -10,7 +10,6 @@ from itertools import count, groupby
 
 import pytest
 
-import coresets as api
 from benchmarks.servers import BUCKET
 from coresets.places import storage
 from coresets.places.place import Place
@@ -124,13 +123,13 @@ def test_a_damaged_version_is_made_again_and_a_damaged_ledger_is_left_alone(job,
 
 @pytest.mark.parametrize("cloud", ["moto", "azurite"], indirect=True)
 def test_a_good_model_loads_at_every_write_of_a_remote_night(
-    job, second_night, cloud, key, at_each_write
+    job, second_night, cloud, key, at_each_write, stored_model
 ):
     old = job.model()
     job.run(2)
     clean = job.model()
     job.store = job.config["store"] = cloud.upload(second_night, key)
-    seen = at_each_write(lambda: api.load(cloud.direct(key)).to_dict())
+    seen = at_each_write(stored_model)
     job.run(2)
     assert len(seen) > 15
     assert [model for model, _ in groupby(seen)] == [old, clean]
