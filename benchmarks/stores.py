@@ -58,23 +58,10 @@ def scans() -> None:
 
 
 def planning() -> None:
-    pq.write_table(logistic_part(0, 2000), content := io.BytesIO())
     with _store(servers.minio) as cloud:
-
-        def put(number: int) -> None:
-            path = f"{BUCKET}/many/day={number // 10}/part-{number}.parquet"
-            with cloud.files.open_output_stream(path) as stream:
-                stream.write(content.getvalue())
-
-        with ThreadPoolExecutor(8) as pool:
-            list(pool.map(put, range(FILES)))
-        seconds, requests, peak = _pass(cloud, "plan", cloud.address("many"))
-    title = f"Planning {FILES:,} files of 51 columns and {content.tell() / 1e6:.1f} MB, in 1,000 folders"
-    print_table(
-        title,
-        ["Seconds", "Requests a file", "Peak MB"],
-        [[seconds, f"{requests / FILES:.4f}", peak]],
-    )
+        rows = (_planned(cloud, rows) for rows in (200, 2000))
+        header = ["A file's kB", "Seconds", "Requests", "Peak MB"]
+        print_table(f"Planning {FILES:,} files of 51 columns, ten to a folder", header, rows)
 
 
 def kills() -> None:
@@ -121,17 +108,25 @@ def _killed(cloud: Cloud, job: Callable[[str, int], list[object]]) -> list[int]:
 
 
 def _scanned(cloud: Cloud, name: str, folder: Path) -> list[object]:
-    address = cloud.upload(folder, folder.name).replace("s3a:", "s3:")
-    # pyarrow would otherwise ask AWS for the bucket's region.
-    stated = (
-        f"{address}?endpoint_override=127.0.0.1:{cloud.relay.port}&scheme=http&region=us-east-1"
-    )
-    works = {"bare": ("bare", stated), "local": ("scan", folder), "ours": ("scan", address)}
+    address = cloud.upload(folder, folder.name)
+    works = {"bare": ("bare", address), "local": ("scan", folder), "ours": ("scan", address)}
     runs = in_turns({n: partial(_pass, cloud, *work) for n, work in works.items()}, REPEATS)
     bare, local, ours = (Pass(*map(median, zip(*found, strict=True))) for found in runs.values())
     size = round(sum(file.stat().st_size for file in folder.iterdir()) / 1e6)
     ratio = ours.seconds / (1.5 * bare.seconds + local.seconds)
     return [name, size, bare.seconds, local.seconds, ours.seconds, ratio, bare.requests, *ours[1:]]
+
+
+def _planned(cloud: Cloud, rows: int) -> list[object]:
+    def put(number: int) -> None:
+        path = f"{BUCKET}/of-{rows}/day={number // 10}/part-{number}.parquet"
+        with cloud.files.open_output_stream(path) as stream:
+            stream.write(content.getvalue())
+
+    pq.write_table(logistic_part(0, rows), content := io.BytesIO())
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(put, range(FILES)))
+    return [len(content.getvalue()) // 1000, *_pass(cloud, "plan", cloud.address(f"of-{rows}"))]
 
 
 def _pass(cloud: Cloud, kind: str, source: object) -> Pass:

@@ -9,6 +9,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -39,16 +40,17 @@ def planned() -> Scanner:
     )
 
 
+def bare_read(store: fs.FileSystem, path: str) -> None:
+    pq.ParquetFile(path, filesystem=store, pre_buffer=True, read_dictionary=texts).read()
+
+
 if kind == "bare":
-    store, folder = fs.FileSystem.from_uri(address)
-    paths = [info.path for info in store.get_file_info(fs.FileSelector(folder))]
-    start = mark()
-    with ThreadPoolExecutor(16) as pool:  # Whole files, many at once: it has memory to spare.
-        sum(
-            pool.map(
-                lambda p: len(pq.ParquetFile(p, filesystem=store, pre_buffer=True).read()), paths
-            )
-        )
+    store = fs.S3FileSystem(endpoint_override=f"http://127.0.0.1:{relay}", request_timeout=60)
+    files = [f for f in store.get_file_info(fs.FileSelector(address.partition("://")[2])) if f.size]
+    schema = pq.read_schema(files[0].path, filesystem=store)
+    texts, start = [field.name for field in schema if "string" in str(field.type)], mark()
+    with ThreadPoolExecutor(4 if files[0].size > 1e7 else 16) as pool:
+        list(pool.map(partial(bare_read, store), [file.path for file in files]))
 elif kind == "scan":
     scanner = planned()
     start = mark()

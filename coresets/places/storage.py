@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import pyarrow as pa
 from pyarrow import fs
 
 from coresets.places.retries import patiently
@@ -103,8 +104,11 @@ class Storage(ABC):
         def request() -> None:
             if not self.is_flat:
                 self._system.create_dir(path.rpartition("/")[0])
-            with self._system.open_output_stream(path, compression=None) as stream:
-                stream.write(content)
+            try:
+                with self._system.open_output_stream(path, compression=None) as stream:
+                    stream.write(content)
+            except pa.ArrowInvalid as error:  # Google's client has failed to resume an upload.
+                raise OSError(str(error)) from None
 
         self._asking(request)
 

@@ -2,11 +2,12 @@
 
 import json
 import os
-import socket
+import shutil
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,8 @@ import psutil
 import pyspark
 import pytest
 
+import coresets as api
+from benchmarks import servers
 from coresets.data.files import File
 from coresets.engine.probe import Workers
 from coresets.engine.spark import _on_every_core
@@ -28,8 +31,8 @@ TABLE = people(40_000)
 
 class Cluster:
     def __init__(self, folder):
-        with socket.create_server(("127.0.0.1", 0)) as spare:
-            self.port = spare.getsockname()[1]
+        self.port = servers.spare_port()
+        self.master = f"spark://127.0.0.1:{self.port}"
         self.folder, self.data = folder, write_parts(TABLE, folder / "data", 16)
         # A shell that spark-submit has been run from would make it look like its own child.
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("PYSPARK")}
@@ -42,7 +45,7 @@ class Cluster:
         command = [
             HOME / "bin" / "spark-submit",
             "--master",
-            f"spark://127.0.0.1:{self.port}",
+            self.master,
             *shipped,
         ]
         command += ["--archives", f"{self.folder}/environment.tar.gz#environment"]
@@ -139,3 +142,74 @@ def test_spark_reads_what_the_workers_cannot_open(coresets, tmp_path, monkeypatc
     handed = coresets.fit(folder, size=600, scans=2, engine="spark")
     assert "Spark read the files, which its Python workers cannot open" in str(handed["notices"])
     assert_same_fit(handed, inline)
+
+
+def test_a_cluster_without_room_says_so_and_the_sites_settings_stand(cluster, tmp_path):
+    """Its workers have one core each, where conf/spark-cluster.conf asks for two."""
+    (tmp_path / "spark-defaults.conf").write_text(
+        f"spark.master {cluster.master}\nspark.ui.enabled false"
+    )
+    site = {"SPARK_HOME": str(HOME), "SPARK_CONF_DIR": str(tmp_path), "SPARK_LOCAL_IP": "127.0.0.1"}
+    job = ["jobs/fit.py", "linear", cluster.data, "--target=y", "--out", tmp_path / "fit"]
+    environment = cluster.environment | site | {"PYSPARK_PYTHON": sys.executable}
+    how = {"cwd": ROOT, "env": environment, "stdout": subprocess.PIPE, "text": True}
+    with psutil.Popen(["scripts/submit", *job], stderr=subprocess.STDOUT, **how) as waiting:
+        said = next((line for line in waiting.stdout if "given this job no executor" in line), "")
+        for process in [*waiting.children(recursive=True), waiting]:
+            process.kill()
+    assert "spark.executor.cores" in said
+
+
+@pytest.mark.skipif("CORESETS_AIRFLOW" not in os.environ, reason="Run scripts/test-airflow.")
+def test_airflow_runs_the_dag_by_its_schedule_and_by_hand(cluster, tmp_path):
+    today, project = datetime.now(UTC).date(), tmp_path / "project"
+    for back in range(1, 4):
+        write_parts(people(500, seed=back), project / str(today - timedelta(back)))
+    (project / "nightly.toml").write_text(
+        'model = "linear"\ntarget = "y"\ninput = "{date}"\nstore = "store"\nwindow_days = 2'
+    )
+    for name in ("scripts", "jobs", "conf"):
+        shutil.copytree(ROOT / name, project / name)
+    (project / ".venv").symlink_to(sys.prefix)
+    (project / "dist").symlink_to(cluster.folder)
+    (project / "spark-defaults.conf").write_text("spark.executor.cores 1\nspark.ui.enabled false")
+    (dags := tmp_path / "dags").mkdir()
+    shutil.copy(ROOT / "conf" / "airflow_dag.py", dags)
+
+    program, port = Path(os.environ["CORESETS_AIRFLOW"]), servers.spare_port()
+    variables = {"PROJECT": project, "CONFIG": "nightly.toml", "MASTER": cluster.master}
+    settings = {f"AIRFLOW_VAR_CORESETS_{name}": str(value) for name, value in variables.items()}
+    settings |= {
+        "AIRFLOW_HOME": str(tmp_path),
+        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        "AIRFLOW__CORE__PARALLELISM": "1",
+        "AIRFLOW__API__BASE_URL": f"http://127.0.0.1:{port}",
+        "PATH": f"{program.parent}:{os.environ['PATH']}",
+        "SPARK_CONF_DIR": str(project),
+        "SPARK_LOCAL_IP": "127.0.0.1",
+    }
+
+    def airflow(*arguments):
+        command, environment = [program, *arguments], cluster.environment | settings
+        return subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
+
+    def runs_once_ended(count):
+        for _ in range(100):
+            listed = airflow("dags", "list-runs", "coresets", "--output=json").splitlines()[-1]
+            runs = [run for run in json.loads(listed) if run["state"] not in ("queued", "running")]
+            if len(runs) == count:
+                return {(run["run_id"].partition("__")[0], run["state"]) for run in runs}
+            time.sleep(3)
+        return None
+
+    airflow("db", "migrate")
+    airflow("dags", "reserialize")
+    airflow("dags", "unpause", "coresets")
+    both = f"airflow scheduler --skip-serve-logs & airflow api-server -H 127.0.0.1 -p {port}"
+    with servers.serving(port, tmp_path, "bash", "-c", f"{both}; wait", **settings):
+        assert runs_once_ended(1) == {("scheduled", "success")}
+        write_parts(people(700), project / str(today - timedelta(1)))
+        airflow("dags", "trigger", "coresets")
+        assert runs_once_ended(2) == {("scheduled", "success"), ("manual", "success")}
+    model = api.load(project / "store").to_dict()
+    assert (model["date"], model["rows"]) == (str(today - timedelta(1)), 1200)

@@ -4,6 +4,7 @@ import os
 import random
 import subprocess
 import sys
+from collections import Counter
 from itertools import count
 
 import numpy as np
@@ -14,7 +15,9 @@ import pytest
 
 from benchmarks.servers import BUCKET
 from coresets.data import pilot, planning
+from coresets.options.groups import InputOptions
 from coresets.places import retries
+from coresets.scan.inputs import open_input
 from tests.tables import assert_same_fit, people, write_parts
 
 TABLE = people(4000)
@@ -60,9 +63,18 @@ def test_a_pilot_reads_the_heads_of_remote_files(fit, cloud, key, tmp_path, monk
     monkeypatch.setattr(pilot, "LEAST_CELLS", 0)
     folder = write_parts(people(40_000), tmp_path / "data", 8)
     remote = fit(cloud.upload(folder, key), size=4000)
-    # Planning takes three requests a file at most, and so does the pilot and each scan.
+    # Planning takes three requests a file at most, and so do the pilot and each scan.
     assert len(cloud.relay.requests) <= 8 * 3 * (2 + remote["scans"])
     assert_same_fit(remote, fit(folder, size=4000))
+
+
+def test_planning_asks_for_each_files_size_and_ends(cloud, key, tmp_path):
+    address = cloud.upload(write_parts(people(600_000), tmp_path / "data", 6), key)
+    open_input(InputOptions({"input": [address], "engine": "inline"}))
+    assert Counter(r.method for r in cloud.relay.requests if ".parquet" in r.path) == {
+        "HEAD": 6,
+        "GET": 12,
+    }
 
 
 def test_one_day_opens_only_its_own_files(fit, cloud, key, tmp_path):
