@@ -25,15 +25,14 @@ ROWS, REPEATS = 10_000_000, 2
 
 
 def connect() -> None:
-    """Each run under Connect has a new server. Its start counts, as that of MLlib's JVM does."""
+    """Each run under Connect has a new, cold server, whose own start is timed apart."""
     source, starts = stored(mixed_part, CACHE, ROWS), []
 
     def with_server(work: Callable[..., Run]) -> Run:
         start = time.perf_counter()
         with servers.spark_connect(CACHE / "connect", "--driver-memory=12g") as address:
             starts.append(time.perf_counter() - start)
-            run = work(variables={"SPARK_REMOTE": address})
-        return replace(run, seconds=run.seconds + starts[-1])
+            return work(variables={"SPARK_REMOTE": address})
 
     computed = partial(timed_peer, "coresets_frame", "computed", source)
     works = {
@@ -49,9 +48,13 @@ def connect() -> None:
     found = {name: runs[name][0].result["coefficients"] for name in works}
     distances = {n: full.distance({c: own[c]["estimate"] for c in own}) for n, own in found.items()}
     print_runs(f"{ROWS:,} rows of 10 numbers and 8 categories", runs, distances)
-    ratios = ([name, median_seconds(runs["MLlib"]) / median_seconds(runs[name])] for name in works)
-    print_table("Against MLlib", ["Ours", "Times faster"], ratios)
-    print(f"\nA server listens after {sum(starts) / len(starts):.1f} s.")
+    peer, start = median_seconds(runs["MLlib"]), sum(starts) / len(starts)
+    seconds = {name: median_seconds(runs[name]) for name in works}
+    ratios = (
+        [n, peer / own, peer / (own + start * ("Connect" in n))] for n, own in seconds.items()
+    )
+    header = ["Ours", "Times faster", f"With any server's start, {start:.1f} s"]
+    print_table("Against MLlib", header, ratios)
 
 
 def _by_path(source: Path, variables: dict[str, str]) -> Run:

@@ -15,6 +15,7 @@ from coresets.data.cells import Wanted
 from coresets.data.condition import Condition
 from coresets.data.files import File
 from coresets.data.splits import Extent, Indexed, Ranged, Split
+from coresets.engine.scan import Engine
 from coresets.places.ranges import Span
 
 # A smaller table, or one with fewer places to start reading, is better scanned whole.
@@ -64,11 +65,13 @@ class IndexedHead(Head):
 
 @dataclass(frozen=True)
 class Pilot:
-    """``splits`` are some of the table's, cut down to the heads of their pieces."""
+    """``splits`` are some of the table's, cut down to the heads of their pieces. Or else they are
+    all of them, and the pilot has an ``engine`` of its own, which gives only some rows."""
 
     splits: list[Split]
     rows: int
     table_rows: int
+    engine: Engine | None = None
 
     @classmethod
     def plan(cls, splits: Sequence[Split], is_needed: bool) -> Self | None:

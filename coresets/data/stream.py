@@ -6,6 +6,7 @@ Nothing is known of them beforehand, so each scan takes a trace of the rows that
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from math import inf
 from typing import Generic, Self
 
 import numpy as np
@@ -92,22 +93,32 @@ def streaming(split: Split, position: int, stream: Stream) -> Split:
 @dataclass(frozen=True)
 class Traced(Generic[S]):
     """A scan of partitions, each given as its number and its batches. ``split`` says how to read
-    any of them."""
+    any of them. It may stop after their first ``most_rows``."""
 
     scan: Scan[Split, S]
     split: Split
+    most_rows: float = inf
 
     def map(self, partition: tuple[int, Iterator[pa.RecordBatch]]) -> tuple[S, Trace]:
         position, batches = partition
         first, head = next(batches), Trace(order=position)
         head.add(pa.table(first))
         # Other DataFrames' rows must have other ids, so they start where the first rows say.
-        stream = Stream(chain([first], batches), trace := Trace(order=head.order), head.order >> 2)
+        stream = Stream(
+            self._head(chain([first], batches)), trace := Trace(order=head.order), head.order >> 2
+        )
         return self.scan.map(streaming(self.split, position, stream)), trace
 
     def merge(self, parts: Sequence[tuple[S, Trace]]) -> tuple[S, Trace]:
         summaries, traces = zip(*parts, strict=True)
         return self.scan.merge(summaries), Trace.merge(traces)
+
+    def _head(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        left = self.most_rows
+        for batch in batches:
+            yield batch.slice(0, int(min(left, len(batch))))
+            if (left := left - len(batch)) <= 0:
+                return
 
 
 def _coded(column: pa.ChunkedArray) -> pa.ChunkedArray:

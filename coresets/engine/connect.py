@@ -6,9 +6,10 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import pyarrow as pa
 import threadpoolctl
@@ -17,7 +18,17 @@ from coresets.engine import nodes
 from coresets.engine.frames import mapped_in_arrow
 from coresets.engine.inline import InlineEngine
 from coresets.engine.probe import Openable, Workers
-from coresets.engine.scan import Engine, Report, S, Scan, T, level_sizes, remote_bytes, runs_of
+from coresets.engine.scan import (
+    Engine,
+    Report,
+    S,
+    Scan,
+    T,
+    families_of,
+    level_sizes,
+    remote_bytes,
+    runs_of,
+)
 from coresets.engine.sessions import is_connect
 from coresets.engine.spark import SparkEngine, started
 from coresets.errors import InputError, first_line
@@ -26,11 +37,13 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _REMEDY = "Install the driver's version on the cluster: see docs/cluster.md."
-# A server does not tell how many it has.
-_CORES = 4
+# How much longer than an even share the busiest core may take.
+_SLACK = 1.6
+_MOST_CORES = 1 << 14
 # However many partitions a DataFrame turns out to have, so many tasks merge them, and then one.
 _MERGERS = 8
 _READY: "WeakSet[SparkSession]" = WeakSet()
+_CORES: "WeakKeyDictionary[SparkSession, int]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -40,13 +53,26 @@ class ConnectEngine:
     session: "SparkSession"
 
     def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
-        """The same tree as every engine's. A join gives each task its own splits."""
-        workers, runs = self.prepare(), runs_of(splits, _CORES)
+        """The same tree as every engine's. A join gives each task its own splits.
+
+        The JVM is slow to pass summaries on, so where no core is left idle by it, a task takes a
+        whole family of splits and merges it too.
+        """
+        workers, levels, cores = (
+            self.prepare(),
+            level_sizes(len(splits), fan_in),
+            _cores(self.session),
+        )
+        by_family = (
+            bool(levels) and fan_in * ceil(levels[0] / cores) <= _SLACK * len(splits) / cores
+        )
+        runs = families_of(splits, fan_in) if by_family else runs_of(splits, cores)
         rows = [(number, pickle.dumps(run)) for number, run in enumerate(runs)]
         work = self.session.createDataFrame(rows, "id long, content binary").hint("broadcast")
         level = self.session.range(0, len(runs), 1, len(runs)).join(work, "id")
-        level = level.mapInArrow(partial(nodes.map_runs, scan), nodes.NODES)
-        for count in level_sizes(len(splits), fan_in):
+        mapping = nodes.map_families if by_family else nodes.map_runs
+        level = mapped_in_arrow(level, partial(mapping, scan), nodes.NODES)
+        for count in levels[by_family:]:
             level = _merged(level, f"position DIV {fan_in}", count, scan, fan_in)
         with workers.explaining():
             root = nodes.value_of(level.collect())
@@ -109,6 +135,14 @@ class ConnectEngine:
                     f"Spark's workers lack this package, and the server does not take it: "
                     f"{first_line(error)}. {_REMEDY}"
                 ) from None
+
+
+def _cores(session: "SparkSession") -> int:
+    """Spark gives a range a partition for each."""
+    if session not in _CORES:
+        last = session.range(_MOST_CORES).where(f"id = {_MOST_CORES - 1}")
+        _CORES[session] = last.selectExpr("spark_partition_id() + 1").collect()[0][0]
+    return _CORES[session]
 
 
 def _merged(

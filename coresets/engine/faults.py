@@ -1,8 +1,9 @@
 """Spark's long failures, as one line each."""
 
+import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from coresets.errors import InputError
 
@@ -42,13 +43,28 @@ def check_known(failure: str) -> None:
 
 
 @contextmanager
+def unlogged() -> Iterator[None]:
+    """PySpark 4 also prints a page of JSON for each error, even for one that is caught."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    with ExitStack() as stack:
+        for logger in _query_loggers():
+            logger.addFilter(drop)
+            stack.callback(logger.removeFilter, drop)
+        yield
+
+
+@contextmanager
 def refusing(what: str) -> Iterator[None]:
     """Spark's complaints about a query or a file, as one line."""
     from pyspark import errors
 
     faults = (errors.AnalysisException, errors.ArithmeticException, errors.DateTimeException)
     try:
-        yield
+        with unlogged():
+            yield
     except (*faults, errors.IllegalArgumentException, errors.SparkRuntimeException) as error:
         cause = str(error).strip().splitlines()[0].partition(" SQLSTATE")[0]
         raise InputError(f"{what}: {cause}") from None
@@ -68,3 +84,11 @@ def refusing(what: str) -> Iterator[None]:
         if "MALFORMED_RECORD" in cause or "Malformed records" in cause:
             cause = "a line is not one whole JSON object in UTF-8"
         raise InputError(f"{what}: {cause.rstrip('.')}. Mend the file, or leave it out.") from None
+
+
+def _query_loggers() -> list[logging.Logger]:
+    try:
+        from pyspark.logger import PySparkLogger
+    except ImportError:
+        return []
+    return [PySparkLogger.getLogger(f"{kind}QueryContextLogger") for kind in ("SQL", "DataFrame")]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
-from coresets.engine.faults import check_known, refusing
+from coresets.engine.faults import check_known, refusing, unlogged
 from coresets.engine.sessions import functions_for, session
 from coresets.errors import InputError, first_line
 
@@ -123,6 +123,12 @@ class Frame:
         counts = (sum(len(c) for c in own if c is not None) / max(len(head), 1) for own in cells)
         return dict(zip(vectors, counts, strict=True))
 
+    def partition_rows(self) -> list[int]:
+        """Of each that has any. Spark need compute no column for this."""
+        with refusing(f"Cannot read {self.name}"):
+            numbered = self.rows.selectExpr("spark_partition_id() AS number")
+            return [count for _, count in numbered.groupBy("number").count().collect()]
+
     def state(self) -> list[tuple[Any, ...]]:
         """Facts that change whenever the rows do, or none if there are no rows. They are of the
         files if Spark names any, which spares reading them, and otherwise of all the values."""
@@ -160,7 +166,8 @@ def exists(glob: str, master: str | None, settings: Mapping[str, str]) -> bool:
     """As Spark's reader finds it. A place at which it may not look has nothing."""
     reader = session(master).read.options(**settings)
     try:
-        _analysed(reader.load(glob, "binaryFile"))
+        with unlogged():
+            _analysed(reader.load(glob, "binaryFile"))
     except Exception as error:
         check_known(str(error))
         return False

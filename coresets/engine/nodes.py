@@ -2,7 +2,6 @@
 position on its level, and its pickle in parts that any message can hold."""
 
 import pickle
-from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
 from operator import itemgetter
@@ -25,6 +24,14 @@ def map_runs(scan: Scan[T, S], batches: Batches) -> Batches:
             yield from _node(position, summary)
 
 
+def map_families(scan: Scan[T, S], batches: Batches) -> Batches:
+    for row in _rows(batches):
+        children = [s for _, s in map_run(scan, lambda done: None, pickle.loads(row["content"]))]
+        with task():
+            summary = scan.merge(children)
+        yield from _node(row["id"], summary)
+
+
 def map_partition(scan: Scan[tuple[int, Iterator[pa.RecordBatch]], S], batches: Batches) -> Batches:
     """One without rows gives no node."""
     from pyspark import TaskContext
@@ -34,7 +41,6 @@ def map_partition(scan: Scan[tuple[int, Iterator[pa.RecordBatch]], S], batches: 
     if (first := next(filled, None)) is not None:
         with task():
             summary = scan.map((context.partitionId(), chain([first], filled)))
-        deque(filled, maxlen=0)
         yield from _node(context.partitionId(), summary)
 
 

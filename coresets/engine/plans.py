@@ -22,6 +22,7 @@ from coresets.engine.sessions import functions_for
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+_STEP = re.compile(r"^\(\d+\) (.*)", re.MULTILINE)
 _PLAIN_STEPS = ("Project", "Filter", "ColumnarToRow", "Scan parquet")
 # Delta and its like have listings of their own.
 _PLAIN_LISTING = re.compile(r"^Location: (?:InMemory|Catalog)FileIndex (.*)", re.MULTILINE)
@@ -52,10 +53,8 @@ def files_taken(frame: Frame, names: Sequence[str]) -> list[Taken] | None:
     """None unless these columns come straight from the files or their partitions."""
     from pyspark.errors import AnalysisException
 
-    with redirect_stdout(printed := io.StringIO()), refusing(f"Cannot read {frame.name}"):
-        frame.selected(names).explain(mode="formatted")
-    plan = printed.getvalue()
-    steps = re.findall(r"^\(\d+\) (.*)", plan, re.MULTILINE)
+    plan = _explained(Frame(frame.selected(names), frame.name))
+    steps = _STEP.findall(plan)
     listing = _PLAIN_LISTING.search(plan)
     read = re.search(r"^ReadSchema: struct(.*)", plan, re.MULTILINE)
     outputs = re.findall(r"^Output \[\d+\]: (.*)", plan, re.MULTILINE)
@@ -73,6 +72,16 @@ def files_taken(frame: Frame, names: Sequence[str]) -> list[Taken] | None:
     with refusing(f"Cannot read {frame.name}"), suppress(AnalysisException):  # It hides _metadata.
         return _counted(frame.rows, keys, is_filtered)
     return None
+
+
+def is_shuffled(frame: Frame) -> bool:
+    return any(step.startswith("Exchange") for step in _STEP.findall(_explained(frame)))
+
+
+def _explained(frame: Frame) -> str:
+    with redirect_stdout(printed := io.StringIO()), refusing(f"Cannot read {frame.name}"):
+        frame.rows.explain(mode="formatted")
+    return printed.getvalue()
 
 
 def _reads_by_id(frame: Frame) -> bool:

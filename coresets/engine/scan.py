@@ -82,6 +82,12 @@ def sharing(splits: Sequence[T]) -> AbstractContextManager[Sequence[T]]:
     return splits[0].sharing(splits) if isinstance(splits[0], Stored) else nullcontext(splits)
 
 
+def families_of(splits: Sequence[T], fan_in: int) -> list[list[tuple[int, T]]]:
+    """The splits under each node of the tree's first level, with their positions."""
+    numbered = list(enumerate(splits))
+    return [numbered[start : start + fan_in] for start in range(0, len(splits), fan_in)]
+
+
 def runs_of(splits: Sequence[T], cores: int) -> list[list[tuple[int, T]]]:
     """Each task's splits, with their positions. Small remote ones go together, to share their
     requests, as long as every core has work. The tree stays as it is."""

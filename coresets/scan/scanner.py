@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from coresets.data.encoding import Encoding
 from coresets.data.levels import Levels, check_plain
-from coresets.data.pilot import Pilot
 from coresets.data.pooling import Pooling
 from coresets.data.profile import Profile
 from coresets.data.reader import Reader
@@ -133,15 +132,14 @@ class Scanner:
 
         For a single pass, a table need not be so large that a pilot saves time.
         """
-        if (pilot := Pilot.plan(self.splits, self.is_single_pass)) is None:
+        if (pilot := self.plan.rows.pilot(self.splits, self.is_single_pass)) is None:
             return None
         seed = stable_hash(self.recipe.seed, "pilot")
         size, rows = self.recipe.size, pilot.table_rows
         scan = kinds.FirstScan(self.reader, scores, size, seed, self._stored, rows)
         with self.progress("Pilot", len(pilot.splits), "splits") as report:
-            draw = self.engine.for_pilot(pilot.splits).run(
-                scan, pilot.splits, _PILOT_FAN_IN, report
-            )
+            engine = pilot.engine or self.engine.for_pilot(pilot.splits)
+            draw = engine.run(scan, pilot.splits, _PILOT_FAN_IN, report)
         pa.default_memory_pool().release_unused()
         if not draw.profile.rows:
             return None

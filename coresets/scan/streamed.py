@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import ceil, inf
 from typing import Any, Self
 
 from coresets.data.column import Stored
 from coresets.data.files import File
+from coresets.data.pilot import Pilot, pilot_rows
 from coresets.data.source import Source
+from coresets.data.splits import Split
 from coresets.data.stream import StreamLayout, Trace, Traced
 from coresets.engine.connect import ConnectEngine
 from coresets.engine.faults import refusing
 from coresets.engine.frames import Frame
+from coresets.engine.plans import is_shuffled
 from coresets.engine.scan import Report, S, Scan
 from coresets.errors import EmptyInputError, InputError
 from coresets.scan.table import Rows
@@ -24,7 +28,13 @@ def streamed(frame: Frame, names: Sequence[str], marks: Sequence[str]) -> Rows:
         StreamLayout(columns=columns, entries=entries),
         File.standing_for(frame.name, b""),
     )
-    return Rows(Source.of([(file, layout, file.fingerprint())], *marks), engine, 1, engine.digest)
+    return Rows(
+        Source.of([(file, layout, file.fingerprint())], *marks),
+        engine,
+        1,
+        engine.digest,
+        engine.pilot,
+    )
 
 
 @dataclass
@@ -32,13 +42,14 @@ class StreamEngine:
     """Its one split says how to read any partition. It holds every scan to the first one's rows."""
 
     frame: Frame
+    most_rows: float = inf
     _first: Trace | None = field(default=None, init=False)
 
     def run(self, scan: Scan[Any, S], splits: Sequence[Any], fan_in: int, report: Report) -> S:
         rows, name = self.frame.rows, self.frame.name
         engine = ConnectEngine(rows.sparkSession)
         with refusing(f"Cannot read {name}"):
-            found = engine.over_partitions(rows, Traced(scan, splits[0]), fan_in)
+            found = engine.over_partitions(rows, Traced(scan, splits[0], self.most_rows), fan_in)
         summary, trace = found or (None, Trace())
         self._first = self._first or trace
         if not trace.has_rows_of(self._first):
@@ -51,6 +62,18 @@ class StreamEngine:
             raise EmptyInputError(f"The input is empty: {name} has no rows.")
         report(1)
         return summary
+
+    def pilot(self, splits: Sequence[Split], is_needed: bool) -> Pilot | None:
+        """The heads of the partitions. Rows that come through a shuffle have none, since Spark
+        would have to shuffle them all to count them, and again to give the first."""
+        if is_shuffled(self.frame):
+            return None
+        counts = self.frame.partition_rows()
+        if not (wanted := pilot_rows(sum(counts), splits[0].width, is_needed)):
+            return None
+        head = ceil(wanted / len(counts))
+        rows = sum(min(count, head) for count in counts)
+        return Pilot(list(splits), rows, sum(counts), StreamEngine(self.frame, head))
 
     def for_pilot(self, splits: Sequence[Any]) -> Self:
         return self

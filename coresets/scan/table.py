@@ -13,6 +13,7 @@ from coresets.data.condition import Condition
 from coresets.data.evidence import Evidence
 from coresets.data.levels import MOST_LEVELS
 from coresets.data.names import spelt
+from coresets.data.pilot import Pilot
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
@@ -43,6 +44,7 @@ class Rows(NamedTuple):
     engine: Engine
     target: int | None = None
     digest: Callable[[], int] = lambda: 0
+    pilot: Callable[[Sequence[Split], bool], Pilot | None] = Pilot.plan
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class Table:
             return False
         numbers = {n for n in unsure if self.columns[n].kind in ("number", "date")} - set(labelled)
         most = {name: MOST_VALUES if name in numbers else MOST_LEVELS for name in unsure}
-        source, engine, target, _ = self._rows(unsure)
+        source, engine, target, *_ = self._rows(unsure)
         splits = planning.labelling(source, unsure, target)
         scan = InventoryScan(most, Notation(missing=source.missing))
         with self.progress(f"Types of {listing(unsure, 3)}", len(splits), "splits") as report:
@@ -162,7 +164,7 @@ class Table:
         doubts += (name for name in schema.labelled if needs_all_labels(self.columns[name]))
         self.look_at(doubts, schema.labelled)
 
-        source, engine, target, _ = rows = self._rows([*(name for name, _ in uses), *copied])
+        source, engine, target, *_ = rows = self._rows([*(name for name, _ in uses), *copied])
         if where and any(self.columns[name].has_moments for name, _ in where.columns):
             where = replace(where, zone=time_zone())
         splits = planning.reading(source, schema, copied, where, target)

@@ -183,6 +183,7 @@ def test_airflow_runs_the_dag_by_its_schedule_and_by_hand(cluster, tmp_path):
         "AIRFLOW_HOME": str(tmp_path),
         "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
         "AIRFLOW__CORE__PARALLELISM": "1",
+        "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "120",
         "AIRFLOW__API__BASE_URL": f"http://127.0.0.1:{port}",
         "PATH": f"{program.parent}:{os.environ['PATH']}",
         "SPARK_CONF_DIR": str(project),

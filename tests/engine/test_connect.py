@@ -13,7 +13,10 @@ from deltalake import write_deltalake
 
 import coresets as api
 from benchmarks import servers
+from coresets.data import pilot
 from coresets.engine import sessions
+from coresets.engine.connect import ConnectEngine
+from coresets.engine.inline import InlineEngine
 from tests.tables import assert_matches, assert_same_fit, full_data, people, write_parts
 
 pytestmark = [
@@ -49,10 +52,14 @@ def computed(remote, folder):
     return remote.read.parquet(str(folder)).repartition(3).selectExpr("* EXCEPT (y)", "y + 0 AS y")
 
 
-def test_a_path_gives_the_other_engines_result(coresets, master, folder):
-    """They are held to each other, and to classic Spark, in test_engines."""
-    inline = coresets.fit(folder, size=500, engine="inline")
-    assert_same_fit(coresets.fit(folder, size=500, master=master), inline)
+def test_a_path_gives_the_classic_engines_result(coresets, master, folder, tmp_path):
+    """Classic Spark runs in a process of its own, since this one is a client of the server."""
+    job = "fit", "logistic", folder, "--target=y", "--size=500", "--master=local[2]"
+    subprocess.run(
+        [sys.executable, "-m", "coresets", *job, "--out", tmp_path / "classic"], check=True
+    )
+    classic = api.load(tmp_path / "classic").to_dict()
+    assert_same_fit(coresets.fit(folder, size=500, master=master), classic)
     fit, job = coresets.out, ("evaluate", coresets.out, folder, "--json")
     assert coresets(*job, master=master).out == coresets(*job, engine="inline").out
     scores = [coresets.folder_of("predict", fit, folder, master=m) for m in (master, None)]
@@ -67,6 +74,27 @@ def test_a_computed_dataframe_is_within_the_tolerance(computed, tmp_path):
     assert fit.write_predictions(computed, tmp_path / "scores", keep="age")["rows"] == len(TABLE)
     scores = pd.read_parquet(tmp_path / "scores")
     assert scores.probability.sum() == pytest.approx(fit.predict(TABLE).sum())
+
+
+def test_the_heads_of_partitions_are_the_pilot_of_a_large_dataframe(remote, folder, monkeypatch):
+    monkeypatch.setattr(pilot, "LEAST_CELLS", 0)
+    rows = remote.read.parquet(str(folder)).selectExpr("* EXCEPT (y)", "y + 0 AS y")
+    model = api.fit("logistic", rows, target="y", size=8000).to_dict()
+    assert_matches(model, full_data(TABLE))
+    assert (model["scans"], model["rows"]) == (2, len(TABLE))
+
+
+@pytest.mark.parametrize(("splits", "fan_in"), [(1, 8), (9, 8), (7, 2)])
+def test_the_tree_is_every_engines(remote, splits, fan_in):
+    class Nesting:
+        def map(self, split):
+            return split
+
+        def merge(self, parts):
+            return list(parts)
+
+    work = Nesting(), range(splits), fan_in, lambda done: None
+    assert ConnectEngine(remote).run(*work) == InlineEngine().run(*work)
 
 
 def test_summaries_of_dataframes_merge_unless_they_are_the_same(computed):
