@@ -38,7 +38,7 @@ class EngineOptions(Options, panel="Engine"):
     engine: Literal["auto", "spark", "inline"] = option(
         "auto", "NAME", "spark, inline, or auto, which is inline for small local input."
     )
-    master: str | None = option(None, "URL", "The Spark master, such as local[4] or yarn.")
+    master: str | None = option(None, "URL", "Such as local[4], yarn or sc://HOST:PORT.")
 
     def _check(self) -> None:
         if self.engine == "inline" and self.master is not None:

@@ -36,8 +36,9 @@ def destination(address: str | None, manifest_name: str = MANIFEST) -> Place:
         raise InputError("Name the folder for the result with --out.")
     folder = Place.of(address)
     try:
+        with suppress(NotADirectoryError):  # A file is on the way to it, which is told next.
+            _check_ours(folder, manifest_name)
         _check_writable(folder)
-        _check_ours(folder, manifest_name)
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {first_line(error)}. Change --out.") from None
     return folder
@@ -123,6 +124,8 @@ def _drafts(folder: Place) -> Drafts:
 
 
 def _check_ours(folder: Place, manifest_name: str) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
     drafts = _drafts(folder)
     foreign = {name for name in folder.names() if not drafts.owns(name)}
     for place in [folder, *drafts.newest_first()] if foreign else ():
@@ -136,12 +139,10 @@ def _check_ours(folder: Place, manifest_name: str) -> None:
 
 
 def _check_writable(folder: Place) -> None:
-    if folder.is_local:
-        nearest = next(parent for parent in Path(folder.path).resolve().parents if parent.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise PermissionError(f"{nearest} is not a writable folder")
-    if folder.is_file():
-        raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
     if not folder.is_local:  # A store tells only when it is tried.
         (trial := _drafts(folder).new()).write_bytes(b"")
         trial.remove()
+        return
+    nearest = next(parent for parent in Path(folder.path).resolve().parents if parent.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise PermissionError(f"{nearest} is not a writable folder")

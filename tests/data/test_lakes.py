@@ -3,6 +3,7 @@
 import json
 import sys
 from datetime import date, datetime, timedelta
+from itertools import count
 
 import pandas as pd
 import pyarrow as pa
@@ -159,6 +160,8 @@ def test_a_commit_during_the_run_changes_nothing(coresets, tmp_path, monkeypatch
 def test_one_day_of_a_remote_delta_table_opens_only_its_files(coresets, cloud, key, tmp_path):
     rows = lakes.delta_rows(path := lived_in_delta(tmp_path / "lake", ["day"]))
     address, expected = cloud.upload(path, key), coresets.fit(rows, where="day = '2024-01-03'")
+    numbers = count()
+    cloud.relay.judge = lambda request: 503 if next(numbers) % 20 == 7 else None
     for given, where in [(address, "day = '2024-01-03'"), (f"{address}/day=2024-01-03", None)]:
         assert_same_fit(coresets.fit(given, where=where, engine="inline"), expected)
     paths = {request.path for request in cloud.relay.requests if "/day=" in request.path}

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from coresets.engine.faults import check_known
 from tests.tables import assert_same_fit, people, write_parts
 
 ROOT, TABLE = Path(__file__).parents[2], people(2000)
@@ -55,6 +56,13 @@ def test_another_spark_in_spark_home_and_its_hive_metastore(coresets, tmp_path):
     assert outcome.returncode == 0, outcome.stderr
     model = json.loads((tmp_path / "fit" / "model.json").read_text())
     assert_same_fit(model, coresets.fit(TABLE[TABLE.age > 30]))
+
+
+def test_spark_3_on_java_21_is_named():
+    """With the words of Spark 3.5 on OpenJDK 21."""
+    said = "sun.misc.Unsafe or java.nio.DirectByteBuffer.<init>(long, int) not available"
+    with pytest.raises(ValueError, match="Use Java 17 or Spark 4"):
+        check_known(f"java.lang.UnsupportedOperationException: {said}")
 
 
 def test_a_spark_home_without_a_spark(tmp_path):

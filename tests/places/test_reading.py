@@ -105,6 +105,7 @@ def test_one_request_in_twenty_may_fail(coresets, cloud, key, tmp_path):
     out = cloud.address(f"{key}-fit")
     subprocess.run([*command, "--out", out], env=os.environ | relayed, check=True)
     assert next(numbers) > 100
+    cloud.relay.reset()
     clean = coresets.folder_of(*job, folder)
     assert coresets("inspect", out, "--json").out == coresets("inspect", clean, "--json").out
 

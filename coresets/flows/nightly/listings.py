@@ -14,6 +14,9 @@ from coresets.options.groups import InputOptions
 from coresets.scan.finding import Bare, Finder, reading_of
 from coresets.scan.inputs import frame_for
 
+# Files may expire, but a table that has no rows of a day has had them deleted.
+NO_ROWS = "no rows"
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -43,9 +46,9 @@ class Listing:
         if isinstance(found, Bare):
             return cls._of_files(found, options, config, finder)
         if isinstance(found, Snapshot):
-            return cls._of_snapshot(found) if found.entries else "missing"
+            return cls._of_snapshot(found) if found.entries else NO_ROWS
         state = frame_for(options).state()
-        return cls(digest(state)) if state else "missing"
+        return cls(digest(state)) if state else NO_ROWS
 
     @classmethod
     def _of_files(

@@ -12,7 +12,7 @@ from coresets.data.selection import Selection
 from coresets.engine.scan import Report
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.flows.nightly.config import Config, digest
-from coresets.flows.nightly.listings import Listing, check_disjoint
+from coresets.flows.nightly.listings import NO_ROWS, Listing, check_disjoint
 from coresets.flows.steps import merged
 from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import archive
@@ -136,6 +136,8 @@ class Window:
                 self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
 
     def _state(self, day: str, found: Listing | str, known: Day | None) -> str:
+        if found == NO_ROWS:
+            return "missing"
         if known is None or known.recipe != self.shaping:
             return found if isinstance(found, str) else "rebuilt" if known else "new"
         if isinstance(found, Listing) and (self.rebuild or found.files != known.files):

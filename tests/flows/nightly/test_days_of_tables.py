@@ -48,6 +48,9 @@ def test_days_of_a_delta_table(job, keys, config):
     assert_same_fit(model, refit(job, rows[rows.day.astype(str) > job.date(0)]))
     assert sorted(snapshot["version"] for snapshot in model["snapshots"]) == ["2", "4"]
     assert "nothing was changed" in job.run(3).out
+    DeltaTable(path).delete(f"day < '{job.date(3)}'")
+    job.run(3)
+    assert (job.states(), job.model()["rows"]) == (["missing", "missing", "kept"], 300)
 
 
 def test_days_of_an_iceberg_table(job):
