@@ -17,6 +17,7 @@ from coresets.data import pilot
 from coresets.engine import sessions
 from coresets.engine.connect import ConnectEngine
 from coresets.engine.inline import InlineEngine
+from coresets.engine.launch import running_context
 from tests.tables import assert_matches, assert_same_fit, full_data, people, write_parts
 
 pytestmark = [
@@ -171,6 +172,8 @@ def test_a_night_of_a_delta_table_under_the_environments_server(master, tmp_path
 
 
 def test_what_only_the_server_can_reach_is_read_by_it(coresets, master, remote, folder, tmp_path):
+    if running_context():
+        pytest.skip("This process also has a classic Spark, whose Hadoop would be asked.")
     remote.conf.set(mount := "fs.viewfs.mounttable.site.link./data", folder.as_uri())
     model = coresets.model_of("linear", "viewfs://site/data", target="income", master=master)
     assert_same_fit(model, coresets.model_of("linear", TABLE, target="income"))
