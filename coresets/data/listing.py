@@ -107,6 +107,9 @@ class Lister:
         folders = {posixpath.dirname(m.path) if m.is_file else m.path for m in matches}
         return all(self.tree(place).info(f"{folder}/_SUCCESS").is_file for folder in folders)
 
+    def has_marker_beside(self, file: File) -> bool:
+        return "_SUCCESS" in self.names(file.place.parent)
+
     def _check_folder(self, folder: Place) -> None:
         tree = self.tree(folder)
         for name, kind in TABLE_LOGS.items():

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import ceil
+from math import ceil, inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakSet
@@ -55,17 +55,13 @@ class ConnectEngine:
     def run(self, scan: Scan[T, S], splits: Sequence[T], fan_in: int, report: Report) -> S:
         """The same tree as every engine's. A join gives each task its own splits.
 
-        The JVM is slow to pass summaries on, so where no core is left idle by it, a task takes a
-        whole family of splits and merges it too.
+        The JVM is slow to pass summaries on, so where that keeps the cores about as busy, a task
+        takes a whole family of splits and merges it too.
         """
-        workers, levels, cores = (
-            self.prepare(),
-            level_sizes(len(splits), fan_in),
-            _cores(self.session),
-        )
-        by_family = (
-            bool(levels) and fan_in * ceil(levels[0] / cores) <= _SLACK * len(splits) / cores
-        )
+        workers, cores = self.prepare(), _cores(self.session)
+        levels = level_sizes(len(splits), fan_in)
+        busiest = fan_in * ceil(levels[0] / cores) if levels else inf
+        by_family = busiest <= _SLACK * len(splits) / cores
         runs = families_of(splits, fan_in) if by_family else runs_of(splits, cores)
         rows = [(number, pickle.dumps(run)) for number, run in enumerate(runs)]
         work = self.session.createDataFrame(rows, "id long, content binary").hint("broadcast")
@@ -83,10 +79,8 @@ class ConnectEngine:
         self, rows: "DataFrame", scan: Scan[tuple[int, Iterator[pa.RecordBatch]], S], fan_in: int
     ) -> S | None:
         """None if there are no rows. Spark computes them for this scan alone."""
-        workers, level = (
-            self.prepare(),
-            mapped_in_arrow(rows, partial(nodes.map_partition, scan), nodes.NODES),
-        )
+        workers = self.prepare()
+        level = mapped_in_arrow(rows, partial(nodes.map_partition, scan), nodes.NODES)
         for count in (_MERGERS, 1):
             level = _merged(level, f"position % {count}", count, scan, fan_in)
         with workers.explaining():

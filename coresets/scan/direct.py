@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from coresets.data.files import File
 from coresets.data.snapshot import Entry, Field, Snapshot, SnapshotLayout
-from coresets.data.source import Member
+from coresets.data.source import Member, Source
 from coresets.data.types import kind_of, plain
 from coresets.engine.connect import ConnectEngine
 from coresets.engine.frames import Frame
@@ -27,39 +27,41 @@ def direct(
 ) -> Rows | None:
     if not (files := files_taken(frame, names)):
         return None
-    types, keys = {n: plain(frame.columns.field(n).type) for n in names}, files[0].constants
-    # Spark's settings decide how it reads early dates, and a clock how it tells a folder's time.
-    dates = (n for n in names if kind_of(types[n]) == "date")
-    if any(kind_of(type_) == "other" for type_ in types.values()) or any(
-        name not in keys or types[name] != pa.date32() for name in dates
-    ):
+    types = {name: plain(frame.columns.field(name).type) for name in names}
+    if not all(_is_plain(type_, name in files[0].constants) for name, type_ in types.items()):
         return None
+    if (source := _source(frame.name, files, types, marks)) is None:
+        return None
+    engine: ConnectEngine | SparkEngine
+    if is_connect(session := frame.rows.sparkSession):
+        engine = ConnectEngine(session)
+    else:
+        engine = SparkEngine(started(session.sparkContext), notify)
+    return None if engine.fault_in_opening(source.members[0].file) else Rows(source, engine)
+
+
+def _is_plain(type_: pa.DataType, is_partition: bool) -> bool:
+    """Spark's settings decide how it reads early dates, and how it tells a folder's time."""
+    return kind_of(type_) not in ("date", "other") or (is_partition and type_ == pa.date32())
+
+
+def _source(
+    name: str, files: Sequence[Taken], types: Mapping[str, pa.DataType], marks: Sequence[str]
+) -> Source | None:
+    places, entries, taken = Places(), [], {}
     try:
-        places = Places()
-        taken = {
-            (place := places.of(f.address, is_literal=True)).address: (place, f) for f in files
-        }
-        if any(place.needs_hadoop for place, _ in taken.values()):
-            return None
-        entries = [
-            Entry(File(place, 0), own.constants, None if own.bitmaps is None else own.kept)
-            for place, own in taken.values()
-        ]
-        fields = {name: Field(type_, (name,)) for name, type_ in types.items()}
-        source = Snapshot(frame.name, fields, entries).source(*marks)
+        for file in files:
+            if (place := places.of(file.address, is_literal=True)).needs_hadoop:
+                return None
+            kept = None if file.bitmaps is None else file.kept
+            entries.append(Entry(File(place, 0), file.constants, kept))
+            taken[place.address] = file
+        fields = {column: Field(type_, (column,)) for column, type_ in types.items()}
+        source = Snapshot(name, fields, entries).source(*marks)
     except (InputError, OSError):
         return None
-    if not all(
-        _is_as_spark_reads(m, taken[m.file.place.address][1], types) for m in source.members
-    ):
-        return None
-
-    session = frame.rows.sparkSession
-    is_remote = is_connect(session)
-    engine = (
-        ConnectEngine(session) if is_remote else SparkEngine(started(session.sparkContext), notify)
-    )
-    return None if engine.fault_in_opening(source.members[0].file) else Rows(source, engine)
+    same = (_is_as_spark_reads(m, taken[m.file.place.address], types) for m in source.members)
+    return source if all(same) else None
 
 
 def _is_as_spark_reads(member: Member, taken: Taken, types: Mapping[str, pa.DataType]) -> bool:

@@ -24,17 +24,10 @@ def streamed(frame: Frame, names: Sequence[str], marks: Sequence[str]) -> Rows:
     engine = StreamEngine(Frame(frame.selected(names), frame.name))
     columns = [(name, Stored.stating(frame.columns.field(name).type)) for name in names]
     entries = frame.entries([name for name, part in columns if part.kind == "vector"])
-    layout, file = (
-        StreamLayout(columns=columns, entries=entries),
-        File.standing_for(frame.name, b""),
-    )
-    return Rows(
-        Source.of([(file, layout, file.fingerprint())], *marks),
-        engine,
-        1,
-        engine.digest,
-        engine.pilot,
-    )
+    layout = StreamLayout(columns=columns, entries=entries)
+    file = File.standing_for(frame.name, b"")
+    source = Source.of([(file, layout, file.fingerprint())], *marks)
+    return Rows(source, engine, target=1, digest=engine.digest, pilot=engine.pilot)
 
 
 @dataclass

@@ -58,12 +58,11 @@ class Listing:
         is_whole = config.has_dated_input or is_sparks
         if not (files := (found if is_whole else found.pruned(options, None)).files):
             return "missing"
-        marked = options.input if config.has_dated_input else ()
-        folders = () if marked else (file.place.parent for file in files)
-        if config.storing.require_success and not (
-            all(map(finder.lister.has_marker, marked))
-            and all("_SUCCESS" in finder.lister.names(folder) for folder in folders)
-        ):
+        if config.has_dated_input:
+            markers = map(finder.lister.has_marker, options.input)
+        else:
+            markers = map(finder.lister.has_marker_beside, files)
+        if config.storing.require_success and not all(markers):
             return "no _SUCCESS marker"
         root = posixpath.commonpath([posixpath.dirname(file.path) for file in files])
         seen = [(f.path.removeprefix(root), f.partition, f.size, f.modified) for f in files]
