@@ -16,7 +16,7 @@ from benchmarks.generated import huggins
 from benchmarks.harness import CACHE, available, fit, print_table
 from benchmarks.reference import FullData, column
 from coresets.matrices.design import DesignMatrix
-from coresets.models.glm.bernoulli import pointwise
+from coresets.models.glm.families.bernoulli import pointwise
 from coresets.solvers import mala
 from coresets.solvers.posterior import Posterior
 from coresets.summaries.coreset import Block

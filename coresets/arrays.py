@@ -39,9 +39,11 @@ def tiles(rows: int, width: int) -> Iterator[slice]:
 
 
 def gram(x: Matrix, weight: Vector) -> Matrix:
-    """xᵀ diag(weight) x, for weights that are not negative."""
+    """xᵀ diag(weight) x."""
     if np.all(weight == 1):
         return x.T @ x
+    if np.any(weight < 0):
+        return (x.T * weight) @ x
     root, total = np.sqrt(weight), np.zeros((x.shape[1], x.shape[1]))
     for rows in tiles(*x.shape):
         scaled = x[rows].T * root[rows]
@@ -52,6 +54,11 @@ def gram(x: Matrix, weight: Vector) -> Matrix:
 def row_products(a: Matrix, b: Matrix) -> Vector:
     """The inner product of each row of a with the same row of b."""
     return np.einsum("ij,ij->i", a, b)
+
+
+def row_totals(values: Matrix) -> Vector:
+    """Each row's total, where the first axis has its values for several predictors."""
+    return values if values.ndim == 1 else values.sum(axis=0)
 
 
 def projected(basis: Matrix, columns: int, seed: int) -> Matrix:

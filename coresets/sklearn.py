@@ -19,7 +19,7 @@ from coresets import api
 from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of
 from coresets.arrays import Indices, Matrix, Vector
 from coresets.errors import InputError, UnsettledError, keywords_as
-from coresets.models.glm.bernoulli import expit
+from coresets.models.glm.families.bernoulli import expit
 
 __all__ = ["GaussianMixture", "LinearRegression", "LogisticRegression"]
 

@@ -11,7 +11,7 @@ from coresets.flows import jobs
 from coresets.flows.steps import recipe_for
 from coresets.flows.stored import fit_in
 from coresets.models.catalogue import model_for
-from coresets.models.glm.fit import LogisticFit
+from coresets.models.glm.fit import LogisticFit, LogLinearFit, MultinomialFit, ProbitFit
 from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
 from coresets.models.network.fit import NetworkFit
@@ -20,9 +20,12 @@ from coresets.scan.progress import quiet
 from coresets.store.nightly import read_result
 
 __all__ = ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
+__all__ += ["LogLinearFit", "MultinomialFit", "ProbitFit"]
 __all__ += ["fit", "load", "merge", "summarize"]
 
-SomeFit = LogisticFit | LinearFit | MixtureFit | NetworkFit
+SomeFit = (
+    LogisticFit | LinearFit | LogLinearFit | ProbitFit | MultinomialFit | MixtureFit | NetworkFit
+)
 
 
 @overload
@@ -30,21 +33,33 @@ def fit(model: Literal["logistic"], data: Any = None, **options: Any) -> Logisti
 @overload
 def fit(model: Literal["linear"], data: Any = None, **options: Any) -> LinearFit: ...
 @overload
+def fit(
+    model: Literal["poisson", "gamma", "tweedie"], data: Any = None, **options: Any
+) -> LogLinearFit: ...
+@overload
+def fit(model: Literal["probit"], data: Any = None, **options: Any) -> ProbitFit: ...
+@overload
+def fit(model: Literal["multinomial"], data: Any = None, **options: Any) -> MultinomialFit: ...
+@overload
 def fit(model: Literal["gmm"], data: Any = None, **options: Any) -> MixtureFit: ...
 @overload
 def fit(model: Literal["network"], data: Any = None, **options: Any) -> NetworkFit: ...
 @overload
 def fit(model: str, data: Any = None, **options: Any) -> SomeFit: ...
 def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
-    """Fit ``"logistic"``, ``"linear"``, ``"gmm"`` or ``"network"``.
+    """Fit a regression, a Gaussian mixture (``"gmm"``) or a dependency ``"network"``.
+
+    The regressions are ``"logistic"``, ``"linear"``, ``"poisson"``, ``"gamma"``, ``"tweedie"``,
+    ``"probit"`` and ``"multinomial"``.
 
     ``data`` is one or more paths, a Spark DataFrame, a pandas or Arrow table, an array, a pair
     (x, y), or one or more summaries. docs/reference.md lists the ``options``. The main ones are:
 
     - Columns: ``target``, ``positive``, ``features``, ``exclude``, ``categorical``, ``weight``.
-    - Rows: ``where``, a condition in SQL; ``missing``, which is "drop" or "error".
+    - Rows: ``where``, a condition in SQL; ``missing``, which is "drop", "keep" or "error".
     - Effort: ``tolerance`` in standard errors, ``scans``, ``size``, ``method``, ``seed``.
-    - Regressions: ``prior`` ("normal", "cauchy" or "flat"), ``prior_scale``, ``l2``, ``min_count``.
+    - Regressions: ``formula``, ``offset``, ``exposure``, ``trials``, ``min_count``.
+    - Their priors: ``prior`` ("normal", "cauchy" or "flat"), ``prior_scale``, ``l2``.
     - Mixtures: ``components``, a count or a range; ``covariance``.
     - Networks: ``family`` ("gaussian", "poisson" or "mixed"), ``l1``, ``edges``.
     - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.

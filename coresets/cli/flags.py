@@ -1,12 +1,13 @@
 """Options as flags. All are passed on as text, for their declarations to check."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from inspect import Parameter
 
 import typer
 
-from coresets.errors import flag
+from coresets.errors import flag, joined
 from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Option
 from coresets.options.groups import ModelOptions
@@ -15,11 +16,13 @@ from coresets.options.groups import ModelOptions
 def of_jobs() -> dict[str, Option]:
     """Every option, whose help takes in what any model has declared again."""
     declared = every_option()
-    for model, entry in MODELS.items():
-        for name, shared in ModelOptions.declared.items():
+    for name, shared in ModelOptions.declared.items():
+        models = defaultdict[str, list[str]](list)
+        for model, entry in MODELS.items():
             if (own := entry.options.declared[name]) != shared:
-                told = f"{_help(declared[name])} For {model}: {_help(own).rstrip('.')}."
-                declared[name] = replace(shared, help=told)
+                models[_help(own).rstrip(".")].append(model)
+        more = (f"For {joined(alike)}: {told}." for told, alike in models.items())
+        declared[name] = replace(shared, help=" ".join([_help(shared), *more]))
     return declared
 
 

@@ -11,8 +11,10 @@ import pyarrow as pa
 
 from coresets.arrays import Indices, Matrix, Sparse, Vector, sparse_matrix
 from coresets.data.assembly import Assembly
+from coresets.data.classes import ClassChange
 from coresets.data.label import Label, response
 from coresets.data.levels import MOST_PLAIN_LEVELS
+from coresets.data.outcome import Offset, Outcome, check_class_count
 from coresets.data.pooling import Pooling
 from coresets.data.profile import Profile, too_wide
 from coresets.data.schema import MOST_COEFFICIENTS, Feature, Schema
@@ -21,6 +23,7 @@ from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import NOTHING, apart
 from coresets.summaries.coreset import Block, Coreset
+from coresets.summaries.gathered import Gathered
 from coresets.summaries.quadratic import Change
 
 INTERCEPT = "(intercept)"
@@ -39,11 +42,18 @@ Rebasable = TypeVar("Rebasable", bound=_Rebasable)
 
 @dataclass(frozen=True)
 class Encoding:
-    """An intercept, then the columns of each feature's term."""
+    """An intercept, then the columns of each feature's term.
+
+    Each column has one coefficient; or with ``classes``, one for each class but the first, and θ
+    has a class's coefficients together.
+    """
 
     terms: tuple[Scaled | Indicators, ...]
     label: Label | None
     logged: bool = False
+    outcome: Outcome | None = None
+    classes: Indicators | None = None
+    offsets: tuple[Offset, ...] = ()
 
     @classmethod
     def of(cls, schema: Schema, profile: Profile) -> Self:
@@ -53,19 +63,37 @@ class Encoding:
     def raw(cls, schema: Schema, profile: Profile) -> Self:
         """With every number as it is, for which the profile needs no spreads."""
         terms: list[Scaled | Indicators] = []
-        for feature in schema.features:
+        for feature in schema.features[: -1 if schema.outcome else None]:
             if feature.kind == "category":
                 terms.append(Indicators.of(feature, profile))
             else:
                 terms += Scaled.raw(feature, profile)
-        encoding = cls(tuple(terms), schema.label, schema.logged)
-        encoding._check_width(profile, 1 + (schema.response is not None))
+        classes = Indicators.of(schema.features[-1], profile) if schema.classes else None
+        target = schema.outcome, classes, schema.offsets
+        encoding = cls(tuple(terms), schema.label, schema.logged, *target)
+        encoding._check_width(profile, 1 + (schema.response is not None and not schema.outcome))
         encoding._check_names()
         return encoding
 
     @cached_property
     def names(self) -> list[str]:
         return [INTERCEPT, *(name for term in self.terms for name in term.names)]
+
+    @property
+    def coefficients(self) -> list[str]:
+        """Their names, in the order of θ."""
+        if self.classes is None:
+            return self.names
+        return [f"{label}: {name}" for label in self.classes.levels[1:] for name in self.names]
+
+    @property
+    def predictors(self) -> int:
+        return self.classes.width if self.classes else 1
+
+    @property
+    def highest(self) -> float:
+        """The most that a response can be."""
+        return self.outcome.highest if self.outcome else 1
 
     @property
     def sources(self) -> list[tuple[str, str | None]]:
@@ -106,7 +134,7 @@ class Encoding:
     @property
     def cells(self) -> int:
         """How many numbers its sums of squares hold."""
-        return self.width * self.core_width
+        return self.width * self.core_width * self.predictors**2
 
     @property
     def block_cells(self) -> int:
@@ -136,10 +164,17 @@ class Encoding:
         found = (term for feature in vectors for term in Scaled.raw(feature, profile))
         new = [replace(term, scale=0) for term in found if term.column not in self._places]
         wider = replace(self, terms=tuple(term.extended(profile) for term in (*self.terms, *new)))
+        wider = replace(wider, classes=self.classes and self.classes.extended(profile))
         if wider == self:
             return self
         wider._check_width(profile, 1)
         return wider
+
+    def with_classes_of(self, other: Self) -> Self:
+        """With any that only the other has, since a model gives a chance to those too."""
+        if self.classes is None or other.classes is None:
+            return self
+        return replace(self, classes=self.classes.including(other.classes.labels))
 
     def pooled(self, pooling: Pooling, profile: Profile) -> Self:
         """With rare levels as one, and the chosen baselines."""
@@ -150,17 +185,22 @@ class Encoding:
         return self if pooled == self else pooled
 
     def design(self, rows: pa.Table) -> DesignMatrix:
-        return self._assembly.design(rows, known=None)
+        return self._designed(rows, known=None)
 
     def matrix(self, rows: pa.Table) -> Matrix:
         return self.design(rows).dense()
 
     def no_rows(self) -> DesignMatrix:
-        return self.design(self._assembly.columns.empty_table())
+        offsets = pa.schema({offset.column: pa.float64() for offset in self.offsets})
+        return self.design(pa.unify_schemas([self._assembly.columns, offsets]).empty_table())
 
     def block(self, coreset: Coreset) -> Block:
-        x = self._assembly.design(coreset.rows, coreset.numbers)
-        return Block(x, response(self.label, coreset.rows), coreset.weight)
+        x, rows = self._designed(coreset.rows, coreset.numbers), coreset.rows
+        if self.classes is not None:
+            return Block(
+                x, self.classes.codes(rows[self.classes.column]).astype(float), coreset.weight
+            )
+        return Block(x, response(self.label or self.outcome, rows), coreset.weight, self.highest)
 
     def expressed_in(self, other: Self) -> Sparse:
         """T with x_self = T @ x_other, for every row that both encodings can describe."""
@@ -178,7 +218,12 @@ class Encoding:
         return sparse_matrix(*entries, (self.width, other.width))
 
     def change_from(self, old: Self) -> Change:
-        return Change(self.expressed_in(old), old.expressed_in(self), self.absorbed)
+        forward, backward = self.expressed_in(old), old.expressed_in(self)
+        if self.classes is None or old.classes is None:
+            return Change(forward, backward, self.absorbed)
+        there, back = ClassChange(old.classes, self.classes), ClassChange(self.classes, old.classes)
+        shift = there.shift(self.width)
+        return Change(back.matrix(forward), there.matrix(backward), self.absorbed, shift)
 
     def converted(self, value: Rebasable, old: Self) -> Rebasable:
         """Sums over rows that ``old`` describes, in this encoding's columns."""
@@ -186,7 +231,12 @@ class Encoding:
 
     def restated(self, theta: Vector, old: Self) -> Vector:
         """Coefficients of ``old``'s columns, as the same predictor in this encoding's."""
-        return theta if old == self else old.expressed_in(self).T @ theta
+        if old == self:
+            return theta
+        if self.classes is None or old.classes is None:
+            return old.expressed_in(self).T @ theta
+        change = ClassChange(old.classes, self.classes)
+        return change.matrix(old.expressed_in(self)).T @ theta + change.shift(self.width)
 
     def unscaled(self) -> Self:
         """The same columns, with the numbers as the user gave them."""
@@ -194,7 +244,10 @@ class Encoding:
 
     def to_original_units(self) -> Sparse:
         """M for which M @ θ holds the coefficients of the columns as the user gave them."""
-        return self.expressed_in(self.unscaled()).T.tocsr()
+        change = self.expressed_in(self.unscaled())
+        if self.classes is not None:
+            change = ClassChange(self.classes, self.classes).matrix(change)
+        return change.T.tocsr()
 
     def variances(self, profile: Profile) -> Vector:
         """The variance, in original units, of each column after the intercept."""
@@ -202,7 +255,7 @@ class Encoding:
 
     def deviations(self, profile: Profile) -> Vector:
         """Their standard deviations as they are encoded."""
-        return np.sqrt(self.variances(profile)) * self.to_original_units().diagonal()[1:]
+        return np.sqrt(self.variances(profile)) * self.expressed_in(self.unscaled()).diagonal()[1:]
 
     @property
     def baselines(self) -> dict[str, str]:
@@ -212,8 +265,16 @@ class Encoding:
         constant = listing(term.column for term in self.terms if not term.width)
         return [f"Left out as constant: {constant}."] if constant else []
 
+    def _designed(self, rows: pa.Table, known: Gathered | None) -> DesignMatrix:
+        x = self._assembly.design(rows, known)
+        if self.offsets:
+            return replace(x, offset=np.sum([own.values(rows) for own in self.offsets], axis=0))
+        return x if self.classes is None else replace(x, predictors=self.predictors)
+
     def _check_width(self, profile: Profile, free: int) -> None:
         """The ``free`` columns, such as the intercept, do not count."""
+        if self.classes is not None:
+            self._check_classes(self.classes)
         term, core = self.absorbed_term, self.core_width - free
         if core > MOST_COEFFICIENTS:
             widths = {t.column: t.width for t in self.categories if t is not term}
@@ -225,6 +286,16 @@ class Encoding:
                 f"other coefficients, and the limit on their product is {MOST_BORDER_CELLS:,}. "
                 "Pool its rare levels with --min-count or --max-levels, choose fewer --features, "
                 "or --exclude it if it is an identifier."
+            )
+
+    def _check_classes(self, classes: Indicators) -> None:
+        check_class_count(classes.column, len(classes.levels))
+        if self.predictors * self.width > MOST_COEFFICIENTS:
+            raise InputError(
+                f"The {len(classes.levels)} classes of {classes.column!r} are too many for "
+                f"{self.width:,} columns: all but one have a coefficient for each, and the limit "
+                f"is {MOST_COEFFICIENTS:,}. Group the classes, choose fewer --features, or pool "
+                "rare levels with --min-count or --max-levels."
             )
 
     def _check_names(self) -> None:

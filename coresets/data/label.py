@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Vector
+from coresets.data.outcome import Outcome
 from coresets.data.spelling import TRUTHS, folded_label, value_of
 from coresets.data.types import Kind, kind_of
 from coresets.data.values import as_codes, as_numbers
@@ -108,10 +109,13 @@ class Label:
         return f"{self.column} {self.comparison} {value}"
 
 
-def response(label: Label | None, rows: pa.Table) -> Vector:
-    """1 for each positive row and 0 for the others. Without a label, no row is positive."""
+def response(label: Label | Outcome | None, rows: pa.Table) -> Vector:
+    """An outcome's values; or 1 for each positive row and 0 for the others, as all are without
+    a label."""
     if label is None:
         return np.zeros(len(rows))
+    if isinstance(label, Outcome):
+        return label.values(rows)
     column = rows[label.column]
     if isinstance(label.value, str):
         texts, codes = as_codes(column)

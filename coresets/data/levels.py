@@ -21,17 +21,18 @@ MOST_PLAIN_LEVELS = 1_000
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Each distinct label's total ``weight``, and the part of it that is ``positive``."""
+    """Each distinct label's total ``weight``, and the weighted sum of its rows' responses, which
+    for two classes is the part that is ``positive``."""
 
     labels: pa.Array
     weight: Vector
     positive: Vector
 
     @classmethod
-    def of(cls, column: pa.ChunkedArray, weight: Vector, positive: Indices) -> Self:
-        """``positive`` says which rows are."""
+    def of(cls, column: pa.ChunkedArray, weight: Vector, positive: Indices, sizes: Vector) -> Self:
+        """``positive`` says which rows are, and ``sizes`` has their weighted responses."""
         labels, codes = coded(column)
-        of_positive = np.bincount(codes[positive], weight[positive], len(labels))
+        of_positive = np.bincount(codes[positive], sizes, len(labels))
         totals = np.bincount(codes, weight, len(labels)), of_positive
         levels = cls(labels, *(total.astype(float) for total in totals))
         return levels.where(levels.weight != 0)
@@ -98,8 +99,8 @@ def check_plain(levels: Mapping[str, Levels]) -> None:
     InputError.refuse(
         {
             name: f"Column {name!r} has more than {MOST_PLAIN_LEVELS:,} levels, which only the "
-            "default methods of logistic and linear regression take. Use one of those, group its "
-            "rare levels, or --exclude it if it is an identifier."
+            "default method of a regression takes, and not a multinomial's. Use that method, group "
+            "its rare levels, or --exclude it if it is an identifier."
             for name, found in levels.items()
             if len(found) > MOST_PLAIN_LEVELS
         }

@@ -35,7 +35,8 @@ class Pooling:
         cls, settings: Mapping[str, Any], schema: Schema, profile: Profile | None = None
     ) -> Self:
         """With a profile, a baseline may be given in any spelling of its value."""
-        pairs = [_pair(text, schema.categories) for text in settings.get("baseline", ())]
+        categories = [name for name in schema.categories if name != schema.classes]
+        pairs = [_pair(text, categories) for text in settings.get("baseline", ())]
         pairs = [(column, _as_spelt(column, level, schema, profile)) for column, level in pairs]
         if len(baselines := dict(pairs)) < len(set(pairs)):
             raise InputError("--baseline gives a column two levels. Keep one of them.")

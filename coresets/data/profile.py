@@ -13,6 +13,7 @@ from coresets.arrays import Mask, Matrix
 from coresets.data.cells import Notation
 from coresets.data.label import response
 from coresets.data.levels import MOST_LEVELS, MOST_PLAIN_LEVELS, Levels
+from coresets.data.outcome import check_class_count
 from coresets.data.reader import Dropped
 from coresets.data.schema import MOST_COEFFICIENTS, Schema
 from coresets.data.spread import NO_SPREADS, Spreads
@@ -69,6 +70,7 @@ class Entries:
 class Profile:
     """Without rows, ``levels`` and ``spreads`` are empty.
 
+    ``positive_weight`` is the responses' weighted sum, and ``positive_rows`` have one above 0.
     ``classes`` are a text target's first few values, and all that resemble the positive one.
     ``pooled`` are the levels that a scan has read as (other).
     """
@@ -141,14 +143,17 @@ class Profile:
         if not batch:
             return cls.empty(dropped)
         rows, weight, label = batch.rows, batch.weight, schema.label
-        positive = np.flatnonzero(response(label, rows))
-        levels = {name: Levels.of(rows[name], weight, positive) for name in schema.categories}
+        y = response(label or schema.outcome, rows)
+        sizes = weight[positive := np.flatnonzero(y)] * y[positive]
+        levels = {n: Levels.of(rows[n], weight, positive, sizes) for n in schema.categories}
+        if schema.classes:
+            check_class_count(schema.classes, len(levels[schema.classes]))
         vectors = {name: Entries.of(Vectors.of(rows[name])) for name in schema.vectors}
         classes: Iterable[str] = ()
         if label and isinstance(label.value, str):
             texts = sorted(as_codes(rows[label.column])[0])
             classes = [t for n, t in enumerate(texts) if n < _MOST_CLASSES or label.resembles(t)]
-        totals = len(batch), float(weight.sum()), len(positive), float(weight[positive].sum())
+        totals = len(batch), float(weight.sum()), len(positive), float(sizes.sum())
         return cls(*totals, dropped, NO_SPREADS, levels, vectors, tuple(classes))
 
     @classmethod
@@ -199,7 +204,8 @@ class Profile:
             counts = sorted(self.dropped.missing.items(), key=lambda item: -item[1])
             causes = [f"{count:,} lack {name!r}" for name, count in counts[:5]]
             if self.dropped.weightless:
-                causes.append(f"{self.dropped.weightless:,} have 0 in {schema.weight!r}")
+                zero = listing(filter(None, (schema.weight, schema.trials)))
+                causes.append(f"{self.dropped.weightless:,} have 0 in {zero}")
             raise UnusableInputError(
                 f"The input is empty once its {self.dropped.rows:,} unusable rows are dropped "
                 f"({', '.join(causes)}). Fill in or --exclude those columns.",
@@ -210,7 +216,7 @@ class Profile:
             if target.graded or not schema.label.admits({target.low, target.high}):
                 raise schema.label.unsuited(target.low, target.high)
         copies, faults = math.inf if is_part else max(self.rows, self.weight), {}
-        for name in self.levels:
+        for name in (name for name in self.levels if name != schema.classes):
             levels = self.unpooled(name)
             few = MOST_PLAIN_LEVELS if name in schema.categorical else 20
             if len(levels) > max(few, copies * (0.9 if pools else 0.5)):

@@ -143,6 +143,9 @@ class Reader:
         )
         if dropped.rows:
             rows = rows.take(np.flatnonzero(usable))
+        self.schema.check(rows.rows, batch.path or "The input")
+        if self.schema.trials is not None:
+            rows, dropped = _by_trials(rows, dropped, self.schema.trials)
         if self.schema.key is not None and rows:
             rows = replace(rows, ids=identities(rows.rows[self.schema.key]))
         for name, kept in self.kept.items():
@@ -165,6 +168,15 @@ def complete(gaps: Mapping[str, Mask], rows: int) -> Mask:
 
 def counted(places: Mapping[str, Mask]) -> dict[str, int]:
     return {name: count for name, found in places.items() if (count := int(found.sum()))}
+
+
+def _by_trials(rows: Coreset, dropped: Dropped, column: str) -> tuple[Coreset, Dropped]:
+    """Each trial counts as a copy of its row."""
+    weight = rows.weight * as_numbers(rows.rows[column])
+    rows = replace(rows, own_weight=weight, weight=weight)
+    if not (idle := int(np.count_nonzero(weight == 0))):
+        return rows, dropped
+    return rows.take(np.flatnonzero(weight)), Dropped.merge([dropped, Dropped(idle, {}, idle)])
 
 
 def _pooled(rows: pa.Table, name: str, kept: pa.Array) -> pa.Table:

@@ -4,8 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
+import pyarrow as pa
+
 from coresets.data.label import Label
+from coresets.data.outcome import Offset, Outcome
 from coresets.data.spelling import Origin
+from coresets.errors import InputError
 
 Use = Literal["number", "category", "vector", "kept"]
 MOST_COEFFICIENTS = 5_000
@@ -45,7 +49,8 @@ class Feature:
 class Schema:
     """``categorical`` lists the columns that the user declared to be so.
 
-    A target of classes is the ``label``. A numeric one, the ``response``, is the last feature.
+    A target of two classes is the ``label``. Any other, the ``response``, is the last feature. It
+    joins the others in the design matrix, for least squares, unless it is an ``outcome``.
     With ``logged``, every feature is a number and enters as log(1 + value).
     ``missing_words`` are those of ``--na``, if it was given, and ``folded`` the columns of
     ``--fold``. Only letter case told the ``twins`` from other columns of the table.
@@ -64,12 +69,24 @@ class Schema:
     folded: tuple[str, ...] = ()
     twins: tuple[str, ...] = ()
     queries: tuple[str, ...] = ()
+    outcome: Outcome | None = None
+    offsets: tuple[Offset, ...] = ()
 
     @property
     def required(self) -> list[str]:
         """The columns in which a row needs a value."""
-        others = (self.label.column if self.label else None, self.weight, self.key)
-        return [feature.name for feature in self.features] + [n for n in others if n is not None]
+        others = (self.label.column if self.label else None, self.weight, self.key, self.trials)
+        names = [*(f.name for f in self.features), *others, *(o.column for o in self.offsets)]
+        return [name for name in dict.fromkeys(names) if name is not None]
+
+    @property
+    def trials(self) -> str | None:
+        return self.outcome.trials if self.outcome else None
+
+    @property
+    def classes(self) -> str | None:
+        """The target, if it is a category."""
+        return self.response if self.outcome and self.outcome.kind == "class" else None
 
     @property
     def target(self) -> str | None:
@@ -116,6 +133,13 @@ class Schema:
     @cached_property
     def _features(self) -> dict[str, Feature]:
         return {feature.name: feature for feature in self.features}
+
+    def check(self, rows: pa.Table, where: str) -> None:
+        """Refuse values that an outcome or an exposure cannot have."""
+        faults = self.outcome.faults(rows) if self.outcome else {}
+        for offset in self.offsets:
+            faults |= offset.faults(rows)
+        InputError.refuse({name: f"{where}: {fault}" for name, fault in faults.items()})
 
     def differences(self, other: "Schema") -> list[str]:
         """The features that only one has, or that are of different kinds."""

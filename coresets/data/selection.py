@@ -8,11 +8,12 @@ from typing import Any, Self
 from coresets.data.column import Column
 from coresets.data.label import Label
 from coresets.data.names import matching, spelt, twins
+from coresets.data.outcome import Offset, Outcome, OutcomeKind
 from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Feature, Schema
 from coresets.errors import InputError, listing, suggestion
 
 Columns = Mapping[str, Column]
-_SINGLE = ("target", "weight", "key")
+_SINGLE = ("target", "weight", "key", "trials", "offset", "exposure")
 _LISTS = ("features", "exclude", "categorical", "keep", "fold")
 # What pandas calls an index that it writes to CSV and to Parquet.
 _ROW_NUMBERS = ("", "Unnamed: 0", "__index_level_0__")
@@ -34,6 +35,10 @@ class Selection:
     is_target_numeric: bool = False
     numbers_only: bool = False
     logged: bool = False
+    outcome: OutcomeKind | None = None
+    trials: str | None = None
+    offset: str | None = None
+    exposure: str | None = None
 
     @property
     def named(self) -> list[str]:
@@ -65,6 +70,11 @@ class Selection:
     def _roles(self) -> dict[str, str]:
         return {role: name for role in _SINGLE if (name := getattr(self, role)) is not None}
 
+    @property
+    def _offsets(self) -> tuple[Offset, ...]:
+        named = (self.offset, False), (self.exposure, True)
+        return tuple(Offset(name, is_exposure) for name, is_exposure in named if name is not None)
+
     def _resolved(self, columns: Columns, where: str) -> tuple[Schema, list[str]]:
         features, notices = self._features(columns)
         if not features:
@@ -75,7 +85,7 @@ class Selection:
                 f"{MOST_COEFFICIENTS:,} coefficients. Choose fewer --features."
             )
         names = [feature.name for feature in features]
-        taken = {*names, self.target, self.weight}
+        taken = {*names, self.target, self.weight, self.trials, self.offset, self.exposure}
         keep = tuple(name for name in matching(self.keep, columns) if name not in taken)
         if CORESET_WEIGHT in (*names, *keep, self.target):
             raise InputError(
@@ -96,12 +106,15 @@ class Selection:
             logged=self.logged,
             folded=tuple(sorted(set(categories).intersection(matching(self.fold, columns)))),
             twins=tuple(sorted(twins(columns))),
+            offsets=self._offsets,
         )
         return self._with_target(schema, columns), notices
 
     def _features(self, columns: Columns) -> tuple[list[Feature], list[str]]:
         declared, kept = matching(self.categorical, columns), matching(self.keep, columns)
-        taken = {*self._roles.values(), *matching(self.exclude, columns)}
+        # A column with a role is a feature too only if it is named, as an offset may be.
+        taken = {*self._roles.values()}.difference(self.features)
+        taken.update(matching(self.exclude, columns))
         chosen = matching(self.features, columns) or [name for name in columns if name not in kept]
         features, notices, faults = [], [], {}
         for name in (name for name in chosen if name not in taken):
@@ -123,16 +136,25 @@ class Selection:
             return schema
         column = columns[self.target]
         kind = "text" if self.target in self.categorical else column.kind
-        if not self.is_target_numeric:
+        if not self.is_target_numeric and self.outcome is None:
             return replace(schema, label=Label.parse(self.target, kind, self.positive))
-        if kind not in ("number", "boolean", "empty"):
+        is_class = self.outcome == "class"
+        if is_class and kind in ("vector", "other"):
             raise InputError(
-                f"The target {self.target!r} is not a number. Write its values as plain numbers "
-                "such as -1234.5, choose another --target, or for classes fit logistic.",
+                f"The target {self.target!r} is not a number, boolean, date or text. "
+                "Choose another --target.",
                 [self.target],
             )
-        features = (*schema.features, feature_of(self.target, column, is_declared=False))
-        return replace(schema, features=features, response=self.target)
+        if not is_class and kind not in ("number", "boolean", "empty"):
+            raise InputError(
+                f"The target {self.target!r} is not a number. Write its values as plain numbers "
+                "such as -1234.5, choose another --target, or for classes fit logistic or "
+                "multinomial.",
+                [self.target],
+            )
+        features = (*schema.features, feature_of(self.target, column, is_declared=is_class))
+        outcome = self.outcome and Outcome(self.target, self.outcome, self.trials)
+        return replace(schema, features=features, response=self.target, outcome=outcome)
 
     def _check_names(self, columns: Columns, where: str) -> None:
         unknown = [(flag, name) for flag, name in self._roles.items() if name not in columns]
@@ -149,18 +171,19 @@ class Selection:
 
     def _check_roles(self, columns: Columns) -> None:
         for role, name in self._roles.items():
-            if name in self.features:
+            if name in self.features and role not in ("offset", "exposure"):
                 raise InputError(f"Column {name!r} is the {role}. Remove it from --features.")
         for (role, name), (flag, other) in combinations(self._roles.items(), 2):
-            if name == other:
+            if name == other and (role, flag) != ("weight", "exposure"):
                 raise InputError(f"Column {name!r} is the {role}. Choose another --{flag}.")
-        faults, key, weight = {}, self.key, self.weight
+        faults, key = {}, self.key
         # A date or time is spelt in too many ways to be known again in another file.
         if key is not None and columns[key].kind not in ("number", "text", "empty"):
             faults[key] = f"Column {key!r} is not a number or text. Choose another --key."
-        is_number = weight is None or columns[weight].kind in ("number", "empty")
-        if weight is not None and (not is_number or weight in self.categorical):
-            faults[weight] = f"Column {weight!r} is not a number. Choose another --weight."
+        for role, name in self._roles.items():
+            is_number = columns[name].kind in ("number", "empty") and name not in self.categorical
+            if role not in ("target", "key") and not is_number:
+                faults[name] = f"Column {name!r} is not a number. Choose another --{role}."
         InputError.refuse(faults)
 
     def _objection(self, name: str, column: Column, is_declared: bool) -> str | None:

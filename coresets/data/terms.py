@@ -106,6 +106,9 @@ class Indicators:
     def names(self) -> list[str]:
         return [f"{self.column}={level}" for level in self.levels[1:]]
 
+    def name_of(self, code: int) -> str:
+        return f"{self.column}={self.levels[code]}"
+
     @property
     def width(self) -> int:
         return max(len(self.levels) - 1, 0)
@@ -115,7 +118,9 @@ class Indicators:
         return pa.array(self.levels, pa.string())
 
     def extended(self, profile: Profile) -> Self:
-        labels = profile.levels[self.column].labels
+        return self.including(profile.levels[self.column].labels)
+
+    def including(self, labels: pa.Array) -> Self:
         if not len(new := labels.filter(places_of(labels, self.labels) < 0).sort()):
             return self
         return replace(self, levels=self.levels + tuple(new.to_pylist()))

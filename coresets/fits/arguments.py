@@ -36,15 +36,16 @@ def gathered(
 
 
 def _rows(data: Any, given: dict[str, Any], fitted: Schema | None) -> object:
-    """A pair's y and an array of weights become columns, whose names join the ``given`` options."""
+    """A pair's y, and arrays of weights and the like, become columns that the options name."""
     rows, y = data if isinstance(data, tuple) and len(data) == 2 else (data, None)
     if fitted is not None and isinstance(rows, np.ndarray):
         _check_width(rows, fitted)
     if y is not None:
         name = fitted.target if fitted else given.setdefault("target", "y")
         rows = _with_column(rows, name or "y", y)
-    if np.ndim(given.get("weight", "")):
-        rows, given["weight"] = _with_column(rows, "(weight)", given["weight"]), "(weight)"
+    for role in ("weight", "offset", "exposure", "trials"):
+        if np.ndim(given.get(role, "")):
+            rows, given[role] = _with_column(rows, f"({role})", given[role]), f"({role})"
     return rows
 
 

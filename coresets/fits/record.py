@@ -17,8 +17,12 @@ class Record(Facts, frozen=True):
     days: int | None = None
     accuracy: Any
 
+    @classmethod
+    def title_for(cls, facts: Facts) -> str:
+        return cls.TITLE.format(model=facts.model.capitalize(), target=facts.target)
+
     def title(self) -> str:
-        return self.TITLE.format(target=self.target)
+        return self.title_for(self)
 
     @abstractmethod
     def body(self) -> Iterable[Piece]:

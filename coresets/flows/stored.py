@@ -36,7 +36,7 @@ def account_of(files: Files) -> Account:
     if MODEL in files:
         return fit_in(files)._account()
     facts = Facts.model_validate_json(files[SUMMARY])
-    return Account(MODELS[facts.model].model.FIT._RECORD.TITLE.format(target=facts.target), facts)
+    return Account(MODELS[facts.model].model.FIT._RECORD.title_for(facts), facts)
 
 
 def summaries_at(inputs: Sequence[str], lister: Lister) -> list[Place]:

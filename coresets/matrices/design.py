@@ -1,14 +1,19 @@
 """A design matrix, behind the few products that models need of it."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 from typing import Any, Self
 
 import numpy as np
 
-from coresets.arrays import Indices, Matrix, Sparse, Vector, row_products, tiles
+from coresets.arrays import Indices, Matrix, Sparse, Vector, row_products, runs, tiles
 from coresets.matrices.parts import Codes, Entries, Numbers, Part, Rows
 from coresets.matrices.symmetric import NOTHING, Symmetric, apart, together
+
+# So many rows' gradients stay in cache, or else are so long that their products outweigh reading.
+_GRADIENTS_A_TILE = 1024
 
 
 @dataclass(frozen=True)
@@ -17,12 +22,17 @@ class DesignMatrix:
 
     The places of ``numbers`` and ``others`` count the core's columns alone. Any entries come
     before the codes. ``category`` is the absorbed one, if there is one.
+
+    A row's linear predictor takes in its ``offset``. If it has a number of ``predictors``, as for
+    classes, θ holds each one's coefficients in turn.
     """
 
     numbers: Numbers
     others: tuple[Entries | Codes, ...]
     width: int
     category: Codes | None = None
+    offset: Vector | None = None
+    predictors: int | None = None
 
     __array_ufunc__ = None  # So that NumPy leaves ``v @ x`` to this class.
 
@@ -47,7 +57,47 @@ class DesignMatrix:
         return len(self.numbers.places) == self.width
 
     def __getitem__(self, rows: Rows) -> Self:
-        return self._changed(lambda part: part.take(rows))
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self._changed(lambda part: part.take(rows)), offset=offset)
+
+    @property
+    def coefficients(self) -> int:
+        return self.width * (1 if self.predictors is None else self.predictors)
+
+    def moves(self, theta: Matrix) -> Matrix:
+        """What θ, or each of a stack, adds to the predictors. Rows lie along the last axis."""
+        if self.predictors is None:
+            return (self @ theta.T).T
+        products = self @ theta.reshape(-1, self.width).T
+        return products.T.reshape(*theta.shape[:-1], self.predictors, len(self))
+
+    def predictor(self, theta: Matrix) -> Matrix:
+        return self.moves(theta) if self.offset is None else self.moves(theta) + self.offset
+
+    def gradient(self, slopes: Matrix) -> Matrix:
+        """With respect to θ, from the slopes with respect to the predictors."""
+        if self.predictors is None:
+            return slopes @ self
+        sums = slopes.reshape(math.prod(slopes.shape[:-1]), len(self)) @ self
+        return sums.reshape(*slopes.shape[:-2], self.coefficients)
+
+    def gradient_squares(self, slopes: Matrix, weight: Vector) -> Symmetric:
+        """Σ weightᵢ·gᵢgᵢᵀ, over the rows' own gradients. No weight is negative."""
+        if self.predictors is None:
+            return self.gram(weight * slopes**2)
+        count, scaled = self.predictors, slopes * np.sqrt(weight)
+        total = np.zeros((self.coefficients, self.coefficients))
+        if self.is_dense:
+            columns = self.dense().T
+            for rows in runs(len(self), _GRADIENTS_A_TILE):
+                tile = (scaled[:, None, rows] * columns[:, rows]).reshape(len(total), -1)
+                total += np.dot(tile, tile.T)
+            return Symmetric.of(total)
+        blocks = total.reshape(count, self.width, count, self.width)
+        for one, other in combinations_with_replacement(range(count), 2):
+            table = self.gram(scaled[one] * scaled[other]).core
+            blocks[one, :, other] = blocks[other, :, one] = table
+        return Symmetric.of(total)
 
     def squared(self) -> Self:
         """With each value's square in its place."""
@@ -58,6 +108,11 @@ class DesignMatrix:
         if self.is_dense and np.all(np.diff(self.numbers.places) > 0):
             return self.numbers.values
         return self._by_column(lambda part: part.dense().T).T
+
+    def filled_in(self) -> Self:
+        """With every column stored as numbers."""
+        numbers = Numbers(np.arange(self.width), np.asfortranarray(self.dense()))
+        return replace(self, numbers=numbers, others=(), category=None)
 
     def sparse(self) -> Sparse:
         """One of SciPy's sparse arrays, for its solvers."""
@@ -89,7 +144,7 @@ class DesignMatrix:
         return self._by_column(lambda part: part.sums(v).T).T
 
     def gram(self, weight: Vector) -> Symmetric:
-        """xᵀ diag(weight) x, for weights that are not negative."""
+        """xᵀ diag(weight) x."""
         total = Symmetric.zero(self.width, self.absorbed)
         for later, earlier in self._pairs():
             total.core[_grid(later, earlier)] = table = later.cross(earlier, weight)
@@ -142,7 +197,7 @@ class DesignMatrix:
 
     def _changed(self, change: Callable[[Any], Any]) -> Self:
         others, category = tuple(map(change, self.others)), self.category and change(self.category)
-        return type(self)(change(self.numbers), others, self.width, category)
+        return replace(self, numbers=change(self.numbers), others=others, category=category)
 
     def _by_column(self, values_of: Callable[[Part], Matrix]) -> Matrix:
         """What each part gives for each of its columns, in the order of the whole."""

@@ -3,8 +3,8 @@
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from coresets.errors import InputError, flag
-from coresets.models.glm.options import LogisticOptions
+from coresets.errors import InputError, flag, joined
+from coresets.models.glm import options as glm
 from coresets.models.linear.options import LinearOptions
 from coresets.models.mixture.options import MixtureOptions
 from coresets.models.network.options import NetworkOptions
@@ -25,8 +25,13 @@ class Entry(NamedTuple):
 
 
 MODELS = {
-    "logistic": Entry(LogisticOptions, "coresets.models.glm.model:Logistic"),
+    "logistic": Entry(glm.LogisticOptions, "coresets.models.glm.kinds:LogisticRegression"),
     "linear": Entry(LinearOptions, "coresets.models.linear.model:Linear"),
+    "poisson": Entry(glm.OffsetOptions, "coresets.models.glm.kinds:PoissonRegression"),
+    "gamma": Entry(glm.OffsetOptions, "coresets.models.glm.kinds:GammaRegression"),
+    "tweedie": Entry(glm.TweedieOptions, "coresets.models.glm.kinds:TweedieRegression"),
+    "probit": Entry(glm.BinaryOptions, "coresets.models.glm.kinds:ProbitRegression"),
+    "multinomial": Entry(glm.GlmOptions, "coresets.models.glm.kinds:MultinomialRegression"),
     "gmm": Entry(MixtureOptions, "coresets.models.mixture.model:Mixtures"),
     "network": Entry(NetworkOptions, "coresets.models.network.model:Networks"),
 }
@@ -47,6 +52,6 @@ def model_for(name: str, given: Given) -> "AnyModel":
         if owners := [other for other, entry in MODELS.items() if option in entry.options.declared]:
             hint = " To keep that column out of the fit, use --exclude." * (option == "target")
             raise InputError(
-                f"{flag(option)} is for {' and '.join(owners)}, not {name}. Leave it out.{hint}"
+                f"{flag(option)} is for {joined(owners)}, not {name}. Leave it out.{hint}"
             )
     return MODELS[name].model(name, MODELS[name].options(given))

@@ -53,13 +53,20 @@ class Account:
         facts = self.facts
         if facts.sql:
             yield f"Query:   {' '.join(facts.sql.split())}"
+        if facts.formula:
+            yield f"Formula: {facts.formula}"
+        added = [facts.offset, facts.exposure and f"log({facts.exposure})"]
+        if any(added):
+            yield f"Offset:  {' + '.join(filter(None, added))}"
         if facts.snapshots:
             others = len(facts.snapshots) - 1
             yield f"Input:   {facts.snapshots[-1]}" + f", and {others} more" * bool(others)
         rows = f"{facts.rows:,} used"
         if facts.rows_positive is not None:
             rows += f", {facts.rows_positive:,} of them positive"
-        if facts.total_weight != facts.rows:
+        if facts.trials:
+            rows += f", with {facts.total_weight:,.10g} trials"
+        elif facts.total_weight != facts.rows:
             rows += f", of total weight {facts.total_weight:,.10g}"
         yield f"Rows:    {rows}" + (f", where {facts.where}" if facts.where else "")
         if facts.rows_dropped:

@@ -15,7 +15,7 @@ from coresets.data.levels import Levels, places_of
 from coresets.data.notices import notices
 from coresets.data.profile import Profile
 from coresets.data.schema import CORESET_WEIGHT
-from coresets.data.values import coded, decoded
+from coresets.data.values import as_numbers, coded, decoded
 from coresets.matrices.symmetric import Symmetric
 from coresets.scan.facts import Export, facts_of
 from coresets.scan.sketching import sketched_matrix
@@ -25,7 +25,7 @@ from coresets.store.formats import Files
 from coresets.summaries.census import Census
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.factor import Squares
-from coresets.summaries.quadratic import Anchor, Gradients, Quadratic
+from coresets.summaries.quadratic import Anchor, Gradients, Quadratic, Scatter
 from coresets.summaries.sketches.sketch import Sketch
 
 SUMMARY, CORESET = "summary.json", "coreset.parquet"
@@ -50,7 +50,8 @@ def dump_summary(
                 arrays |= vars(summary.gradients)
                 document["anchored_nodes"] = arrays.pop("nodes")
             weight = export.weight if export else coreset.weight
-            rows = decoded(coreset.rows)
+            rows, trials = decoded(coreset.rows), summary.schema.trials
+            weight = weight if trials is None else weight / as_numbers(rows[trials])
             tables = {_ROWS: rows, CORESET: _weighted(rows, weight)}
         case Factored(squares=squares):
             arrays, tables = {"factor": squares.factor}, {}
@@ -93,7 +94,9 @@ def load_summary(files: Mapping[str, bytes]) -> Summary:
         hessian = _load_symmetric("hessian", a, absorbed)
         expansion = Quadratic(a["point"], float(a["value"]), a["gradient"], hessian)
         noise = _load_symmetric("noise", a, absorbed) if "noise" in a else None
-        facts["anchor"] = Anchor(expansion, noise)
+        information = _load_symmetric("information", a, absorbed) if "information" in a else None
+        scatter = Scatter(float(a["pearson"]), information) if "pearson" in a else None
+        facts["anchor"] = Anchor(expansion, noise, scatter)
     if "points" in a:
         nodes = tuple(map(tuple, document["anchored_nodes"]))
         facts["gradients"] = Gradients(nodes, *(a[field.name] for field in fields(Gradients)[1:]))
@@ -107,8 +110,13 @@ def load_summary(files: Mapping[str, bytes]) -> Summary:
 def _dump_anchor(anchor: Anchor) -> Arrays:
     at = anchor.expansion
     arrays = {"point": at.point, "value": at.value, "gradient": at.gradient}
-    noise = _dump_symmetric("noise", anchor.noise) if anchor.noise else {}
-    return arrays | _dump_symmetric("hessian", at.hessian) | noise
+    matrices = {"hessian": at.hessian, "noise": anchor.noise}
+    if anchor.scatter is not None:
+        arrays["pearson"] = anchor.scatter.pearson
+        matrices["information"] = anchor.scatter.information
+    for name, matrix in matrices.items():
+        arrays |= _dump_symmetric(name, matrix) if matrix else {}
+    return arrays
 
 
 def _dump_symmetric(name: str, matrix: Symmetric) -> Arrays:
@@ -161,7 +169,7 @@ def _with_positives(profile: Profile, coreset: Coreset, label: Label) -> Profile
     """Version 1 did not count each level's positives, so the coreset estimates their shares."""
     positive, levels = np.flatnonzero(response(label, coreset.rows)), {}
     for column, own in profile.levels.items():
-        seen = Levels.of(coreset.rows[column], coreset.weight, positive)
+        seen = Levels.of(coreset.rows[column], coreset.weight, positive, coreset.weight[positive])
         shares = np.append(seen.positive / seen.weight, profile.positive_weight / profile.weight)
         own_shares = shares[places_of(own.labels, seen.labels)]
         levels[column] = replace(own, positive=own.weight * own_shares)

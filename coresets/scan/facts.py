@@ -13,6 +13,8 @@ from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
 from coresets.store.manifest import FORMAT_VERSION
 
+_STATED = ("where", "formula", "offset", "exposure", "trials")
+
 
 class Export(NamedTuple):
     """Weights for ``coreset.parquet`` in place of the coreset's own, and of what kind they are."""
@@ -39,6 +41,10 @@ class Facts(BaseModel, frozen=True):
     warnings: list[str] = []
     sql: str | None = None
     where: str | None = None
+    formula: str | None = None
+    offset: str | None = None
+    exposure: str | None = None
+    trials: str | None = None
     snapshots: list[TableVersion] = []
     target: str | None = None
     rows_positive: int | None = None
@@ -78,8 +84,7 @@ def facts_of(
         facts["sql"] = ";\n".join(schema.queries)
     if summary.snapshots:
         facts["snapshots"] = list(map(asdict, summary.snapshots))
-    if "where" in summary.settings:
-        facts["where"] = summary.settings["where"]
+    facts |= {name: summary.settings[name] for name in _STATED if name in summary.settings}
     if schema.target is not None:
         facts["target"] = str(schema.label or schema.target)
     if schema.label is not None:

@@ -24,6 +24,7 @@ def kept_levels(profile: Profile, pooling: Pooling, reader: Reader) -> dict[str,
         return None
     for spare in (min(_SPARE_LEVELS // len(profile.levels), MOST_PLAIN_LEVELS - 1), 0):
         kept = {name: pooling.keeps(name, found, spare) for name, found in profile.levels.items()}
+        kept.pop(reader.schema.classes or "", None)
         kept = {name: stays for name, stays in kept.items() if not stays.all()}
         if (objection := _objection(profile, kept, reader)) is None:
             return kept

@@ -40,7 +40,8 @@ def respelt(summary: Summary, name: str, spellings: Mapping[str, str]) -> Summar
         }
         return by_column | own
 
-    [term] = (term for term in summary.encoding.categories if term.column == name)
+    terms = [*summary.encoding.categories, summary.encoding.classes]
+    [term] = (term for term in terms if term and term.column == name)
     term = replace(term, levels=tuple(spelling.of(term.labels).to_pylist()))
     changes: dict[str, Any] = {
         "profile": replace(profile, levels=renamed(profile.levels), pooled=renamed(profile.pooled)),
@@ -67,7 +68,9 @@ def as_category(summary: Summary, name: str) -> Summary:
     if isinstance(summary, Sampled):
         rows, weight = summary.coreset.rows, summary.coreset.weight
         codes = as_numbers(rows[name]).astype(np.intp)
-        seen = np.bincount(codes, weight * response(summary.schema.label, rows), 2)
+        seen = np.bincount(
+            codes, weight * response(summary.schema.label or summary.schema.outcome, rows), 2
+        )
         positives = weights * seen / np.maximum(np.bincount(codes, weight, 2), 1e-300)
         changes = _with_column(summary, name, pa.array([false, true]).take(codes))
     if isinstance(summary, Sketched):
@@ -158,6 +161,8 @@ def _in_encoding(summary: Summary, encoding: Encoding) -> Summary:
 
 
 def _with_term(encoding: Encoding, new: Scaled | Indicators) -> Encoding:
+    if isinstance(new, Indicators) and encoding.classes and encoding.classes.column == new.column:
+        return replace(encoding, classes=new)
     return replace(
         encoding, terms=tuple(new if t.column == new.column else t for t in encoding.terms)
     )

@@ -23,12 +23,11 @@ from coresets.scan.factoring import Factor, FactorScan
 from coresets.scan.limits import kept_levels
 from coresets.scan.progress import Progress
 from coresets.scan.scans import Aggregator, Expanding, Sampling
-from coresets.scan.summary import ABSORBING, Sampled, Settings
+from coresets.scan.summary import Sampled, Settings, absorbs
 from coresets.scan.table import Plan, Table
 from coresets.scores import LocalScores
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.hashing import stable_hash
-from coresets.summaries.quadratic import Anchor
 from coresets.summaries.sketches.sketch import MOST_CELLS
 
 # These cost as much for a zero as for any other number.
@@ -78,7 +77,7 @@ class Scanner:
         _check_size(recipe.size or 0, plan.splits)
         Pooling.of(recipe.settings, schema)
         is_compact = recipe.is_compact and recipe.method not in _DENSE_METHODS
-        reader = Reader(schema, recipe.missing, is_compact, recipe.method in ABSORBING)
+        reader = Reader(schema, recipe.missing, is_compact, absorbs(recipe.method, schema))
         return cls(table, plan, reader, recipe, is_part)
 
     @property
@@ -153,8 +152,12 @@ class Scanner:
         survey = self.run("correcting", scan, self._cells(start.encoding, start.size))
         self.check(survey.profile)
         summary = self.summary(survey.profile, survey.sample.coreset())
-        expansion = summary.encoding.converted(survey.expansion, survey.encoding)
-        return replace(summary, anchor=Anchor(expansion), size=max(summary.size, start.size))
+        encoding = summary.encoding.with_classes_of(survey.encoding)
+        anchor, size = (
+            encoding.converted(survey.anchor, survey.encoding),
+            max(summary.size, start.size),
+        )
+        return replace(summary, encoding=encoding, anchor=anchor, size=size)
 
     def aggregate(
         self, title: str, work: Aggregator[S], encoding: Encoding, size: int = 0, cells: int = 0

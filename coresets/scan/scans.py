@@ -24,7 +24,7 @@ from coresets.scores.anchored import AnchoredScores
 from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import PrioritySample, compress
-from coresets.summaries.quadratic import Quadratic
+from coresets.summaries.quadratic import Anchor
 from coresets.summaries.reduce import merge_and_reduce
 
 S = TypeVar("S")
@@ -168,13 +168,13 @@ class ProfilingScan(Generic[S]):
 class Expanding:
     """Sums a loss with its gradient and Hessian at one point."""
 
-    expand: Callable[[Block, Vector], Quadratic]
+    expand: Callable[[Block, Vector], Anchor]
     point: Vector
 
-    def of(self, rows: Coreset, block: Block) -> Quadratic:
+    def of(self, rows: Coreset, block: Block) -> Anchor:
         return self.expand(block, self.point)
 
-    def merge(self, parts: Sequence[Quadratic]) -> Quadratic:
+    def merge(self, parts: Sequence[Anchor]) -> Anchor:
         return sum(parts[1:], parts[0])
 
 
@@ -212,11 +212,11 @@ class Both(Generic[S, T]):
 
 @dataclass(frozen=True)
 class Survey:
-    """The expansion is written in the columns of ``encoding``."""
+    """The anchor is written in the columns of ``encoding``."""
 
     profile: Profile
     encoding: Encoding
-    expansion: Quadratic
+    anchor: Anchor
     sample: PrioritySample
 
 
@@ -238,17 +238,17 @@ class SurveyScan:
             return parts[0]
         profile = Profile.merge([part.profile for part in parts])
         encoding = self.encoding.extended(profile)
-        rebased = [encoding.converted(part.expansion, part.encoding) for part in parts]
-        expansion = self.expanding.merge(rebased)
-        return Survey(profile, encoding, expansion, self.sampling.merge([p.sample for p in parts]))
+        rebased = [encoding.converted(part.anchor, part.encoding) for part in parts]
+        anchor = self.expanding.merge(rebased)
+        return Survey(profile, encoding, anchor, self.sampling.merge([p.sample for p in parts]))
 
     def _of(self, rows: Coreset, dropped: Dropped) -> Survey:
         profile = Profile.of(rows, dropped, self.reader.schema)
         encoding = self.encoding.extended(profile)
         block = encoding.block(rows)
         if encoding == self.encoding:
-            expansion, sample = self.expanding.of(rows, block), self.sampling.of(rows, block)
-            return Survey(profile, encoding, expansion, sample)
+            anchor, sample = self.expanding.of(rows, block), self.sampling.of(rows, block)
+            return Survey(profile, encoding, anchor, sample)
 
         known, anchored = self.encoding.expressed_in(encoding), self.sampling.scores
         of_cores = known[self.encoding.core][:, encoding.core]
@@ -259,5 +259,11 @@ class SurveyScan:
             totals = np.where(is_new, block.weight @ block.x.core.squared(), np.inf)
             claims = _PLACES_FOR_NEW * self.sampling.floor / np.where(totals > 0, totals, np.inf)
             scores += block.weight * block.x.core.weighted_squares(claims)
-        expansion = self.expanding.expand(block, known.T @ self.expanding.point)
-        return Survey(profile, encoding, expansion, self.sampling.by(rows, scores))
+        if encoding.predictors > self.encoding.predictors:  # So does each new class.
+            codes = block.y.astype(np.intp)
+            shares = block.weight / np.bincount(codes, block.weight)[codes]
+            is_new = codes > self.encoding.predictors
+            scores += is_new * shares * _PLACES_FOR_NEW * encoding.width * self.sampling.floor
+        point = encoding.restated(self.expanding.point, self.encoding)
+        anchor = self.expanding.expand(block, point)
+        return Survey(profile, encoding, anchor, self.sampling.by(rows, scores))

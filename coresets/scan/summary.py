@@ -27,8 +27,11 @@ from coresets.summaries.quadratic import Anchor, Gradients
 from coresets.summaries.sketches.sketch import Sketch
 
 Settings = dict[str, bool | int | float | str | tuple[str, ...]]
-# The methods that take a category of very many levels.
-ABSORBING = ("anchored", "qr")
+
+
+def absorbs(method: str, schema: Schema) -> bool:
+    """Whether a category may have very many levels."""
+    return method in ("anchored", "qr") and schema.classes is None
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Summary:
     snapshots: tuple[TableVersion, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        if self.method not in ABSORBING:
+        if not absorbs(self.method, self.schema):
             check_plain(self.profile.levels)
 
     @property
@@ -95,7 +98,7 @@ class Summary:
 
     def restated(self, estimates: Mapping[str, float], encoding: Encoding) -> Vector:
         """The linear predictor of a model of this summary, in another encoding's columns."""
-        theta = np.array([estimates.get(name, 0) for name in self.raw.names], float)
+        theta = np.array([estimates.get(name, 0) for name in self.raw.coefficients], float)
         return encoding.restated(theta, self.raw)
 
     @property

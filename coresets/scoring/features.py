@@ -28,16 +28,19 @@ class Features:
     def of(cls, schema: Schema, encoding: Encoding, profile: Profile) -> Self:
         varying = {term.column for term in encoding.terms if term.width}
         features = tuple(f for f in schema.features if f.name in varying or f.role != "number")
+        features = tuple(f for f in features if f.name != schema.classes)
         lengths = {n: found.lengths[0] for n, found in profile.vectors.items() if found.lengths}
         pooled = (term.column for term in encoding.categories if term.pools)
         seen = {n: Indicators(n, tuple(profile.unpooled(n).labels.to_pylist())) for n in pooled}
         # Some column has to tell how many rows there are.
         needed = Schema(features or schema.features[:1], logged=schema.logged, folded=schema.folded)
-        return cls(needed, replace(encoding, label=None), lengths, seen)
+        needed = replace(needed, offsets=schema.offsets)
+        return cls(needed, replace(encoding, label=None, outcome=None), lengths, seen)
 
     def precedent(self, fitted: Schema) -> Precedent:
         """For reading other rows as those of the ``fitted`` schema were read."""
-        return Precedent(fitted, {t.column: self.labels(t) for t in self.encoding.categories})
+        terms = filter(None, [*self.encoding.categories, self.encoding.classes])
+        return Precedent(fitted, {term.column: self.labels(term) for term in terms})
 
     def labels(self, term: Indicators) -> pa.Array:
         return self.seen.get(term.column, term).labels

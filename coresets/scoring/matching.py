@@ -73,6 +73,7 @@ class Matcher:
             column = relabelled(pc.replace_with_mask(labels, is_new, known), codes)
             rows = rows.set_column(rows.column_names.index(name), name, column)
         InputError.refuse(faults)
+        self.features.schema.check(rows, "The rows to be scored")
         return Matched(rows, unseen, resembles)
 
     def _check_vectors(self, rows: pa.Table) -> None:

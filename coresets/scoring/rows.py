@@ -68,7 +68,9 @@ def encoded(
             "write_predictions."
         )
     if hasattr(rows, "columns") or isinstance(rows, Mapping):
-        table = as_table(rows, [feature.name for feature in features.schema.features])
+        table = as_table(rows, features.schema.required)
+    elif features.schema.offsets:
+        raise InputError(f"Give a table with the columns {listing(features.schema.required)}.")
     elif hasattr(rows, "tocsr") or features.schema.vectors:
         table = _of_vectors(rows, features)
     elif isinstance(table := _of_array(rows, features), np.ndarray):
@@ -94,7 +96,7 @@ def _as_fitted(
     names = renamed(table.column_names, fitted.uses, {*fitted.twins, *twins(fitted.uses)})
     table = table.rename_columns([names[name] for name in table.column_names])
     columns, origins, faults = {}, dict[str, Collection[Origin]](), {}
-    for name in (feature.name for feature in schema.features):
+    for name in schema.required:
         if (count := len(table.schema.get_all_field_indices(name))) == 1:
             try:
                 columns[name], origins[name] = _read(table[name], name, scorer)
@@ -169,8 +171,12 @@ def _of_matrix(x: Matrix, features: Features, missing: Missing) -> Encoded:
     if is_spoilt.any():
         raise _spoilt(encoding.names[1 + j] for j in np.flatnonzero(is_spoilt.any(axis=0)))
     is_scored = np.asarray(~gaps.any(axis=1))
-    rows = np.column_stack([np.ones(len(x)), x])[is_scored] @ encoding.to_original_units()
-    return Encoded(DesignMatrix.of(rows), None if missing == "drop" else is_scored)
+    change = encoding.expressed_in(encoding.unscaled()).T
+    rows = DesignMatrix.of(np.column_stack([np.ones(len(x)), x])[is_scored] @ change)
+    return Encoded(
+        replace(rows, predictors=encoding.no_rows().predictors),
+        None if missing == "drop" else is_scored,
+    )
 
 
 def _spoilt(columns: Iterable[str]) -> InputError:

@@ -12,7 +12,7 @@ from coresets.data.label import Label
 from coresets.data.names import matching, spelt
 from coresets.data.precedent import Precedent
 from coresets.data.reader import Reader
-from coresets.data.schema import Feature, Schema
+from coresets.data.schema import Schema
 from coresets.data.spelling import TRUTHS
 from coresets.engine.connect import ConnectEngine
 from coresets.engine.frames import Frame
@@ -80,9 +80,10 @@ class Scorer(Generic[P]):
         weight = options.weight and spelt(options.weight, table.columns)
         if weight is None and fitted.weight in table.columns:
             weight = fitted.weight
-        response = [Feature(fitted.response, "number")] if fitted.response else []
+        response = [fitted.feature(fitted.response)] if fitted.response else []
         features = (*schema.features, *response)
-        schema = replace(schema, features=features, label=fitted.label, weight=weight)
+        target = {name: getattr(fitted, name) for name in ("label", "response", "outcome")}
+        schema = replace(schema, features=features, weight=weight, **target)
         scored, record = self._scan("Evaluating", EvaluateScan, table, schema, options)
         notices = record["notices"]
         if fitted.label is not None:

@@ -18,12 +18,14 @@ _MOST_SHORT = 20
 
 @dataclass(frozen=True)
 class Columns:
+    """Answers are by coefficient, so a column's comes once for each predictor."""
+
     blocks: Sequence[Block]
 
     @cached_property
     def ranges(self) -> tuple[Vector, Vector]:
         lows, highs = zip(*(block.x.ranges() for block in self.blocks), strict=True)
-        return np.min(lows, axis=0), np.max(highs, axis=0)
+        return self._repeated(np.min(lows, axis=0)), self._repeated(np.max(highs, axis=0))
 
     @cached_property
     def typical(self) -> Vector:
@@ -37,15 +39,16 @@ class Columns:
         zeros = np.sum(gaps == 0, axis=0)
         deciles = gaps[zeros + (len(x) - 1 - zeros) // 10, np.arange(x.shape[1])]
         typical = np.where(deciles > 0, np.minimum(8 * deciles, 1), 1)
-        return together(typical, np.ones(len(absorbed)), absorbed)
+        return self._repeated(together(typical, np.ones(len(absorbed)), absorbed))
 
     @cached_property
     def is_step(self) -> Mask:
         """Which have two values that are 1 apart, as a level does; or only one."""
         low, high = self.ranges
         rows, sums = self._sums(lambda block: np.ones(len(block.y)))
-        squares = sum(np.ones(len(block.y)) @ block.x.squared() for block in self.blocks)
-        between = (low + high) * sums - squares - rows * low * high  # Σ (x − low)(high − x)
+        squares = np.sum([np.ones(len(b.y)) @ b.x.squared() for b in self.blocks], axis=0)
+        # Σ (x − low)(high − x)
+        between = (low + high) * sums - self._repeated(squares) - rows * low * high
         return (low == high) | (np.isclose(high - low, 1) & (between < 1e-9 * rows))
 
     @property
@@ -55,15 +58,16 @@ class Columns:
         core = np.zeros(x.core.width)
         for part in x.others:
             core[part.places] = isinstance(part, Codes) and part.levels > _MOST_SHORT
-        return together(core, np.zeros(len(x.absorbed)), x.absorbed) > 0
+        return self._repeated(together(core, np.zeros(len(x.absorbed)), x.absorbed)) > 0
 
     @cached_property
     def pure_sides(self) -> Mask:
-        """For each step but the intercept, whether y is always 0 or always 1 on its low side, and
-        on its high one."""
-        rows, ones = self.sides(lambda block: np.ones(len(block.y))), self.sides(lambda b: b.y)
-        is_pure = np.minimum(ones, np.abs(rows - ones)) < 0.5
-        return is_pure & self.is_step & (np.arange(len(self.is_step)) > 0)
+        """For each step but the intercept, whether no row resists a fall or none a rise: on its
+        low side, and on its high one."""
+        falls = self.sides(lambda block: block.resistance[0].astype(float))
+        rises = self.sides(lambda block: block.resistance[1].astype(float))
+        is_slope = self._repeated(np.arange(self.blocks[0].x.width, dtype=float)) > 0
+        return (np.minimum(falls, rises) < 0.5) & self.is_step & is_slope
 
     @property
     def is_one_sided(self) -> Mask:
@@ -75,6 +79,12 @@ class Columns:
         high = sums - total * self.ranges[0]
         return np.array([total - high, high])
 
-    def _sums(self, value_of: Callable[[Block], Vector]) -> tuple[float, Vector]:
+    def _sums(self, value_of: Callable[[Block], Vector]) -> tuple[Vector, Vector]:
+        """A value's total, and its products with the columns. Each predictor may have its own."""
+        x = self.blocks[0].x
         sums = np.sum([value_of(block) @ block.x for block in self.blocks], axis=0)
-        return float(sums[0]), sums
+        sums = np.broadcast_to(sums, (x.predictors or 1, x.width))
+        return np.repeat(sums[:, 0], x.width), sums.ravel()
+
+    def _repeated(self, by_column: Vector) -> Vector:
+        return np.tile(by_column, self.blocks[0].x.predictors or 1)

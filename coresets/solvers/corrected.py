@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Vector, is_positive_definite
+from coresets.arrays import MOST_NARROW, Vector, is_positive_definite, row_totals
 from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.columns import Columns
 from coresets.solvers.loss import Loss, Pointwise, expand, summed
@@ -36,7 +36,8 @@ class Sample:
     """An encoded coreset, the probability with which each row was kept, and any anchor.
 
     With ``is_first_order``, the anchor's Hessian is only the coreset's own. ``scanned_at`` has the
-    rows' predictors in the anchor's scan, if pooling has since moved the anchor's point.
+    rows' predictors in the anchor's scan, if pooling has since moved the anchor's point. Without
+    an anchor, the search for a fit begins at ``start``, or else at 0.
     """
 
     pointwise: Loss
@@ -45,13 +46,15 @@ class Sample:
     anchor: Anchor | None = None
     is_first_order: bool = False
     scanned_at: Vector | None = None
+    start: Vector | None = None
 
     def expand(self, theta: Vector) -> Quadratic:
         return expand(self.pointwise, self.block, theta)
 
     def correction(self) -> Quadratic:
         if self.anchor is None:
-            return Quadratic.zero(self.block.x.width, self.block.x.absorbed)
+            zero = Quadratic.zero(self.block.x.coefficients, self.block.x.absorbed)
+            return zero if self.start is None else replace(zero, point=self.start)
         point = self.anchor.expansion.point
         return self.anchor.expansion - summed(self._foreseen(point), self.block, point)
 
@@ -66,21 +69,24 @@ class Sample:
     def noise(self, mode: Quadratic) -> Symmetric:
         """The covariance of the corrected gradient at a fit, over draws of the coreset."""
         x, weight = self.block.x, self.block.weight
-        _, slope, curvature = self.pointwise(x @ mode.point, self.block.y)
-        if self.anchor is None:
-            # The curvature is the square that the model expects. Taking it in too guards against a
-            # few drawn rows of a rare level that all happen to agree.
-            squares = (slope**2 + curvature) / 2
-        else:
+        now = self.pointwise(x.predictor(mode.point), self.block.y)
+        slope, curvature = now.slope, now.curvature
+        if self.anchor is not None:
             foreseen = self._then if self.is_first_order else self._foreseen(mode.point)
-            squares = (slope - foreseen.slope) ** 2
+            slope = slope - foreseen.slope
             curvature = np.abs(curvature - foreseen.curvature * (not self.is_first_order))
         # The fit leans towards the rows that were drawn, so take each slope as if its row had been
         # left out (the HC3 estimator).
-        pull = weight * (1 - self.inclusion) * curvature * mode.covariance.of_rows(x)
-        squares = squares / (1 - np.minimum(pull, MOST_PULL)) ** 2
+        leverage = row_totals(curvature * now.variances(x, mode.covariance))
+        pull = np.minimum(weight * (1 - self.inclusion) * leverage, MOST_PULL)
         # Horvitz and Thompson's variance; priority sampling leaves no covariance between rows.
-        return self._with_inherited(x.gram((1 - self.inclusion) * weight**2 * squares))
+        factors = (1 - self.inclusion) * (weight / (1 - pull)) ** 2
+        noise = x.gradient_squares(slope, factors)
+        if self.anchor is None:
+            # The curvature is the square that the model expects. Taking it in too guards against a
+            # few drawn rows of a rare level that all happen to agree.
+            return (noise + now.hessian(x, factors)) * 0.5
+        return self._with_inherited(noise)
 
     def curvature_error(self, mode: Quadratic) -> float:
         """The relative sampling error of the corrected Hessian at a fit, in its worst direction.
@@ -88,7 +94,7 @@ class Sample:
         For whitened rows z and a unit vector v, the variance has terms in (vᵀz)⁴ ≤ ‖z‖²(vᵀz)².
         """
         x, root = self.block.x, mode.covariance.root
-        change = self.pointwise(x @ mode.point, self.block.y).curvature
+        change = self.pointwise(x.predictor(mode.point), self.block.y).curvature
         if self.anchor is not None:
             change = change - self._then.curvature
         terms = (1 - self.inclusion) * (self.block.weight * change) ** 2 * x.squared_norms(root)
@@ -103,20 +109,21 @@ class Sample:
 
     def _foreseen(self, theta: Vector) -> Pointwise:
         """Each row's terms at θ, as the anchor's quadratic has them."""
-        (loss, slope, curvature), move = self._then, self.block.x @ theta - self._predictor
-        loss = loss + move * (slope + curvature * move / 2)
-        return Pointwise(loss, slope + curvature * move, curvature)
+        then, move = self._then, self.block.x.predictor(theta) - self.anchored_predictor
+        bend = then.bend(move)
+        loss = then.loss + row_totals(move * (then.slope + bend / 2))
+        return then._replace(loss=loss, slope=then.slope + bend)
 
     @cached_property
-    def _predictor(self) -> Vector:
+    def anchored_predictor(self) -> Vector:
         assert self.anchor is not None
         if self.scanned_at is not None:
             return self.scanned_at
-        return self.block.x @ self.anchor.expansion.point
+        return self.block.x.predictor(self.anchor.expansion.point)
 
     @cached_property
     def _then(self) -> Pointwise:
-        return self.pointwise(self._predictor, self.block.y)
+        return self.pointwise(self.anchored_predictor, self.block.y)
 
 
 @dataclass(frozen=True)
@@ -191,7 +198,9 @@ class CorrectedLoss:
 
     def bare(self) -> "CorrectedLoss":
         """The coresets' own loss."""
-        return self.of([Sample(s.pointwise, s.block, s.inclusion) for s in self.samples])
+        return self.of(
+            [Sample(s.pointwise, s.block, s.inclusion, start=s.start) for s in self.samples]
+        )
 
     @property
     def coarseness(self) -> float:

@@ -107,7 +107,7 @@ class Overruling:
         """By powers of ten, for the coefficients whose priors do most to cause these shifts."""
         scales, theta = np.broadcast_to(self.prior.scales, shifts.shape), self.alone.point
         blame = self.alone.covariance @ (np.sign(shifts) / self.errors) * theta / scales**2
-        blame[0] = 0  # The intercept has no prior.
+        blame[~self.prior.covers(len(blame))] = 0
         blame[scales >= self.faint.scales] = 0
         if blame.max() <= 0:
             return None
@@ -143,7 +143,7 @@ def drawn(loss: CorrectedLoss, prior: Prior, mode: Quadratic, names: Sequence[st
     if not (is_long := loss.columns.is_long).any():
         return []
     shifts = np.divide(*_first_step(loss, prior, mode, _faint(prior, loss.columns))) * ~is_long
-    shifts[0] = 0
+    shifts[~prior.covers(len(shifts))] = 0
     if np.abs(shifts).max() <= OVERRULED:
         return []
     return [f"The priors of many levels move {_moves(names, shifts)}. --prior-scale widens them."]
@@ -171,8 +171,10 @@ def _is_held_by_far_rows(loss: CorrectedLoss, theta: Vector, step: Vector) -> bo
         return False
 
     def curvatures(point: Vector) -> Vector:
-        pairs = ((s.block, s.pointwise(s.block.x @ point, s.block.y)) for s in loss.samples)
-        return np.sum([(b.weight * terms.curvature) @ b.x.squared() for b, terms in pairs], axis=0)
+        pairs = (
+            (s.block, s.pointwise(s.block.x.predictor(point), s.block.y)) for s in loss.samples
+        )
+        return np.sum([b.x.squared().gradient(b.weight * t.diagonal) for b, t in pairs], axis=0)
 
     before, after = curvatures(theta)[has_far], curvatures(theta + step * has_far)[has_far]
     return not np.allclose(after, before, rtol=0.2, atol=0)

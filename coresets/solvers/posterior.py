@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from coresets.arrays import MOST_NARROW, Matrix, Vector
-from coresets.matrices.design import DesignMatrix
-from coresets.scores.anchored import remainder_scores
+from coresets.scores.anchored import Sway, remainder_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.loss import Loss, expand
 from coresets.solvers.prior import Prior
@@ -28,7 +27,13 @@ class Posterior:
 
     @classmethod
     def of(
-        cls, loss: CorrectedLoss, coreset: Coreset, mode: Quadratic, prior: Prior, salt: int
+        cls,
+        loss: CorrectedLoss,
+        sway: Sway,
+        coreset: Coreset,
+        mode: Quadratic,
+        prior: Prior,
+        salt: int,
     ) -> Self:
         """The posterior of one coreset's loss. A corrected loss keeps its expansion at the mode."""
         [sample] = loss.samples
@@ -37,15 +42,16 @@ class Posterior:
             return cls(pointwise, block, loss.correction, prior)
 
         # With the quadratic exact, rows only supply the remainder, and most have next to none.
-        width = len(mode.point)
-        scores, remainder = remainder_scores(block.x, block.weight, mode.point, mode.covariance)
+        width, predictor = len(mode.point), block.x.predictor(mode.point)
+        error = np.sqrt(pointwise(predictor, block.y).variances(block.x, mode.covariance))
+        _, curvature = sway(predictor, block.y, error)
+        scores, remainder = remainder_scores(block.weight * curvature, error)
         size = int(max(1000, 50 * width, min((remainder / _NOISE) ** 2, len(coreset))))
         thinned = compress(coreset, scores, size, salt)
-        kept = np.flatnonzero(np.isin(coreset.ids, thinned.ids))
-        x = block.x[kept]
-        if width <= MOST_NARROW:  # One product for all chains is then quicker than look-ups.
-            x = DesignMatrix.of(np.asfortranarray(x.dense()))
-        block = Block(x, block.y[kept], thinned.weight)
+        block = block.take(np.flatnonzero(np.isin(coreset.ids, thinned.ids)))
+        # One product for all chains is quicker than look-ups, unless there are many columns.
+        x = block.x.filled_in() if block.x.width <= MOST_NARROW else block.x
+        block = replace(block, x=x, weight=thinned.weight)
 
         # The correction must be convex, or the density would not vanish in the tails. Making room
         # for it, by lightening the rows, costs some skewness but keeps the curvature exact.
@@ -60,13 +66,13 @@ class Posterior:
     def log_density(self, thetas: Matrix) -> tuple[Vector, Matrix]:
         """The log of likelihood times prior, and its gradient, at each row of ``thetas``."""
         x, weight, correction = self.block.x, self.block.weight, self.correction
-        loss, slope, _ = self.pointwise(np.ascontiguousarray((x @ thetas.T).T), self.block.y)
+        loss, slope, _ = self.pointwise(np.ascontiguousarray(x.predictor(thetas)), self.block.y)
         deltas = thetas - correction.point
         changes = deltas @ correction.hessian.dense()
         penalty, pull, _ = self.prior.pointwise(thetas)
         value = loss @ weight + correction.value + penalty.sum(axis=1)
         value += np.sum((correction.gradient + changes / 2) * deltas, axis=1)
-        return -value, -((slope * weight) @ x + correction.gradient + changes + pull)
+        return -value, -(x.gradient(slope * weight) + correction.gradient + changes + pull)
 
 
 def log_evidence(mode: Quadratic) -> float:

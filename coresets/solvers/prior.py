@@ -1,25 +1,36 @@
-"""Independent priors on the encoded coefficients. The intercept's is always flat."""
+"""Priors on the encoded coefficients. An intercept's is always flat."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Mask, Matrix, Vector
+from coresets.matrices.symmetric import Symmetric
 from coresets.summaries.quadratic import Quadratic
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """``stretches`` multiply the scale, coefficient by coefficient."""
+    """``stretches`` multiply the scale, coefficient by coefficient.
+
+    θ may have several ``predictors``, one for each class but the first. They are independent,
+    unless a normal prior ``is_centred``: it then draws all classes, the first too, to their mean.
+    """
 
     family: Literal["normal", "cauchy", "flat"] = "normal"
     scale: float = 2.5
     stretches: Vector | float = 1
+    predictors: int = 1
+    is_centred: bool = False
 
     @property
     def scales(self) -> Vector:
         return self.scale * np.asarray(self.stretches, float)
+
+    def covers(self, count: int) -> Mask:
+        """Which of so many coefficients have a prior."""
+        return (np.arange(count) % (count // self.predictors) > 0) & (self.family != "flat")
 
     def around(self, theta: Vector) -> "Prior":
         """A proper prior that is nowhere narrower than these coefficients are large."""
@@ -37,21 +48,33 @@ class Prior:
             value = np.log1p(z**2) + np.log(scale * np.pi)
             slope, curvature = 2 * z / (1 + z**2), 2 * (1 - z**2) / (1 + z**2) ** 2
         else:
-            value = z**2 / 2 + np.log(scale * np.sqrt(2 * np.pi))
             slope, curvature = z, np.ones_like(z)
-        applies = (np.arange(z.shape[-1]) > 0) & (self.family != "flat")
+            value = np.log(scale * np.sqrt(2 * np.pi))
+            if self.is_centred:
+                classes = self.predictors + 1
+                totals = z.reshape(*z.shape[:-1], self.predictors, -1).sum(axis=-2)
+                slope = z - np.tile(totals / classes, self.predictors)
+                value = value + np.log(classes) / (2 * self.predictors)
+            value = value + z * slope / 2
+        applies = self.covers(z.shape[-1])
         return applies * value, applies * slope / scale, applies * curvature / scale**2
 
     def added_to(self, loss: Quadratic) -> Quadratic:
         """The negative log posterior, around the same point."""
-        value, slope, curvature = self.pointwise(loss.point)
-        sums = loss.value + float(value.sum()), loss.gradient + slope
-        return Quadratic(loss.point, *sums, loss.hessian.plus_diagonal(curvature))
+        return self._added(loss, 1)
 
     def taken_from(self, posterior: Quadratic) -> Quadratic:
-        value, slope, curvature = self.pointwise(posterior.point)
-        rest = posterior.value - float(value.sum()), posterior.gradient - slope
-        return Quadratic(posterior.point, *rest, posterior.hessian.plus_diagonal(-curvature))
+        return self._added(posterior, -1)
+
+    def _added(self, other: Quadratic, sign: int) -> Quadratic:
+        value, slope, curvature = (sign * terms for terms in self.pointwise(other.point))
+        hessian = other.hessian.plus_diagonal(curvature)
+        if self.is_centred:
+            count = self.predictors
+            shared = np.diag(np.split(curvature, count)[0] / (count + 1))
+            hessian -= Symmetric.of(np.tile(shared, (count, count)))
+        sums = other.value + float(value.sum()), other.gradient + slope
+        return Quadratic(other.point, *sums, hessian)
 
 
 # Stands in for a flat prior while a coreset has no maximum likelihood: a later one may.

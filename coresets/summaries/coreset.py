@@ -1,13 +1,13 @@
 """Rows that stand for more rows than they are: as they were read, and encoded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
-from coresets.arrays import Ids, Indices, Vector
+from coresets.arrays import Ids, Indices, Mask, Vector
 from coresets.matrices.design import DesignMatrix
 from coresets.summaries.gathered import Gathered
 
@@ -73,8 +73,20 @@ def _compacted(rows: pa.Table) -> pa.Table:
 
 @dataclass(frozen=True)
 class Block:
-    """Encoded rows. Every weight is positive."""
+    """Encoded rows. Every weight is positive. y is from 0 to ``highest``, or a class's code."""
 
     x: DesignMatrix
     y: Vector
     weight: Vector
+    highest: float = 1
+
+    def take(self, rows: Indices) -> Self:
+        return replace(self, x=self.x[rows], y=self.y[rows], weight=self.weight[rows])
+
+    @property
+    def resistance(self) -> tuple[Mask, Mask]:
+        """Which rows' losses grow without end as a predictor falls, and which as it rises."""
+        if self.x.predictors is None:
+            return self.y > 0, self.y < self.highest
+        is_own = self.y == np.arange(self.x.predictors + 1)[:, None]
+        return is_own[1:], np.broadcast_to(is_own[0], is_own[1:].shape)

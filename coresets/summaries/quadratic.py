@@ -14,11 +14,13 @@ from coresets.matrices.symmetric import NOTHING, Symmetric
 
 class Change(NamedTuple):
     """From old columns to new: x_new = forward @ x_old and, where that loses nothing,
-    x_old = backward @ x_new. ``absorbed`` are the new columns' own."""
+    x_old = backward @ x_new. ``absorbed`` are the new columns' own. A point moves by any
+    ``shift`` besides, which leaves the old coefficients as they are."""
 
     forward: Sparse
     backward: Sparse
     absorbed: range
+    shift: Vector | float = 0
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,16 @@ class Quadratic:
         rest = self.value - other.value, self.gradient - other.gradient
         return type(self)(self.point, *rest, self.hessian - other.hessian)
 
+    def __mul__(self, factor: float) -> Self:
+        if factor == 1:
+            return self
+        products = factor * self.value, factor * self.gradient, self.hessian * factor
+        return type(self)(self.point, *products)
+
     def rebased(self, change: Change) -> Self:
         """The same function of the new columns' coefficients. If those cannot give the old
         point, as when levels are pooled, it is written around one that they can."""
-        point = change.backward.T @ self.point
+        point = change.backward.T @ self.point + change.shift
         old = self.at(change.forward.T @ point)
         hessian = self.hessian.rebased(change.forward, change.absorbed)
         return type(self)(point, old.value, change.forward @ old.gradient, hessian)
@@ -97,15 +105,45 @@ class Quadratic:
 
 
 @dataclass(frozen=True)
+class Scatter:
+    """Pearson's χ² at some point; and the Fisher information, where that is not the Hessian."""
+
+    pearson: float
+    information: Symmetric | None = None
+
+    def __add__(self, other: Self) -> Self:
+        ours, theirs = self.information, other.information
+        return type(self)(self.pearson + other.pearson, ours and theirs and ours + theirs)
+
+    def rebased(self, change: Change) -> Self:
+        information = self.information and self.information.rebased(change.forward, change.absorbed)
+        return replace(self, information=information)
+
+
+@dataclass(frozen=True)
 class Anchor:
     """The loss of all rows, expanded around one point.
 
     A scan sums it exactly, but may carry over a Hessian that has hardly changed. A merge estimates
-    it, and ``noise`` is then the covariance of the error in its gradient.
+    it, and ``noise`` is then the covariance of the error in its gradient. Counts and amounts have
+    their ``scatter`` at the same point.
     """
 
     expansion: Quadratic
     noise: Symmetric | None = None
+    scatter: Scatter | None = None
+
+    def __add__(self, other: Self) -> Self:
+        """For exact ones of other rows, at the same point."""
+        scatter = self.scatter and other.scatter and self.scatter + other.scatter
+        return type(self)(self.expansion + other.expansion, scatter=scatter)
+
+    def __mul__(self, factor: float) -> Self:
+        """That of a multiple of the loss."""
+        if factor == 1:
+            return self
+        noise = self.noise and self.noise * factor**2
+        return replace(self, expansion=self.expansion * factor, noise=noise)
 
     @property
     def is_exact(self) -> bool:
@@ -113,7 +151,8 @@ class Anchor:
 
     def rebased(self, change: Change) -> Self:
         noise = self.noise and self.noise.rebased(change.forward, change.absorbed)
-        return type(self)(self.expansion.rebased(change), noise)
+        scatter = self.scatter and self.scatter.rebased(change)
+        return type(self)(self.expansion.rebased(change), noise, scatter)
 
 
 @dataclass(frozen=True)

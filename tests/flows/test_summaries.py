@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.reference import column
-from coresets.models.glm.model import METHODS
+from coresets.models.glm.kinds import LogisticRegression
 from tests.tables import assert_matches, full_data, people
 
 TABLE = people(30_000)
@@ -43,7 +43,7 @@ def test_parts_with_their_own_levels_scales_and_anchors_merge(coresets):
     assert coresets.fit(*folders) == coresets.fit(*folders[::-1])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LogisticRegression.METHODS)
 def test_parts_of_one_class_merge_with_an_honest_error(coresets, method):
     parts = [TABLE[TABLE.y == y].reset_index(drop=True) for y in (0, 1)]
     model = coresets.fit(*(coresets.summarize(part, size=2000, method=method) for part in parts))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block

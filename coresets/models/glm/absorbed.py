@@ -1,9 +1,9 @@
-"""The corrected logistic loss where a category has more levels than a coreset has rows for.
+"""The corrected loss where a category has more levels than a coreset has rows for.
 
-The anchor's sums say, for each level, how many rows it has, how many positives they expect and how
-sharply that changes. One logistic curve with those three properties stands for the level's rows.
-It carries the loss far beyond second order along the level's own coefficient, and is convex. The
-coreset is left with what varies within the levels, which their moves make *drift*.
+The anchor's sums give each level's slope and curvature. One curve of the family's own shape with
+those properties stands for the level's rows. It carries the loss far beyond second order along the
+level's own coefficient, and is convex. The coreset is left with what varies within the levels,
+which their moves make *drift*.
 """
 
 from dataclasses import dataclass, replace
@@ -15,46 +15,24 @@ from coresets.arrays import Indices, Matrix, Vector
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.parts import Codes, Numbers
 from coresets.matrices.symmetric import Symmetric, apart, inverse_of
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.families.family import Curves, LevelSums, SingleFamily
 from coresets.solvers.corrected import Sample
-from coresets.solvers.loss import Pointwise, expand
+from coresets.solvers.loss import expand
 from coresets.solvers.prior import Prior
-from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
-# A level is taken to expect at least this share of either class.
-_LEAST_SHARE = 1e-12
 _LEVEL_STEPS = 6
-
-
-@dataclass(frozen=True)
-class _Curves:
-    """A row for each level, which is its rows' mean under their curvature.
-
-    At a predictor η, a level expects the share expit(offset + sharpness·η) of positives. Rows that
-    differ make the sharpness less than 1.
-    """
-
-    block: Block
-    offset: Vector
-    sharpness: Vector
-
-    def __call__(self, predictor: Vector, y: Vector) -> Pointwise:
-        logit = self.offset + self.sharpness * predictor
-        loss, share, curvature = BERNOULLI.pointwise(logit, np.zeros_like(y))
-        loss = loss / self.sharpness - y * predictor
-        return Pointwise(loss, share - y, self.sharpness * curvature)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevelSample(Sample):
-    """``weight`` and ``positive`` are each level's totals over all rows, the baseline first."""
+    """``totals`` are each level's weight and responses over all rows, the baseline first."""
 
-    weight: Vector
-    positive: Vector
+    family: SingleFamily
+    totals: tuple[Vector, Vector]
 
     def expand(self, theta: Vector) -> Quadratic:
-        return expand(self._curves, self._curves.block, theta)
+        return expand(self._curves.pointwise, self._curves.block, theta)
 
     def correction(self) -> Quadratic:
         """It is what varies within the levels, and so is convex."""
@@ -65,9 +43,9 @@ class LevelSample(Sample):
         otherwise cost most of a fit's Newton steps."""
         block, theta = self._curves.block, theta.copy()
         levels = Codes(self._category.places, self._present)
-        of_core = block.x @ theta - levels.times(theta[levels.places])
+        of_core = block.x.predictor(theta) - levels.times(theta[levels.places])
         for _ in range(_LEVEL_STEPS):
-            own = self._curves(of_core + levels.times(theta[levels.places]), block.y)
+            own = self._curves.pointwise(of_core + levels.times(theta[levels.places]), block.y)
             _, pull, stiffness = (terms[levels.places] for terms in prior.pointwise(theta))
             slope = levels.sums(block.weight * own.slope) + pull
             curvature = levels.sums(block.weight * own.curvature) + np.maximum(stiffness, 0)
@@ -90,16 +68,17 @@ class LevelSample(Sample):
         squares = (1 - self.inclusion) * (self.block.weight * slope) ** 2
         of_drift = self._within(self.block.x.gram(squares))
 
-        before, after = curves.block.x @ start, curves.block.x @ mode.point
-        then, now = curves(before, curves.block.y), curves(after, curves.block.y)
+        before, after = curves.block.x.predictor(start), curves.block.x.predictor(mode.point)
+        then, now = (curves.pointwise(at, curves.block.y) for at in (before, after))
         remainders = now.slope - then.slope - then.curvature * (after - before)
-        errors = curves.block.weight * remainders * (1 - curves.sharpness)
+        errors = curves.block.weight * remainders * curves.looseness
         noise = curves.block.x.gram(errors**2)
         return self._with_inherited(replace(noise, core=noise.core + of_drift))
 
     def _remainders(self, theta: Vector) -> tuple[Vector, Vector]:
         """What the anchor's quadratic misses of each coreset row's slope and curvature."""
-        now, foreseen = self.pointwise(self.block.x @ theta, self.block.y), self._foreseen(theta)
+        now = self.pointwise(self.block.x.predictor(theta), self.block.y)
+        foreseen = self._foreseen(theta)
         return now.slope - foreseen.slope, now.curvature - foreseen.curvature
 
     def _within(self, sums: Symmetric) -> Matrix:
@@ -124,32 +103,24 @@ class LevelSample(Sample):
         """The levels with rows. The baseline's curvature is a difference, so may be rounding."""
         hessian = self._exact.hessian
         baseline = hessian.core[0, 0] - hessian.diagonal.sum() - 1e-10 * hessian.core[0, 0]
-        return np.flatnonzero((self.weight > 0) & (np.append(baseline, hessian.diagonal) > 0))
+        return np.flatnonzero((self.totals[0] > 0) & (np.append(baseline, hessian.diagonal) > 0))
 
     @cached_property
-    def _curves(self) -> _Curves:
+    def _curves(self) -> Curves:
+        """Each has a row that is its level's mean under the rows' curvature."""
         exact, present = self._exact, self._present
-        sums, weight = _with_baseline(exact.hessian)[present], self.weight[present]
+        sums = _with_baseline(exact.hessian)[present]
         category = Codes(self._category.places, present)
         means = Numbers(np.arange(sums.shape[1]), sums / sums[:, :1])
         x = DesignMatrix(means, (), len(exact.point), category)
 
         _, slopes = apart(exact.gradient, x.absorbed)
-        slope = np.append(exact.gradient[0] - slopes.sum(), slopes)[present] / weight
-        share = np.clip(self.positive[present] / weight + slope, _LEAST_SHARE, 1 - _LEAST_SHARE)
-        sharpness = np.minimum(sums[:, 0] / (weight * share * (1 - share)), 1)
-        offset = np.log(share / (1 - share)) - sharpness * (x @ exact.point)
-        return _Curves(Block(x, share - slope, weight), offset, sharpness)
+        slope = np.append(exact.gradient[0] - slopes.sum(), slopes)[present]
+        weight, positive = (total[present] for total in self.totals)
+        levels = LevelSums(x, x @ exact.point, weight, positive, slope, sums[:, 0])
+        return self.family.curves(levels)
 
 
 def _with_baseline(sums: Symmetric) -> Matrix:
     """Each level's sums of the core's columns. The baseline has what the others leave."""
     return np.vstack([sums.core[0] - sums.border.sum(axis=0), sums.border])
-
-
-def opening_effects(weight: Vector, positive: Vector) -> Vector:
-    """Each level's log odds less the baseline's, drawn towards those of all rows as by a prior of
-    deviation 1. They are a place to start from, before any scan has summed the loss."""
-    share = positive.sum() / weight.sum()
-    odds = (positive + 1 / (1 - share)) / (weight - positive + 1 / share)
-    return np.log(odds[1:] / odds[0])

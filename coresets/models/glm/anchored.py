@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Self
 
 import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector
 from coresets.matrices.symmetric import together
-from coresets.models.glm.absorbed import opening_effects
-from coresets.models.glm.objective import Objective, distance_of, exact_loss, has_both_classes
+from coresets.models.glm.dispersion import scatter_at
+from coresets.models.glm.families.family import SingleFamily
+from coresets.models.glm.objective import Objective, distance_of
+from coresets.models.glm.refusals import can_be_fitted
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
-from coresets.solvers.loss import Loss, Pointwise
 from coresets.solvers.prior import WEAK, Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.hashing import stable_hash
@@ -38,85 +39,97 @@ class Anchoring:
     def summarize(self, scanner: Scanner) -> Sampled:
         """Find a first anchor, from a pilot where the table allows one, and refine it."""
         piloted = scanner.pilot(opening_scores)
-        if piloted is None or not has_both_classes(piloted[0]):
+        if piloted is None or not can_be_fitted(piloted[0]):
             return self._refined(scanner.draw(opening_scores), scanner)
         start, share = piloted
         # So few rows may well be separable, so the prior is a proper one whatever was asked for.
         # Nor do they tell which levels are rare.
         start = start.unpooled()
-        aggregators = self._aggregators(start, self._next_anchor(start, Prior()), Prior(), share)
+        at = self._dispersed(start)
+        aggregators = at._aggregators(start, at._next_anchor(start, Prior()), Prior(), share)
         return self._refined(scanner.survey(start, *aggregators), scanner)
 
     def reanchor(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         """Move the parts' corrections to one anchor, their joint fit, and recompress around it."""
-        loss, whole = self.objective.loss(pooled, parts), pooled.unpooled()
-        prior, mode = self.objective.mode(loss, self.objective.workable_prior(pooled))
+        objective, whole = self.objective.dispersed(pooled, parts), pooled.unpooled()
+        loss = objective.loss(pooled, parts)
+        prior, mode = objective.mode(loss, objective.workable_prior(pooled))
         if whole.fitted == pooled.fitted:
             expansion = prior.taken_from(mode)
         else:
-            loss = self.objective.loss(whole, parts)
+            loss = objective.loss(whole, parts)
             point = whole.fitted.restated(mode.point, pooled.fitted)
             expansion = loss.drifted(loss.posterior(WEAK.around(point), point)).expand(point)
             mode = WEAK.around(point).added_to(expansion)
         block, salt = whole.block, stable_hash(pooled.seed)
-        scores = _scores(block, expansion.point, prior, salt)(block.x, block.y, block.weight)
-        coreset = compress(pooled.coreset, scores, pooled.size, salt)
-        return replace(pooled, coreset=coreset, anchor=Anchor(expansion, loss.noise(mode)))
+        scores = _scores(objective, block, expansion.point, prior, salt)
+        coreset = compress(
+            pooled.coreset, scores(block.x, block.y, block.weight), pooled.size, salt
+        )
+        scatter = scatter_at(objective.family, loss.samples, expansion.point)
+        anchor = Anchor(expansion, loss.noise(mode), scatter) * objective.dispersion
+        return replace(pooled, coreset=coreset, anchor=anchor)
 
     def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled | None:
-        if not has_both_classes(guide):
+        if not can_be_fitted(guide):
             return None
-        prior = self.objective.workable_prior(guide)
-        point, size = self._next_anchor(guide, prior), scanner.size(guide.profile)
+        at = self._dispersed(guide)
+        prior = at.objective.workable_prior(guide)
+        point, size = at._next_anchor(guide, prior), scanner.size(guide.profile)
         # Twice the usual margin, since the new rows may score otherwise.
         share = 2 * guide.profile.rows / (scanner.stated_rows or 1)
         start = replace(guide, size=max(size, guide.encoding.core_width), seed=scanner.recipe.seed)
-        return scanner.survey(start, *self._aggregators(start, point, prior, share))
+        return scanner.survey(start, *at._aggregators(start, point, prior, share))
 
     def errors(self, parts: Sequence[Sampled], merged: Sampled) -> Vector:
-        if not has_both_classes(merged):
+        if not can_be_fitted(merged):
             return np.zeros(len(parts))
         if merged.anchor is None:
             return np.array([0 if part.is_whole_table else np.inf for part in parts])
-        prior = self.objective.prior(merged)
-        expansion = merged.fitted.converted(merged.anchor.expansion, merged.encoding)
-        if self.objective.yields or prior.family == "flat":
+        objective = self.objective.dispersed(merged)
+        prior, anchor = objective.prior(merged), objective.scaled(merged.anchor)
+        expansion = merged.fitted.converted(anchor.expansion, merged.encoding)
+        if objective.yields or prior.family == "flat":
             prior = prior.around(expansion.point)
         mode = prior.added_to(expansion)
-        return np.array([self.objective.sample(merged, p).expected_squares(mode) for p in parts])
+        return np.array([objective.sample(merged, p).expected_squares(mode) for p in parts])
+
+    def _dispersed(self, summary: Sampled) -> Self:
+        return replace(self, objective=self.objective.dispersed(summary))
 
     def _refined(self, summary: Sampled, scanner: Scanner) -> Sampled:
         """Scan until the anchor is measured to be within the tolerance, or as often as asked."""
         stride, is_drawn_at_anchor, curvature_error = 1.0, summary.anchor is not None, 0.0
         is_widened = False
-        while scanner.may_scan and has_both_classes(summary) and not summary.is_whole_table:
-            prior = workable = self.objective.workable_prior(summary)
+        while scanner.may_scan and can_be_fitted(summary) and not summary.is_whole_table:
+            objective = (at := self._dispersed(summary)).objective
+            prior = workable = objective.workable_prior(summary)
             if is_widened:
-                prior, _ = self.objective.mode(self.objective.loss(summary), workable)
-            known = exact_loss(summary)
-            if known and scanner.stops_when_close and self._is_settled(summary, known, prior):
+                prior, _ = objective.mode(objective.loss(summary), workable)
+            known = objective.exact_loss(summary)
+            if known and scanner.stops_when_close and at._is_settled(summary, known, prior):
                 break
-            point, prior, loss, expected = self._next_fit(summary, workable)
+            point, prior, loss, expected = at._next_fit(summary, workable)
             best, is_widened = known and prior.added_to(known), prior is not workable
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
             if expected <= self.tolerance and prior is not WEAK and is_drawn_at_anchor:
-                exact, error = self._measure(summary, scanner, loss, point)
+                exact, error = at._measure(summary, scanner, loss, point)
                 drawn, is_drawn_at_anchor = summary.coreset, False
             else:
-                both = Both(*self._aggregators(summary, point, prior))
+                both = Both(*at._aggregators(summary, point, prior))
                 encoding = summary.encoding
                 exact, chosen = scanner.aggregate("correcting", both, encoding, summary.size)
                 drawn, is_drawn_at_anchor, error = chosen.coreset(), True, 0
 
             # The exact loss guards the step. After a bad one the old anchor stays, and the next
             # step is shorter. A new coreset serves either way: it holds the rows that spoilt it.
-            value = exact.value + prior.pointwise(point)[0].sum()
+            value = objective.scaled(exact).expansion.value + prior.pointwise(point)[0].sum()
             if best and value > best.value + 1e-12 * abs(best.value):
                 stride, anchor = stride / 2, summary.anchor
             else:
-                stride, anchor, curvature_error = 1.0, Anchor(exact), error
+                stride, anchor, curvature_error = 1.0, exact, error
             summary = replace(summary, coreset=drawn, anchor=anchor, scans=scanner.scans)
         notice = (
             "The last scan left out the Hessian, so expect standard errors to be off by up to "
@@ -156,32 +169,40 @@ class Anchoring:
         term, block, x = summary.fitted.absorbed_term, summary.block, summary.block.x
         if term is None or summary.anchor is not None or summary.is_whole_table:
             return self.objective.mode(self.objective.loss(summary), prior, _NEAR)[1].point
-        effects = opening_effects(*term.totals(summary.profile))
-        offset = x @ together(np.zeros(x.core.width), effects, x.absorbed)
-        pointwise = partial(_offset, self.objective.family.pointwise, offset)
-        rest = Sample(pointwise, replace(block, x=x.core), summary.coreset.inclusion)
+        family, profile = self.objective.family, summary.profile
+        assert isinstance(family, SingleFamily)
+        levels = family.opening_effects(*term.totals(profile), profile.positive_rows / profile.rows)
+        effects = levels[1:] - levels[0]
+        offset = x.predictor(together(np.zeros(x.core.width), effects, x.absorbed))
+        block, inclusion = (
+            replace(block, x=replace(x.core, offset=offset)),
+            summary.coreset.inclusion,
+        )
+        rest = Sample(self.objective.pointwise, block, inclusion, start=family.start(block))
         core = self.objective.mode(CorrectedLoss.of([rest]), Prior(), _NEAR)[1].point
         return together(core, effects, x.absorbed)
 
     def _measure(
         self, summary: Sampled, scanner: Scanner, loss: CorrectedLoss, point: Vector
-    ) -> tuple[Quadratic, float]:
+    ) -> tuple[Anchor, float]:
         """The loss of all rows around a point, and the relative error to expect of its Hessian.
 
         The Hessian takes a third of a scan's time. On a large table, the last scan's serves
         instead, as the coreset carries it to the point, if that is expected to be close enough.
-        With many levels it never is.
+        With many levels it never is, and a free dispersion needs a sum of squares in any case.
         """
         [sample], encoding, family = loss.samples, summary.encoding, self.objective.family
-        is_large = summary.profile.rows * encoding.width >= LEAST_CELLS_TO_SPARE
-        if is_large and encoding == summary.fitted and _has_cheap_curvature_error(summary):
+        is_large = summary.profile.rows * len(point) >= LEAST_CELLS_TO_SPARE
+        is_worth_it = is_large and not family.has_free_dispersion
+        if is_worth_it and encoding == summary.fitted and _has_cheap_curvature_error(summary):
             carried = loss.expand(point)
             # Not under the prior that was asked for, since a refit may take a weaker one.
             error = sample.curvature_error(WEAK.around(point).added_to(carried))
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
                 tangent = scanner.aggregate("measuring", Expanding(family.tangent, point), encoding)
-                return replace(tangent, hessian=carried.hessian), error
-        expanding = Expanding(family.expand, encoding.restated(point, summary.fitted))
+                expansion = replace(tangent.expansion, hessian=carried.hessian)
+                return replace(tangent, expansion=expansion), error
+        expanding = Expanding(family.anchor, encoding.restated(point, summary.fitted))
         return scanner.aggregate("measuring", expanding, encoding), 0
 
     def _aggregators(
@@ -190,22 +211,22 @@ class Anchoring:
         """The work of a scan at a point. The summary stands for a ``share`` of the rows."""
         block, point = summary.unpooled().block, summary.encoding.restated(point, summary.fitted)
         salt = stable_hash(summary.seed, summary.scans, "anchored")
-        scores = _scores(block, point, prior, salt)
+        scores = _scores(self.objective, block, point, prior, salt)
         own_scores = scores(block.x, block.y, summary.coreset.own_weight)
         floor = expected_threshold(summary.coreset, own_scores, OVERSAMPLING * share * summary.size)
-        expanding = Expanding(self.objective.family.expand, point)
+        expanding = Expanding(self.objective.family.anchor, point)
         return expanding, Sampling(scores, summary.size, salt, floor)
 
 
 def _has_cheap_curvature_error(summary: Sampled) -> bool:
     """It takes whitened rows, which for many levels cost more than a scan."""
-    return summary.block.x.is_dense or summary.fitted.width <= MOST_NARROW
+    x = summary.block.x
+    return x.is_dense or x.width <= MOST_NARROW
 
 
-def _offset(pointwise: Loss, offset: Vector, predictor: Vector, y: Vector) -> Pointwise:
-    return pointwise(predictor + offset, y)
-
-
-def _scores(block: Block, point: Vector, prior: Prior, salt: int) -> AnchoredScores:
+def _scores(
+    objective: Objective, block: Block, point: Vector, prior: Prior, salt: int
+) -> AnchoredScores:
     scale = WEAK.scale if prior.family == "flat" else prior.scale
-    return AnchoredScores.calibrated(point, scale, block.x, block.y, block.weight, salt)
+    rows = block.x, block.y, block.weight
+    return AnchoredScores.calibrated(objective.sway, point, scale, *rows, salt)

@@ -11,6 +11,8 @@ from coresets.summaries.quadratic import Quadratic
 
 def drawn_baselines(encoding: Encoding, prior: Prior, mode: Quadratic) -> dict[str, float]:
     """A sentence for each that is moved too far, and by how many of its own standard errors."""
+    if encoding.classes is not None:
+        return {}
     hessian, found = mode.hessian, {}
     _, pulls, stiffness = prior.pointwise(mode.point)
     information = together(np.diag(hessian.core), hessian.diagonal, hessian.absorbed) - stiffness

@@ -1,18 +1,22 @@
-"""A fitted logistic regression."""
+"""The fitted generalised linear models."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coresets.arrays import Matrix, Sparse, Vector
 from coresets.errors import InputError
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.models.glm.objective import Objective
-from coresets.models.glm.predictor import LogisticPredictor
-from coresets.models.glm.record import LogisticRecord
+from coresets.models.glm.predictors.binary import LogisticPredictor, ProbitPredictor
+from coresets.models.glm.predictors.classes import MultinomialPredictor
+from coresets.models.glm.predictors.loglinear import LogLinearPredictor
+from coresets.models.glm.predictors.predictor import GlmPredictor
+from coresets.models.glm.record import GlmRecord, LogisticRecord, LogLinearRecord, MultinomialRecord
 from coresets.models.glm.solution import Solution
 from coresets.models.regression.coefficients import reach
 from coresets.models.regression.fit import RegressionFit
@@ -23,11 +27,12 @@ from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
 from coresets.solvers.posterior import Posterior
 
+R = TypeVar("R", bound=GlmRecord)
+P = TypeVar("P", bound=GlmPredictor)
 
-class LogisticFit(RegressionFit[LogisticRecord, LogisticPredictor]):
+
+class GlmFit(RegressionFit[R, P]):
     """Coefficients are in original units, in the order of ``names``."""
-
-    _RECORD, _PREDICTOR = LogisticRecord, LogisticPredictor
 
     @property
     def covariance(self) -> Matrix:
@@ -36,10 +41,48 @@ class LogisticFit(RegressionFit[LogisticRecord, LogisticPredictor]):
 
     def predict(
         self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
-    ) -> Vector:
-        """Each row's probability of being positive."""
-        return self._scores(self._predictor.probability, rows, missing, unseen)
+    ) -> Matrix:
+        """Each row's mean: for two classes its probability of being positive, and for a
+        multinomial that of every class."""
+        return self._scores(self._predictor.mean, rows, missing, unseen)
 
+    def log_density(self, coefficients: ArrayLike) -> tuple[float, Vector]:
+        """The log of likelihood times prior, and its gradient. It takes the coreset's rows."""
+        beta, shape = np.asarray(coefficients, float), self.estimates.shape
+        if beta.shape != shape:
+            count = " by ".join(map(str, shape))
+            raise InputError(f"Give {count} coefficients, one a name, not {beta.shape}.")
+        posterior, encoded = self._posterior
+        value, gradient = posterior.log_density((encoded @ beta.ravel())[None])
+        # A proper prior's density changes with the units; a flat one is 1 in any.
+        log_jacobian = 0 if posterior.prior.family == "flat" else np.log(encoded.diagonal()).sum()
+        return float(value[0] + log_jacobian), (gradient[0] @ encoded).reshape(shape)
+
+    @cached_property
+    def _posterior(self) -> tuple[Posterior, Sparse]:
+        """With the matrix that takes coefficients into its columns."""
+        encoding = self._encoding
+        assert isinstance(self._rows, Sampled)
+        solution = Solution.of(self._rows, self._objective)
+        return solution.posterior(), encoding.change_from(encoding.unscaled()).backward.T
+
+    @property
+    def _objective(self) -> Objective:
+        record = self._record
+        return Objective(self._predictor.family, record.prior, yields=bool(record.widened))
+
+    def _pictures(self) -> Iterator[Chart]:
+        family = self._predictor.family
+        return self._drawn(family.unit, family.mean)
+
+    def _loss(self, rows: Summary) -> float:
+        assert isinstance(rows, Sampled)
+        whole = replace(rows, encoding=rows.encoding.with_classes_of(self._encoding))
+        theta = self._rows.restated(self._coefficients.of("estimate"), whole.encoding)
+        return self._objective.loss(whole, [rows]).expand(theta).value
+
+
+class SingleFit(GlmFit[R, P]):
     def interval(
         self,
         rows: Any,
@@ -48,41 +91,69 @@ class LogisticFit(RegressionFit[LogisticRecord, LogisticPredictor]):
         missing: Missing = "error",
         unseen: Unseen | None = None,
     ) -> Matrix:
-        """Its credible interval, by Laplace's approximation, with any sampling error."""
+        """The mean's credible interval, by Laplace's approximation, with any sampling error."""
         return self._scores(
             lambda x: self._predictor.interval(x, reach(level)), rows, missing, unseen
         )
 
-    def log_density(self, coefficients: ArrayLike) -> tuple[float, Vector]:
-        """The log of likelihood times prior, and its gradient. It takes the coreset's rows."""
-        beta, encoding = np.asarray(coefficients, float), self._encoding
-        if beta.shape != (encoding.width,):
-            raise InputError(f"Give {encoding.width} coefficients, one a name, not {beta.shape}.")
-        posterior, encoded = self._posterior
-        value, gradient = posterior.log_density((encoded @ beta)[None])
-        # A proper prior's density changes with the units; a flat one is 1 in any.
-        log_jacobian = 0 if posterior.prior.family == "flat" else np.log(encoded.diagonal()).sum()
-        return float(value[0] + log_jacobian), gradient[0] @ encoded
 
-    @cached_property
-    def _posterior(self) -> tuple[Posterior, Sparse]:
-        """With the matrix that takes coefficients into its columns."""
-        encoding = self._encoding
-        return self._solution().posterior(), encoding.unscaled().expressed_in(encoding).T
+class LogisticFit(SingleFit[LogisticRecord, LogisticPredictor]):
+    """A logistic regression. Coefficients are in original units, in the order of ``names``."""
 
-    def _pictures(self) -> Iterator[Chart]:
-        return self._drawn("log odds", BERNOULLI.mean)
-
-    def _loss(self, rows: Summary) -> float:
-        assert isinstance(rows, Sampled)
-        theta = self._rows.restated(self._coefficients.of("estimate"), rows.encoding)
-        return Objective(BERNOULLI, self._record.prior).loss(rows).expand(theta).value
-
-    def _solution(self) -> Solution:
-        assert isinstance(self._rows, Sampled)
-        objective = Objective(BERNOULLI, self._record.prior, yields=bool(self._record.widened))
-        return Solution.of(self._rows, objective)
+    _RECORD, _PREDICTOR = LogisticRecord, LogisticPredictor
 
     def _solved_scorer(self) -> Scorer[LogisticPredictor]:
+        record, rows = self._record, self._rows
+        assert isinstance(rows, Sampled)
+        solution = Solution.of(rows, Objective(BERNOULLI, record.prior, bool(record.widened)))
         estimates = self._coefficients.columns["estimate"]
-        return self._solution().scorer(estimates, self._record.accuracy.converged)
+        shared = solution.for_predictor(estimates, record.accuracy.converged)
+        assert rows.schema.label is not None
+        return Scorer.of(rows, rows.fitted, LogisticPredictor(*shared, rows.schema.label))
+
+
+class ProbitFit(SingleFit[GlmRecord, ProbitPredictor]):
+    """A probit regression. Coefficients are in original units, in the order of ``names``."""
+
+    _RECORD, _PREDICTOR = GlmRecord, ProbitPredictor
+
+
+class LogLinearFit(SingleFit[LogLinearRecord, LogLinearPredictor]):
+    """A Poisson, gamma or Tweedie regression. Coefficients are in the order of ``names``."""
+
+    _RECORD, _PREDICTOR = LogLinearRecord, LogLinearPredictor
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's estimate. A Poisson fit's standard errors leave it out."""
+        return self._record.statistics.dispersion
+
+    def _loss(self, rows: Summary) -> float:
+        return super()._loss(rows) / self._predictor.dispersion
+
+
+class MultinomialFit(GlmFit[MultinomialRecord, MultinomialPredictor]):
+    """Coefficients have a row for each of the ``classes`` but the first, against which they are
+    measured, and a column for each of the ``names``. ``covariance`` takes them row by row."""
+
+    _RECORD, _PREDICTOR = MultinomialRecord, MultinomialPredictor
+
+    @property
+    def classes(self) -> list[str]:
+        return list(self._record.classes)
+
+    @property
+    def names(self) -> list[str]:
+        return list(next(iter(self._record.coefficients.values())))
+
+    @property
+    def estimates(self) -> Matrix:
+        return super().estimates.reshape(-1, len(self.names))
+
+    @property
+    def std_errors(self) -> Matrix:
+        return super().std_errors.reshape(-1, len(self.names))
+
+    def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
+        """The old model says nothing about what is measured from a class that it lacks."""
+        return super()._shifts(old) if self.classes[0] in old.classes else iter(())

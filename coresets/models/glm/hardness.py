@@ -6,7 +6,8 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector
 from coresets.matrices.symmetric import Symmetric
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.families.bernoulli import BERNOULLI
+from coresets.models.glm.separation import as_classes
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
@@ -27,6 +28,7 @@ def hardness(block: Block, theta: Vector) -> float:
     growing sums come close. Any coefficients give a valid bound, however the search went, and a
     wide model is spared it.
     """
+    block = as_classes(block)
     x, signed = block.x, block.weight * (2 * block.y - 1)
     total, direction = block.weight.sum(), signed @ x
     best = max(_ratio(signed * (x @ theta)), _ratio(signed), _of_single_columns(block))

@@ -1,9 +1,10 @@
-"""Logistic regression, as the jobs see it."""
+"""A generalised linear model, as the jobs see it."""
 
-from collections.abc import Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,17 +12,18 @@ from coresets.arrays import Vector
 from coresets.data.selection import Selection
 from coresets.errors import listing
 from coresets.fits.accuracy import Accuracy, Distance
+from coresets.fits.fit import AnyFit
 from coresets.fits.model import Model
-from coresets.models.glm import classes, leverage
+from coresets.matrices.covariance import Covariance
+from coresets.models.glm import rarity
 from coresets.models.glm.anchored import Anchoring
-from coresets.models.glm.bernoulli import BERNOULLI
 from coresets.models.glm.export import export
-from coresets.models.glm.family import Family
-from coresets.models.glm.fit import LogisticFit
-from coresets.models.glm.hardness import hardness, reading
-from coresets.models.glm.objective import Objective, distance_of, exact_loss, has_both_classes
-from coresets.models.glm.options import LogisticOptions
-from coresets.models.glm.record import Hardness, LogisticRecord, Sampler
+from coresets.models.glm.families.family import Family
+from coresets.models.glm.objective import Objective, distance_of
+from coresets.models.glm.options import GlmOptions
+from coresets.models.glm.predictors.predictor import GlmPredictor
+from coresets.models.glm.record import Sampler
+from coresets.models.glm.refusals import can_be_fitted
 from coresets.models.glm.solution import Solution
 from coresets.models.regression.coefficients import Marginals
 from coresets.models.regression.fit import Estimates
@@ -33,95 +35,105 @@ from coresets.scan.scans import Expanding
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores
 from coresets.scores.anchored import opening_scores
-from coresets.scores.cluster import cluster_scores
-from coresets.scores.leverage import root_leverage_scores
-from coresets.scores.lewis import lewis_scores
 from coresets.scores.uniform import uniform_scores
+from coresets.scoring.scorer import Scorer
 from coresets.solvers import mala
 from coresets.solvers.corrected import FAR_ROWS, expected_distance
 from coresets.solvers.posterior import log_evidence
+from coresets.solvers.prior import Prior
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
+from coresets.summaries.quadratic import Quadratic
 
-# Each method's scores for a single pass, and for merges.
-METHODS: dict[str, LocalScores] = {
-    "anchored": opening_scores,
-    "leverage": root_leverage_scores,
-    "recursive": root_leverage_scores,
-    "lewis": lewis_scores,
-    "cluster": cluster_scores,
-    "uniform": uniform_scores,
-}
+O = TypeVar("O", bound=GlmOptions)  # noqa: E741
 # The limits that Vehtari et al. (2021) advise.
 _MOST_R_HAT, _LEAST_ESS_PER_CHAIN = 1.01, 100
 
 
-class Logistic(Model[LogisticOptions, Sampled]):
-    FIT, METHODS = LogisticFit, METHODS
-    family: ClassVar[Family] = BERNOULLI
+class Particulars(NamedTuple):
+    """What one kind of model adds: how to make its predictor, its record's own fields, and more."""
+
+    predictor: Callable[[Vector, Covariance, Prior], GlmPredictor]
+    recorded: Mapping[str, Any] = {}
+    warnings: tuple[str, ...] = ()
+
+
+class Glm(Model[O, Sampled]):
+    """``METHODS`` has each one's scores for a single pass, and for merges."""
+
+    METHODS: ClassVar[Mapping[str, LocalScores]] = {
+        "anchored": opening_scores,
+        "uniform": uniform_scores,
+    }
+
+    @property
+    @abstractmethod
+    def family(self) -> Family: ...
+
+    @abstractmethod
+    def _particulars(self, solution: Solution, is_separated: bool) -> Particulars: ...
 
     def selection(self, asked: Selection) -> Selection:
-        return replace(asked, target=self.options.named_target(), positive=self.options.positive)
+        return replace(self.options.selection(asked), outcome=self.family.outcome)
 
     def summarize(self, scanner: Scanner) -> Sampled:
         if (method := scanner.recipe.method) == "anchored":
             return self._anchoring.summarize(scanner)
-        if METHODS[method] is root_leverage_scores and not scanner.is_single_pass:
-            return leverage.summarize(scanner, is_recursive=method == "recursive")
-        return scanner.draw(METHODS[method])
+        return scanner.draw(self.METHODS[method])
 
     def recompress(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         is_exact = pooled.method == "anchored" and pooled.is_whole_table
-        if (is_exact or any(part.anchor for part in parts)) and has_both_classes(pooled):
+        if (is_exact or any(part.anchor for part in parts)) and can_be_fitted(pooled):
             return self._anchoring.reanchor(pooled, parts)
-        return pooled.compressed(METHODS[pooled.method], pooled.size)
+        return pooled.compressed(self.METHODS[pooled.method], pooled.size)
 
-    def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> LogisticFit:
-        solution = Solution.of(summary, self._objective)
+    def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> AnyFit:
+        solution, exact = self._measured(Solution.of(summary, self._objective), scanner)
         encoding, prior, mode = summary.fitted, solution.prior, solution.mode
-        accuracy, typical = self._accuracy(solution, scanner), solution.loss.columns.typical
+        names, units = encoding.coefficients, encoding.to_original_units()
+        accuracy, typical = self._accuracy(solution, exact), solution.loss.columns.typical
         if accuracy.stalled and typical.min() < FAR_ROWS:  # The likeliest cause.
-            accuracy = replace(accuracy, worst_coefficient=encoding.names[typical.argmin()])
-        weights = export(summary, self._objective, (prior, mode))
-        units = encoding.to_original_units()
-        scans, separating = (scanner or summary).scans, classes.separating(solution)
-        notices = solution.notices.copy()
-        warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans)]
-        warnings += classes.separation_warnings(separating)
+            accuracy = replace(accuracy, worst_coefficient=names[typical.argmin()])
+        weights = export(summary, solution.objective, (prior, mode))
+        scans, separating = (scanner or summary).scans, rarity.separating(solution)
+        own, notices = self._particulars(solution, bool(separating)), solution.notices.copy()
+        warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans), *own.warnings]
+        warnings += rarity.separation_warnings(separating, summary)
         draws, sampler = None, Sampler(method="laplace")
         if self.options.posterior == "mcmc":
             chains = self._chains(solution, progress)
             draws = chains.draws @ units.T.toarray()
             marginals = Marginals.of_draws(draws)
             sampler = _sampler(marginals, chains)
-            warnings += _mixing_warnings(encoding.names, marginals, sampler)
+            warnings += _mixing_warnings(names, marginals, sampler)
         else:
-            marginals = Marginals.symmetric(units @ mode.point, mode.covariance.deviations(units))
-            notices += classes.skew_notices(solution)
+            deviations = solution.covariance.deviations(units)
+            marginals = Marginals.symmetric(units @ mode.point, deviations)
+            notices += rarity.skew_notices(solution)
 
-        has_prior = (np.arange(encoding.width) > 0) & (prior.family != "flat")
         coefficients = marginals.table(
-            encoding.names,
-            np.zeros(encoding.width) if accuracy.converged else solution.sampling.deviations(units),
-            as_odds=True,
+            names,
+            np.zeros(len(names)) if accuracy.converged else solution.sampling.deviations(units),
+            self.family.ratio,
             mode=units @ mode.point,
-            prior_scale=np.where(has_prior, prior.scales * units.diagonal(), np.inf),
+            prior_scale=np.where(prior.covers(len(names)), prior.scales * units.diagonal(), np.inf),
         )
-        record = LogisticRecord(
-            **facts_of(summary, weights, *notices, scans=scans, warnings=warnings),
+        recorded = facts_of(summary, weights, *notices, scans=scans, warnings=warnings) | {
             **coefficients.recorded(encoding),
-            prior=self._objective.stated,
-            posterior=sampler,
-            accuracy=accuracy,
-            log_evidence=None if prior.family == "flat" else log_evidence(mode),
-            hardness=_hardness(solution, bool(separating)),
-            overruled=solution.is_overruled,
-            widened=list(solution.widened),
-            baselines=encoding.baselines,
-        )
-        scorer = solution.scorer(marginals.estimate, accuracy.converged)
+            "prior": self._objective.stated,
+            "posterior": sampler,
+            "accuracy": accuracy,
+            "log_evidence": None if prior.family == "flat" else log_evidence(mode),
+            "overruled": solution.is_overruled,
+            "widened": list(solution.widened),
+            "baselines": encoding.baselines,
+            **own.recorded,
+        }
+        record = self.FIT._RECORD.model_validate(recorded)
+        shared = solution.for_predictor(marginals.estimate, accuracy.converged)
+        scorer = Scorer.of(summary, encoding, own.predictor(*shared))
         estimates = Estimates(coefficients, bool(encoding.absorbed), draws)
-        return LogisticFit._of(record, scorer, estimates, summary, weights)
+        return self.FIT._of(record, scorer, estimates, summary, weights)
 
     def export(self, summary: Sampled) -> Export:
         return export(summary, self._objective)
@@ -136,7 +148,9 @@ class Logistic(Model[LogisticOptions, Sampled]):
     def _objective(self) -> Objective:
         options = self.options
         if options.l2:
-            return Objective(self.family, StatedPrior(family="ridge", scale=options.l2))
+            ridge = StatedPrior(family="ridge", scale=options.l2)
+            raw = ridge.model_copy(update={"standardized": False})
+            return Objective(self.family, raw if options.no_standardize else ridge)
         stated = StatedPrior(family=options.prior, scale=options.prior_scale)
         return Objective(self.family, stated, yields=not options.names_prior)
 
@@ -144,18 +158,26 @@ class Logistic(Model[LogisticOptions, Sampled]):
     def _anchoring(self) -> Anchoring:
         return Anchoring(self._objective, self.options.tolerance)
 
-    def _accuracy(self, solution: Solution, scanner: Scanner | None) -> Accuracy:
-        """An uncorrected fit gets a scan to measure it, if one is allowed."""
+    def _measured(
+        self, solution: Solution, scanner: Scanner | None
+    ) -> tuple[Solution, Quadratic | None]:
+        """With the loss of all rows, if it is known. An uncorrected fit gets a scan to measure it,
+        if one is allowed, and takes its dispersion from that."""
+        summary = solution.summary
+        exact = None if summary.is_whole_table else solution.objective.exact_loss(summary)
+        if exact or summary.is_whole_table or scanner is None or not scanner.may_scan:
+            return solution, exact
+        expanding = Expanding(self.family.anchor, solution.mode.point)
+        found = scanner.aggregate("measuring", expanding, summary.fitted)
+        return replace(solution, scatter=found.scatter), solution.objective.scaled(found).expansion
+
+    def _accuracy(self, solution: Solution, exact: Quadratic | None) -> Accuracy:
         summary, mode, encoding = solution.summary, solution.mode, solution.summary.fitted
         judged = partial(Accuracy.of, tolerance=self.options.tolerance, stalled=solution.is_stalled)
         if summary.is_whole_table:
             left = distance_of(mode, encoding)  # The solver's own error.
             left = left._replace(overall=round(left.overall, 8))
             return judged(left, "whole table", left.overall)
-        exact = exact_loss(summary)
-        if exact is None and scanner is not None and scanner.may_scan:
-            expanding = Expanding(self.family.expand, mode.point)
-            exact = scanner.aggregate("measuring", expanding, encoding)
         estimate = expected_distance(mode, solution.noise)
         if exact is not None:
             found = distance_of(solution.prior.added_to(exact), encoding)
@@ -167,7 +189,9 @@ class Logistic(Model[LogisticOptions, Sampled]):
                 return judged(found, "fit" if exact.point is mode.point else "anchor", estimate)
         units = encoding.to_original_units()
         spreads = solution.sampling.deviations(units), mode.covariance.deviations(units)
-        return judged(Distance.of(estimate, *spreads, encoding.names), "sampling error", estimate)
+        return judged(
+            Distance.of(estimate, *spreads, encoding.coefficients), "sampling error", estimate
+        )
 
     def _chains(self, solution: Solution, progress: Progress) -> mala.Chains:
         options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
@@ -203,11 +227,3 @@ def _mixing_warnings(names: list[str], marginals: Marginals, sampler: Sampler) -
             f"The chains have not mixed well for {poor}, so do not rely on those intervals. "
             "Raise --draws, or narrow the prior."
         )
-
-
-def _hardness(solution: Solution, is_separated: bool) -> Hardness:
-    profile = solution.summary.profile
-    fewer, more = sorted((profile.positive_weight, profile.weight - profile.positive_weight))
-    mu = max(hardness(solution.summary.block, solution.mode.point), more / fewer)
-    kind = "lower bound" if solution.summary.is_whole_table else "estimate"
-    return Hardness(mu=mu, kind=kind, reading=reading(mu, more / fewer, is_separated))

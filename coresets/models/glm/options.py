@@ -1,4 +1,4 @@
-"""The options of a logistic regression."""
+"""The options of the generalised linear models."""
 
 from typing import Annotated, Literal
 
@@ -11,10 +11,10 @@ from coresets.options.groups import ModelOptions
 from coresets.options.values import Text
 
 
-class LogisticOptions(RegressionOptions, ModelOptions, panel="Regression"):
-    method: str | None = option(None, help="anchored, leverage, recursive, lewis, cluster, uniform")
-    positive: Text = option(
-        None, "V", "The positive class: a value, or a comparison such as '>15'.", panel="Columns"
+class GlmOptions(RegressionOptions, ModelOptions, panel="Regression"):
+    method: str | None = option(None, help="anchored, uniform")
+    no_standardize: bool = option(
+        False, None, "Let --l2 weigh the coefficients in their own units."
     )
     posterior: Literal["laplace", "mcmc"] = option("laplace", "NAME", "laplace, or mcmc for draws.")
     chains: Annotated[int, Field(ge=2)] = option(4, "N", "Chains for mcmc.")
@@ -23,3 +23,34 @@ class LogisticOptions(RegressionOptions, ModelOptions, panel="Regression"):
         super()._check()
         if not self.has("posterior") and (self.has("chains") or self.has("draws")):
             raise InputError("--chains and --draws are for --posterior=mcmc. Give that too.")
+
+
+class OffsetOptions(GlmOptions, panel="Columns"):
+    offset: str | None = option(None, "COL", "Added to the linear predictor.", recorded="fixed")
+    exposure: str | None = option(
+        None, "COL", "Its log is added, so that the mean grows with it.", recorded="fixed"
+    )
+
+
+class TweedieOptions(OffsetOptions, panel="Regression"):
+    variance_power: Annotated[float, Field(gt=1, lt=2)] = option(
+        1.5, "P", "For tweedie: the variance grows as the mean to this power.", recorded="fixed"
+    )
+
+
+class BinaryOptions(OffsetOptions, panel="Columns"):
+    positive: Text = option(
+        None, "V", "The positive class: a value, or a comparison such as '>15'."
+    )
+    trials: str | None = option(
+        None, "COL", "The target counts successes in so many trials.", recorded="fixed"
+    )
+
+    def _check(self) -> None:
+        super()._check()
+        if self.has("positive") and self.has("trials"):
+            raise InputError("With --trials the target is a count. Leave --positive out.")
+
+
+class LogisticOptions(BinaryOptions, panel="Regression"):
+    method: str | None = option(None, help="anchored, leverage, recursive, lewis, cluster, uniform")

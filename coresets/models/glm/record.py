@@ -1,9 +1,10 @@
-"""A logistic regression's ``model.json``, and its text."""
+"""A generalised linear model's ``model.json``, and its text."""
 
 from collections.abc import Iterator
 
 from pydantic import BaseModel, Field
 
+from coresets.models.regression.coefficients import Entries
 from coresets.models.regression.record import RegressionRecord
 from coresets.report.text import Piece, figure, line
 
@@ -25,18 +26,23 @@ class Hardness(BaseModel, frozen=True):
     reading: str
 
 
-class LogisticRecord(RegressionRecord, frozen=True):
-    TITLE = "Logistic regression of {target}"
+class Statistics(BaseModel, frozen=True):
+    dispersion: float
+
+
+class GlmRecord(RegressionRecord, frozen=True):
+    TITLE = "{model} regression of {target}"
 
     posterior: Sampler
     log_evidence: float | None
-    hardness: Hardness
     overruled: bool = False
     widened: list[str] = Field(default_factory=list)
 
     def body(self) -> Iterator[Piece]:
-        sampler = self.posterior
-        yield from self.table(odds_ratio="odds ratio")
+        sampler, keys = self.posterior, next(iter(self.entries().values()))
+        ratios = {key: key.replace("_", " ") for key in keys if key.endswith("ratio")}
+        yield from self.table(**ratios)
+        yield from self._of_family()
         if sampler.method == "mcmc":
             yield line(
                 f"Posterior: {sampler.chains} chains of {sampler.draws:,} draws, R-hat at most "
@@ -46,3 +52,32 @@ class LogisticRecord(RegressionRecord, frozen=True):
             caveat = "" if self.accuracy.converged else ", with the coreset's error"
             yield line(f"Log evidence: {self.log_evidence:,.2f} (Laplace{caveat})")
         yield self.accuracy.verdict()
+
+    def _of_family(self) -> list[Piece]:
+        return []
+
+
+class LogisticRecord(GlmRecord, frozen=True):
+    hardness: Hardness
+
+
+class LogLinearRecord(GlmRecord, frozen=True):
+    variance_power: float
+    statistics: Statistics
+
+    def _of_family(self) -> list[Piece]:
+        dispersion, power = figure(self.statistics.dispersion), self.variance_power
+        variance = "the mean" if power == 1 else f"the mean to the power {power:g}"
+        return [line(f"Dispersion: the variance is {dispersion} times {variance}")]
+
+
+class MultinomialRecord(GlmRecord, frozen=True):
+    classes: list[str]
+    coefficients: dict[str, Entries]  # type: ignore[assignment]
+
+    def entries(self) -> Entries:
+        by_class = self.coefficients.items()
+        return {f"{label}: {name}": own[name] for label, own in by_class for name in own}
+
+    def _of_family(self) -> list[Piece]:
+        return [line(f"Each class's odds are against the first, {self.classes[0]!r}.")]

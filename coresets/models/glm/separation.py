@@ -1,9 +1,12 @@
-"""Columns along which the likelihood of two classes rises for ever."""
+"""Columns along which the likelihood rises for ever: they part the classes, or a target's zeros."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from coresets.arrays import Indices, Sparse
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.arrays import Indices, Mask, Sparse
+from coresets.models.glm.families.bernoulli import BERNOULLI
+from coresets.models.glm.families.softmax import SOFTMAX
 from coresets.solvers.columns import Columns
 from coresets.solvers.newton import minimise
 from coresets.summaries.coreset import Block
@@ -14,9 +17,19 @@ _ROWS_A_ROUND = 1000
 
 def separating_columns(block: Block) -> Indices:
     """Columns of a combination that is never on the wrong side of a row, if there is one."""
-    if (alone := _separating_alone(block)).size or _has_maximum(block):
+    block = as_classes(block)
+    if (alone := np.flatnonzero(lacking(block).any(axis=0))).size or _has_maximum(block):
         return alone
     return separating_among(block, np.arange(1, block.x.width))
+
+
+def lacking(block: Block) -> Mask:
+    """For each class, the columns, such as levels, that are 0 in all its rows and never change
+    sign."""
+    squares, (low, high) = block.x.squared(), block.x.ranges()
+    is_own = block.y == np.arange(1 + (block.x.predictors or 1))[:, None]
+    is_used = is_own.astype(float) @ squares > 0
+    return ~is_used & is_used.any(axis=0) & ((low >= 0) | (high <= 0))
 
 
 def separating_among(block: Block, candidates: Indices) -> Indices:
@@ -24,14 +37,11 @@ def separating_among(block: Block, candidates: Indices) -> Indices:
     from scipy.optimize import linprog
     from scipy.sparse import hstack, vstack
 
-    # Every column and then every row is brought to size 1, so that far values hide no others.
     places = np.append(0, candidates)
-    margins = block.x.sparse()[:, places] * (2 * block.y - 1)[:, None]
-    margins = margins / Columns([block]).typical[places]
-    margins = _distinct((margins / abs(margins).max(axis=1).toarray().reshape(-1, 1)).tocsr())
-    # The least ‖v‖₁, the intercept aside, with no negative margin and a mean margin of 1.
+    margins = _margins(as_classes(block), places)
+    # The least ‖v‖₁, the intercepts aside, with no negative margin and a mean margin of 1.
     margins, count = hstack([margins, -margins], format="csr"), margins.shape[0]
-    cost, mean = np.tile(places > 0, 2), margins.mean(axis=0)[None]
+    cost, mean = np.resize(places > 0, margins.shape[1]), margins.mean(axis=0)[None]
     rows = np.arange(0, count, max(count // _ROWS_A_ROUND, 1))
     while True:
         solution = linprog(cost, -vstack([margins[rows], mean]), np.append(0 * rows, -1))
@@ -42,27 +52,52 @@ def separating_among(block: Block, candidates: Indices) -> Indices:
         if not wrong.size:
             break
         rows = np.append(rows, wrong[np.argsort(found[wrong])[:_ROWS_A_ROUND]])
-    size = np.abs(np.subtract(*np.split(solution.x, 2)))[1:]
+    size = np.abs(np.subtract(*np.split(solution.x, 2))).reshape(-1, len(places)).max(axis=0)[1:]
     ranked = np.argsort(-size, kind="stable")
     return candidates[ranked[size[ranked] > 1e-6 * size.max()]]
 
 
-def _separating_alone(block: Block) -> Indices:
-    """The columns, such as levels, that are 0 in every row of one class and never change sign."""
-    squares, (low, high) = block.x.squared(), block.x.ranges()
-    in_one_class = (block.y @ squares > 0) != ((1 - block.y) @ squares > 0)
-    return np.flatnonzero(in_one_class & ((low >= 0) | (high <= 0)))
+def as_classes(block: Block) -> Block:
+    """Without offsets, and with a row that resists both ways there once in each of two classes.
+    Trials share out their weight between those."""
+    x = replace(block.x, offset=None)
+    if x.predictors is not None or np.all(np.logical_xor(*block.resistance)):
+        return Block(x, block.y, block.weight)
+    ones, zeros = map(np.flatnonzero, block.resistance)
+    rows, y = np.append(ones, zeros), np.repeat([1.0, 0.0], [len(ones), len(zeros)])
+    shares = np.abs(1 - y - block.y[rows]) if block.highest == 1 else 1
+    return Block(x[rows], y, block.weight[rows] * shares)
+
+
+def _margins(block: Block, places: Indices) -> Sparse:
+    """For each row and each class but its own, what the coefficients add to its lead over that.
+
+    Every column and then every row is brought to size 1, so that far values hide no others.
+    """
+    from scipy.sparse import hstack, vstack
+
+    x, classes = block.x.sparse()[:, places], range(1 + (block.x.predictors or 1))
+    x = x / Columns([block]).typical[places]
+    x, by_rival = (x / abs(x).max(axis=1).toarray().reshape(-1, 1)).tocsr(), []
+    for rival in classes:
+        rows = np.flatnonzero(block.y != rival)
+        signs = ((block.y[rows] == own) * 1.0 - (rival == own) for own in classes[1:])
+        by_rival.append(hstack([x[rows] * sign[:, None] for sign in signs], format="csr"))
+    margins = vstack(by_rival, format="csr")
+    margins.eliminate_zeros()
+    return _distinct(margins)
 
 
 def _has_maximum(block: Block) -> bool:
     """A quick proof that the rows overlap, which spares the linear programme.
 
-    If a Newton step moves no logit by 1 or more, the residuals that it predicts keep their signs
-    and balance the rows, and by Stiemke's lemma no direction then separates them.
+    If a Newton step moves no logit by 1 or more against another, the residuals that it predicts
+    keep their signs and balance the rows, and by Stiemke's lemma no direction then separates them.
     """
-    even = Block(block.x, block.y, np.ones(len(block.y)))
-    fit = minimise(lambda theta: BERNOULLI.expand(even, theta), np.zeros(block.x.width), 30)
-    return fit.converged and bool(np.abs(block.x @ fit.expansion.newton_step()).max() < 0.5)
+    family = BERNOULLI if block.x.predictors is None else SOFTMAX
+    even = replace(block, weight=np.ones(len(block.y)))
+    fit = minimise(lambda theta: family.expand(even, theta), np.zeros(block.x.coefficients), 30)
+    return fit.converged and bool(np.abs(block.x.moves(fit.expansion.newton_step())).max() < 0.5)
 
 
 def _distinct(rows: Sparse) -> Sparse:

@@ -9,23 +9,25 @@ from coresets.errors import InputError
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
 from coresets.models.glm.baselines import drawn_baselines
-from coresets.models.glm.objective import Objective, check_classes, check_identified
-from coresets.models.glm.predictor import LogisticPredictor
+from coresets.models.glm.dispersion import dispersion_of, scatter_at
+from coresets.models.glm.objective import Objective
+from coresets.models.glm.refusals import check_identified, check_target
 from coresets.scan.summary import Sampled
-from coresets.scoring.scorer import Scorer
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.overruling import GROSS, Overruling, drawn, overruled, widening
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
 from coresets.summaries.hashing import stable_hash
-from coresets.summaries.quadratic import Quadratic
+from coresets.summaries.quadratic import Quadratic, Scatter
 
 
 @dataclass(frozen=True)
 class Solution:
-    """``widened`` names the coefficients whose prior has yielded to the data."""
+    """``widened`` names the coefficients whose prior has yielded to the data. ``scatter`` is the
+    rows' at the mode, if the family has one."""
 
     summary: Sampled
+    objective: Objective
     prior: Prior
     loss: CorrectedLoss
     mode: Quadratic
@@ -34,23 +36,28 @@ class Solution:
     warnings: list[str]
     is_overruled: bool = False
     widened: tuple[str, ...] = ()
+    scatter: Scatter | None = None
 
     @classmethod
     def of(cls, summary: Sampled, objective: Objective) -> Self:
-        check_classes(summary)
+        check_target(summary)
+        objective = objective.dispersed(summary)
         prior, of_levels = objective.prior(summary), summary.level_notices()
         notices, warnings = check_identified(summary, prior)
         notices = [*of_levels, *summary.fitted.notices(), *notices]
         loss = objective.loss(summary)
         mode, is_level = loss.minimum(prior)
-        solution = cls(summary, prior, loss, mode, not is_level, notices, warnings)
+        solution = cls(summary, objective, prior, loss, mode, not is_level, notices, warnings)
         # A penalty is there to shrink.
         is_judged = objective.stated.family not in ("flat", "ridge")
-        return solution._beside_the_data(objective.yields) if is_judged else solution
+        solution = solution._beside_the_data(objective.yields) if is_judged else solution
+        scatter = scatter_at(objective.family, loss.samples, solution.mode.point)
+        return replace(solution, scatter=scatter)
 
     def _beside_the_data(self, yields: bool) -> Self:
         """With the prior widened where it may be and has to, and a word on what it still moves."""
-        names, found = self.summary.fitted.names, Overruling.find(self.loss, self.prior, self.mode)
+        names = self.summary.fitted.coefficients
+        found = Overruling.find(self.loss, self.prior, self.mode)
         if found is None:
             return self._with_drawn()
         prior, (mode, is_level) = found.widened() if yields else (self.prior, (self.mode, True))
@@ -65,9 +72,23 @@ class Solution:
         encoding = self.summary.fitted
         shifts = drawn_baselines(encoding, self.prior, self.mode)
         mild = [sentence for sentence, shift in shifts.items() if shift <= GROSS]
-        notices = [*self.notices, *mild, *drawn(self.loss, self.prior, self.mode, encoding.names)]
+        moved = drawn(self.loss, self.prior, self.mode, encoding.coefficients)
+        notices = [*self.notices, *mild, *moved]
         gross = [sentence for sentence in shifts if sentence not in mild]
         return replace(self, notices=notices, warnings=self.warnings + gross)
+
+    @property
+    def dispersion(self) -> float:
+        return 1 if self.scatter is None else dispersion_of(self.scatter, self.summary)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """With a free dispersion it rests on the information that the model expects, as in R and
+        statsmodels. The Hessian has the target in it, and so a few large values would sway it."""
+        if self.scatter is None or self.scatter.information is None:
+            return self.mode.covariance
+        expected = replace(self.mode, hessian=self.scatter.information * (1 / self.dispersion))
+        return self.prior.added_to(expected).covariance
 
     @cached_property
     def noise(self) -> Symmetric:
@@ -85,14 +106,13 @@ class Solution:
                 f"{term.column!r}. Use Laplace's approximation, or --max-levels=999."
             )
         salt = stable_hash(self.summary.seed, "posterior")
-        return Posterior.of(self.loss, self.summary.coreset, self.mode, self.prior, salt)
+        sway, coreset = self.objective.sway, self.summary.coreset
+        return Posterior.of(self.loss, sway, coreset, self.mode, self.prior, salt)
 
-    def scorer(self, estimates: Vector, is_converged: bool) -> Scorer[LogisticPredictor]:
-        """``estimates`` are in original units."""
-        encoding, label = self.summary.fitted, self.summary.schema.label
-        covariance = self.mode.covariance
-        assert label is not None
-        theta = encoding.restated(estimates, encoding.unscaled())
-        covariance = covariance if is_converged else covariance + self.sampling
-        predictor = LogisticPredictor(theta, covariance, self.prior, label)
-        return Scorer.of(self.summary, encoding, predictor)
+    def for_predictor(
+        self, estimates: Vector, is_converged: bool
+    ) -> tuple[Vector, Covariance, Prior]:
+        """The fields that every predictor has. ``estimates`` are in original units."""
+        encoding = self.summary.fitted
+        covariance = self.covariance if is_converged else self.covariance + self.sampling
+        return encoding.restated(estimates, encoding.unscaled()), covariance, self.prior

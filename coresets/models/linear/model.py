@@ -36,9 +36,9 @@ class Linear(Model[LinearOptions, Summary]):
     FIT, METHODS = LinearFit, methods.METHODS
 
     def selection(self, asked: Selection) -> Selection:
-        target = self.options.named_target()
+        asked = self.options.selection(asked)
         LinearPrior.of(self.options)
-        return replace(asked, target=target, key=self.options.key, is_target_numeric=True)
+        return replace(asked, key=self.options.key, is_target_numeric=True)
 
     def summarize(self, scanner: Scanner) -> Summary:
         return methods.summarize(scanner, self.options)

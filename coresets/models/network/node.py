@@ -1,13 +1,45 @@
 """One column's regression on the others."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from coresets.arrays import Vector
-from coresets.models.glm.bernoulli import BERNOULLI
-from coresets.models.glm.poisson import POISSON
+from coresets.models.glm.families import bernoulli, poisson
+from coresets.solvers.loss import Loss
+
+
+@dataclass(frozen=True)
+class NodeFamily:
+    """``mean`` is the outcome's at a linear predictor, and ``draw`` gives outcomes of such means.
+    An outcome is a whole number from 0 to ``highest``."""
+
+    pointwise: Loss
+    mean: Callable[[Vector], Vector]
+    draw: Callable[[Vector, np.random.Generator], Vector]
+    highest: float
+
+    def log_density(self, predictor: Vector, y: Vector) -> Vector:
+        """With the log y! that the loss leaves out."""
+        from scipy.special import gammaln
+
+        return -self.pointwise(predictor, y).loss - gammaln(y + 1)
+
+
+def _draw_count(mean: Vector, rng: np.random.Generator) -> Vector:
+    return rng.poisson(mean).astype(float)
+
+
+def _draw_flag(mean: Vector, rng: np.random.Generator) -> Vector:
+    return (rng.random(len(mean)) < mean).astype(float)
+
 
 # Those beside the Gaussian, which needs no solver.
-FAMILIES = {"poisson": POISSON, "bernoulli": BERNOULLI}
+FAMILIES = {
+    "poisson": NodeFamily(poisson.pointwise, np.exp, _draw_count, highest=np.inf),
+    "bernoulli": NodeFamily(bernoulli.pointwise, bernoulli.expit, _draw_flag, highest=1),
+}
 
 
 @dataclass(frozen=True)

@@ -244,7 +244,7 @@ def _deviations(units: Matrix, covariance: Covariance) -> Vector:
 def _sample(part: Part, node: tuple[str, str], others: np.ndarray) -> Sample:
     (column, family), coreset, known = node, part.summary.coreset, part.gradients
     x = DesignMatrix.of(np.asfortranarray(part.x[:, others]))
-    block = Block(x, as_numbers(coreset.rows[column]), coreset.weight)
+    block = Block(x, as_numbers(coreset.rows[column]), coreset.weight, FAMILIES[family].highest)
     sample = Sample(FAMILIES[family].pointwise, block, coreset.inclusion, is_first_order=True)
     if known is None or node not in known.nodes:
         return sample

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import cycle
 from statistics import NormalDist
 from typing import Self
 
@@ -65,19 +66,20 @@ class Marginals:
         return cls(pooled.mean(axis=0), pooled.std(axis=0, ddof=1), lower, upper, diagnostics)
 
     def table(
-        self, names: list[str], sampling_error: Vector, as_odds: bool = False, **more: Vector
+        self, names: list[str], sampling_error: Vector, ratio: str | None = None, **more: Vector
     ) -> "Coefficients":
-        """Intervals are widened to take in the sampling error."""
+        """Intervals are widened to take in the sampling error. Their exponentials are added under
+        the name of any ``ratio``."""
         std_error = np.hypot(self.sd, sampling_error)
         widening = std_error / np.where(self.sd > 0, self.sd, 1)
         lower = self.estimate + (self.lower - self.estimate) * widening
         upper = self.estimate + (self.upper - self.estimate) * widening
         columns = {"estimate": self.estimate, "std_error": std_error}
         columns |= {"lower": lower, "upper": upper}
-        if as_odds:
+        if ratio is not None:
             with np.errstate(over="ignore"):
                 ratios = np.exp([self.estimate, lower, upper])
-            keys = "odds_ratio", "odds_ratio_lower", "odds_ratio_upper"
+            keys = (ratio.replace(" ", "_") + end for end in ("", "_lower", "_upper"))
             columns |= zip(keys, ratios, strict=True)
         columns |= {"posterior_sd": self.sd, "sampling_error": sampling_error}
         return Coefficients(names, columns | more | self.diagnostics)
@@ -106,16 +108,18 @@ class Coefficients:
 
     def recorded(self, encoding: Encoding) -> Document:
         """As keywords for a record, which leaves out an absorbed category."""
-        shift = encoding.width - len(self.names)  # The intercept may be absent.
-        long = {}
-        for column, span in encoding.spans.items():
-            if len(span) > _MOST_SHOWN:
-                term = slice(span.start - shift, span.stop - shift)
-                long[column] = self._summed_up(term, is_absorbed=span == encoding.absorbed)
-        entries = {
-            self.names[j]: {key: finite(values[j]) for key, values in self.columns.items()}
-            for j in (encoding.core[shift:] - shift).tolist()
-        }
+        shift = encoding.width * encoding.predictors - len(self.names)  # An absent intercept.
+        labels = encoding.classes.levels[1:] if encoding.classes else ()
+        long, by_class = {}, []
+        for place, prefix in enumerate([f"{label}: " for label in labels] or [""]):
+            start = place * encoding.width - shift
+            for column, span in encoding.spans.items():
+                if len(span) > _MOST_SHOWN:
+                    term = slice(start + span.start, start + span.stop)
+                    long[prefix + column] = self._summed_up(term, span == encoding.absorbed)
+            core = encoding.core[shift:].tolist()
+            by_class.append({encoding.names[j]: self._entry(start + j) for j in core})
+        entries = dict(zip(labels, by_class, strict=True)) if labels else by_class[0]
         return {"coefficients": entries} | ({"long_terms": long} if long else {})
 
     def of(self, key: str) -> dict[str, float]:
@@ -131,12 +135,16 @@ class Coefficients:
         moved = [f"{c}=" for c, level in now.fitted.baselines.items() if level not in known[c]]
         unknown, errors = (*moved, INTERCEPT) if moved else (), old.of("std_error")
         restated = then.restated(old.of("estimate"), now.raw).tolist()
-        before = dict(zip(now.raw.names, restated, strict=True))
+        before = dict(zip(now.raw.coefficients, restated, strict=True))
         new_errors = self.of("std_error")
+        columns = dict(zip(now.fitted.coefficients, cycle(now.fitted.names), strict=False))
         for name, estimate in self.of("estimate").items():
-            is_known = name in errors and not name.startswith(unknown)
+            is_known = name in errors and not columns[name].startswith(unknown)
             if is_known and (spread := max(new_errors[name], errors[name])) > 0:
                 yield name, abs(estimate - before[name]) / spread
+
+    def _entry(self, place: int) -> dict[str, float | None]:
+        return {key: finite(values[place]) for key, values in self.columns.items()}
 
     def _summed_up(self, term: slice, is_absorbed: bool) -> LongTerm:
         estimates, names = self.columns["estimate"][term], self.names[term]

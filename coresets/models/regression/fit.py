@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
 from coresets.arrays import Matrix, Vector
-from coresets.data.encoding import INTERCEPT
 from coresets.fits.files import Details
 from coresets.fits.fit import Fit
 from coresets.models.regression import pictures
@@ -41,7 +40,7 @@ class Estimates(Details):
         draws = load_draws(files[_DRAWS]) if _DRAWS in files else None
         if COEFFICIENTS in files:
             return cls(Coefficients.of_table(load_table(files[COEFFICIENTS])), True, draws)
-        return cls(Coefficients.of_entries(record.coefficients), False, draws)
+        return cls(Coefficients.of_entries(record.entries()), False, draws)
 
 
 class RegressionFit(Fit[R, P, Estimates]):
@@ -72,7 +71,7 @@ class RegressionFit(Fit[R, P, Estimates]):
     def _drawn(self, unit: str, mean: Callable[[Vector], Vector]) -> Iterator[Chart]:
         """A linear predictor is in the ``unit``, and ``mean`` turns it into the outcome's mean."""
         coefficients, draws = self._coefficients, self._details.value.draws
-        if coefficients.names != [INTERCEPT]:
+        if self._encoding.width > 1:
             yield pictures.intervals(coefficients, self._encoding, unit)
         if self._summary and isinstance(self._rows, Sampled):
             yield pictures.calibration(coefficients, self._rows, mean)

@@ -1,12 +1,16 @@
 """The options that regressions share."""
 
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from coresets.errors import InputError
 from coresets.options.declaration import Options, option
 from coresets.options.values import Count, Pairs
+
+if TYPE_CHECKING:
+    from coresets.data.selection import Selection
 
 _MOST_DRAWN = 200_000_000
 
@@ -53,10 +57,11 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
                 f"{', or give fewer --chains' * (chains > 1)}."
             )
 
-    def named_target(self) -> str:
+    def selection(self, asked: "Selection") -> "Selection":
+        """With the target."""
         if self.target is None:
             raise InputError("Name the column to predict with --target. In LIBSVM it is label.")
-        return self.target
+        return replace(asked, target=self.target)
 
     def _check(self) -> None:
         super()._check()

@@ -7,6 +7,7 @@ import numpy as np
 from coresets.arrays import Matrix, Vector
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.terms import Scaled
+from coresets.data.values import as_numbers
 from coresets.models.regression.coefficients import Coefficients
 from coresets.report.svg import COLOURS, GREY, Axis, Chart
 from coresets.report.text import figure
@@ -18,11 +19,13 @@ _MOST_COEFFICIENTS, _BINS, _TRACES, _TRACE_POINTS = 40, 12, 4, 300
 
 def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Chart:
     units = {term.column: term.scale or 1 for term in encoding.terms if isinstance(term, Scaled)}
-    names, first = coefficients.names, int(coefficients.names[0] == INTERCEPT)
+    names = coefficients.names
+    columns = (encoding.names * encoding.predictors)[-len(names) :]  # The intercept may be absent.
+    slopes = np.flatnonzero([column != INTERCEPT for column in columns])
     ends = np.column_stack([coefficients.columns[key] for key in ("lower", "estimate", "upper")])
-    ends *= np.array([units.get(name, 1) for name in names])[:, None]
+    ends *= np.array([units.get(name, 1) for name in columns])[:, None]
     # By the end of the interval that is nearer 0, so that a rare level's noise does not lead.
-    surest = first + np.argsort(np.minimum(-ends[first:, 0], ends[first:, 2]), kind="stable")
+    surest = slopes[np.argsort(np.minimum(-ends[slopes, 0], ends[slopes, 2]), kind="stable")]
     effects = {names[j]: ends[j].tolist() for j in np.sort(surest[:_MOST_COEFFICIENTS])}
     shown = list(effects)
     some = f" These are the {len(shown)} of {len(surest):,} whose intervals are furthest from 0."
@@ -48,16 +51,15 @@ def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Char
 def calibration(
     coefficients: Coefficients, summary: Sampled, mean: Callable[[Vector], Vector]
 ) -> Chart:
-    block, estimates, target = summary.block, coefficients.of("estimate"), summary.schema.response
-    predicted = mean(block.x @ summary.restated(estimates, summary.fitted))
-    observed = block.x @ summary.restated({target: 1}, summary.fitted) if target else block.y
+    predicted, observed, weight, copies = _outcomes(coefficients, summary, mean)
     order = np.argsort(predicted)
-    passed = np.cumsum(block.weight[order]) - block.weight[order] / 2
-    _, bins = np.unique((_BINS * passed / block.weight.sum()).astype(int), return_inverse=True)
-    weight, total = block.weight[order], np.bincount(bins, block.weight[order])
-    means, rates = (np.bincount(bins, weight * v[order]) / total for v in (predicted, observed))
+    predicted, observed, weight, copies = (v[order] for v in (predicted, observed, weight, copies))
+    passed = np.cumsum(weight) - weight / 2
+    _, bins = np.unique((_BINS * passed / weight.sum()).astype(int), return_inverse=True)
+    total = np.bincount(bins, weight)
+    means, rates = (np.bincount(bins, weight * v) / total for v in (predicted, observed))
     # Each row counts as a draw, by nature or into the coreset.
-    drawn = weight * weight / summary.coreset.own_weight[order] * (observed - predicted)[order] ** 2
+    drawn = weight * weight / copies * (observed - predicted) ** 2
     reaches = 1.96 * np.sqrt(np.bincount(bins, drawn)) / total
 
     source = "all fitted rows" if summary.is_whole_table else "the weighted coreset"
@@ -75,6 +77,22 @@ def calibration(
         tip = f"{figure(at)}, {figure(rate)}"
         chart.add("circle", tip, cx=x(at), cy=y(rate), r=3.5, fill=COLOURS[0])
     return chart
+
+
+def _outcomes(
+    coefficients: Coefficients, summary: Sampled, mean: Callable[[Vector], Vector]
+) -> list[Vector]:
+    """Each row's prediction, outcome, weight and number of copies; with classes, for each class."""
+    block, schema, copies = summary.block, summary.schema, summary.coreset.own_weight
+    theta = summary.restated(coefficients.of("estimate"), summary.fitted)
+    predicted, observed = mean(block.x.predictor(theta)), block.y
+    if schema.classes:
+        observed = (block.y == np.arange(len(predicted))[:, None]) * 1.0
+    elif schema.trials:
+        copies = copies / as_numbers(summary.coreset.rows[schema.trials])
+    elif schema.response and not schema.outcome:
+        observed = block.x @ summary.restated({schema.response: 1}, summary.fitted)
+    return [v.ravel() for v in np.broadcast_arrays(predicted, observed, block.weight, copies)]
 
 
 def chains(coefficients: Coefficients, draws: Matrix) -> Chart:

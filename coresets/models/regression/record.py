@@ -19,10 +19,12 @@ class StatedPrior(BaseModel, frozen=True):
 
     family: Literal["flat", "normal", "cauchy", "ridge", "gaussian"]
     scale: float | None = None
+    standardized: bool = True
 
     def in_words(self) -> str:
         if self.family == "ridge":
-            return f"normal, from a ridge penalty of {self.scale:g}"
+            units = "" if self.standardized else " in the columns' own units"
+            return f"normal, from a ridge penalty of {self.scale:g}{units}"
         has_scale = self.family in ("normal", "cauchy")
         return self.family + (f", scale {self.scale:g}" if has_scale else "")
 
@@ -33,10 +35,14 @@ class RegressionRecord(Record, frozen=True):
     long_terms: dict[str, LongTerm] = Field(default_factory=dict)
     coefficients: Entries
 
+    def entries(self) -> Entries:
+        """By each coefficient's full name."""
+        return self.coefficients
+
     def table(self, **more: str) -> Iterator[Piece]:
         """The prior, and a row for each coefficient. Long terms are summed up instead."""
         yield line(f"Prior:   {self.prior.in_words()}")
-        columns, entries = {"estimate": "estimate", "std_error": "std. error"}, self.coefficients
+        columns, entries = {"estimate": "estimate", "std_error": "std. error"}, self.entries()
         if any(values["sampling_error"] for values in entries.values()):
             columns["sampling_error"] = "of it sampling"
         columns |= {"lower": "2.5%", "upper": "97.5%", **more}

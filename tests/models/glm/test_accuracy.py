@@ -11,7 +11,7 @@ from benchmarks.harness import has_data
 from benchmarks.reference import column
 from coresets.data import pilot
 from coresets.models.glm import anchored
-from coresets.models.glm.model import METHODS
+from coresets.models.glm.kinds import LogisticRegression
 from coresets.solvers.corrected import CorrectedLoss
 from tests.tables import assert_matches, full_data, people, write_parts
 
@@ -50,7 +50,7 @@ def test_weighted_rows(coresets):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LogisticRegression.METHODS)
 def test_a_table_smaller_than_the_coreset_gets_the_exact_fit(coresets, tmp_path, method):
     table = people(3000)
     model = coresets.fit(write_parts(table, tmp_path / "data", parts=5), method=method)
@@ -79,7 +79,7 @@ def test_other_priors(coresets):
     assert_allclose(FULL.encoded(column(model)), expected.x, atol=1e-3)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LogisticRegression.METHODS)
 def test_one_scan_widens_the_intervals_by_the_sampling_error(coresets, tmp_path, method):
     folder = write_parts(TABLE, tmp_path / "data", parts=4)
     models = [coresets.fit(folder, method=method, scans=1, size=2000, seed=s) for s in range(20)]
@@ -91,7 +91,7 @@ def test_one_scan_widens_the_intervals_by_the_sampling_error(coresets, tmp_path,
         assert_allclose(column(model, "std_error"), np.hypot(*parts))
 
 
-@pytest.mark.parametrize("method", list(METHODS)[1:])
+@pytest.mark.parametrize("method", list(LogisticRegression.METHODS)[1:])
 def test_a_plain_coreset_is_measured_and_not_called_converged(coresets, method):
     model = coresets.fit(TABLE, method=method, size=2000)
     accuracy = model["accuracy"]

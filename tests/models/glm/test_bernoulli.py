@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic

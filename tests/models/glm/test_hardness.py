@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coresets.models.glm.bernoulli import BERNOULLI
+from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.models.glm.hardness import hardness
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.prior import Prior

@@ -11,12 +11,12 @@ from coresets.data.label import Label
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped, Reader
 from coresets.data.schema import Feature, Schema
-from coresets.models.glm.model import METHODS
+from coresets.models.glm.kinds import LogisticRegression
 from coresets.scan.scans import Draw, FirstScan
 from coresets.summaries.coreset import Coreset
 from tests.tables import assert_same_fit, people, write_parts
 
-methods = pytest.mark.parametrize("method", METHODS)
+methods = pytest.mark.parametrize("method", LogisticRegression.METHODS)
 SCHEMA = Schema((Feature("income", "number"), Feature("city", "category")), Label("y", "==", 1.0))
 
 
@@ -36,7 +36,7 @@ def test_the_loss_is_unbiased_through_three_levels_of_merging(method):
 
     estimates = []
     for seed in range(300):
-        scan = FirstScan(Reader(SCHEMA), METHODS[method], 40, seed)
+        scan = FirstScan(Reader(SCHEMA), LogisticRegression.METHODS[method], 40, seed)
         level = leaves
         while len(level) > 1:
             level = [scan.merge(level[start : start + 2]) for start in range(0, len(level), 2)]

@@ -1,0 +1,1 @@
+"""The distributions of a target, one a file. This code runs on executors."""

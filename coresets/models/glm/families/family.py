@@ -1,0 +1,94 @@
+"""What a regression needs to know of its target's distribution."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+from coresets.arrays import Matrix, Vector
+from coresets.data.outcome import OutcomeKind
+from coresets.matrices.design import DesignMatrix
+from coresets.matrices.symmetric import Symmetric
+from coresets.solvers.loss import Loss, Pointwise, summed
+from coresets.summaries.coreset import Block
+from coresets.summaries.quadratic import Anchor, Quadratic, Scatter
+
+
+class Family(ABC):
+    """``unit`` is what a predictor measures, and ``ratio`` what the exponential of a coefficient
+    is called, if it means anything. With a free dispersion, that divides the loss."""
+
+    outcome: ClassVar[OutcomeKind]
+    unit: ClassVar[str]
+    ratio: ClassVar[str | None] = None
+    has_free_dispersion: ClassVar[bool] = False
+
+    @abstractmethod
+    def pointwise(self, predictor: Matrix, y: Vector) -> Pointwise: ...
+
+    @abstractmethod
+    def mean(self, predictor: Matrix) -> Matrix: ...
+
+    @abstractmethod
+    def sway(self, predictor: Matrix, y: Vector, error: Matrix | float) -> tuple[Matrix, Matrix]:
+        """For sampling: see ``scores.anchored.Sway``."""
+
+    def sway_over(
+        self, dispersion: float, predictor: Matrix, y: Vector, error: Matrix | float
+    ) -> tuple[Matrix, Matrix]:
+        slope, curvature = self.sway(predictor, y, error)
+        return slope / dispersion, curvature / dispersion
+
+    def start(self, block: Block) -> Vector | None:
+        """Where to begin a fit, if 0 may be far off."""
+        return None
+
+    def scatter(self, block: Block, predictor: Vector, terms: Pointwise) -> Scatter | None:
+        return None
+
+    def expand(self, block: Block, theta: Vector) -> Quadratic:
+        return summed(self.pointwise(block.x.predictor(theta), block.y), block, theta)
+
+    def anchor(self, block: Block, theta: Vector) -> Anchor:
+        """All that a scan sums."""
+        terms = self.pointwise(predictor := block.x.predictor(theta), block.y)
+        return Anchor(summed(terms, block, theta), scatter=self.scatter(block, predictor, terms))
+
+    def tangent(self, block: Block, theta: Vector) -> Anchor:
+        """The same with a Hessian of zeros, in a fraction of the time."""
+        x, weight = block.x, block.weight
+        terms = self.pointwise(predictor := x.predictor(theta), block.y)
+        value, gradient = float(weight @ terms.loss), x.gradient(weight * terms.slope)
+        expansion = Quadratic(theta, value, gradient, Symmetric.zero(len(theta), x.absorbed))
+        return Anchor(expansion, scatter=self.scatter(block, predictor, terms))
+
+
+class LevelSums(NamedTuple):
+    """A row of ``x`` for each level of a category, with its ``predictor`` at an anchor, and the
+    level's totals there. ``positive`` is that of its responses."""
+
+    x: DesignMatrix
+    predictor: Vector
+    weight: Vector
+    positive: Vector
+    slope: Vector
+    curvature: Vector
+
+
+class Curves(NamedTuple):
+    """One row's loss for each level, with the level's own slope and curvature at the anchor.
+    ``looseness`` is the share of what it adds to those that may be wrong."""
+
+    pointwise: Loss
+    block: Block
+    looseness: Vector | float
+
+
+class SingleFamily(Family):
+    """One with a single predictor, which can take a category of very many levels."""
+
+    @abstractmethod
+    def curves(self, levels: LevelSums) -> Curves: ...
+
+    @abstractmethod
+    def opening_effects(self, weight: Vector, positive: Vector, hit_rate: float) -> Vector:
+        """Each level's predictor, up to a constant, from its totals alone: a place to start from.
+        ``hit_rate`` is the share of all rows whose response is above 0."""

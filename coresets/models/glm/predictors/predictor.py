@@ -1,0 +1,51 @@
+"""What the predictors of the generalised linear models share."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from coresets.arrays import Matrix, Vector
+from coresets.matrices.covariance import Covariance
+from coresets.matrices.design import DesignMatrix
+from coresets.models.glm.families.family import Family
+from coresets.scoring.predictor import Predictor, Sums
+from coresets.solvers.loss import Pointwise
+from coresets.solvers.prior import Prior
+from coresets.summaries.quadratic import Quadratic
+
+# Half the length of a normal distribution's central 95%.
+_REACH = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class GlmPredictor(Predictor):
+    """``covariance`` is θ's."""
+
+    is_compact = True
+
+    theta: Vector
+    covariance: Covariance
+    prior: Prior
+
+    @property
+    @abstractmethod
+    def family(self) -> Family: ...
+
+    def mean(self, x: DesignMatrix) -> Matrix:
+        """With rows along the first axis."""
+        return self.family.mean(x.predictor(self.theta)).T
+
+    def interval(self, x: DesignMatrix, reach: float = _REACH) -> Matrix:
+        """For the mean of a single predictor."""
+        spread = reach * np.sqrt(self.covariance.of_rows(x))
+        return self.family.mean(x.predictor(self.theta)[:, None] + np.outer(spread, [-1, 1]))
+
+    def _loss_sums(self, x: DesignMatrix, terms: Pointwise, weight: Vector) -> Sums:
+        derivatives = x.gradient(weight * terms.slope), terms.hessian(x, weight)
+        return {"loss": weight @ terms.loss, "gradient": derivatives[0], "hessian": derivatives[1]}
+
+    def _distance(self, sums: Sums, dispersion: float = 1) -> float:
+        """From a fit to the rows that gave these sums."""
+        loss = Quadratic(self.theta, 0, sums["gradient"], sums["hessian"])
+        return self.prior.added_to(loss * (1 / dispersion)).distance()

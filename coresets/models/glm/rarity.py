@@ -1,0 +1,154 @@
+"""Where a class or a count is absent or rare: coefficients without end, and skewed intervals."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from coresets.arrays import Indices, Mask, Matrix, Vector
+from coresets.data.encoding import INTERCEPT
+from coresets.errors import listing
+from coresets.models.glm.refusals import has_classes, separated
+from coresets.models.glm.separation import lacking, separating_among
+from coresets.models.glm.solution import Solution
+from coresets.scan.summary import Summary
+from coresets.solvers.prior import Prior
+
+# With more skewness, one tail of a symmetric 95% interval holds over 4% of the posterior.
+_MOST_SKEWNESS = 0.2
+_MOST_CANDIDATES, _FAR = 60, 30
+_FAINT = Prior("normal", 1e6)
+
+
+def separating(solution: Solution) -> list[str]:
+    """The levels and columns by which all rows, and not only the coreset's, are separated."""
+    summary, names = solution.summary, solution.summary.fitted.names
+    block, found = summary.block, list[str]()
+    sees_all = summary.anchor is not None or summary.is_whole_table
+    if summary.fitted.classes is not None:
+        return [names[j] for j in _among_classes(solution)] if sees_all else []
+    is_left = np.ones(len(block.y), bool)
+    for term in summary.fitted.categories:
+        weight, positive = term.totals(summary.profile)
+        is_full = (block.highest == 1) & (weight - positive <= 1e-12 * weight)
+        is_pure = (weight > 0) & ((positive <= 0) | is_full)
+        found += map(term.name_of, np.flatnonzero(is_pure).tolist())
+        if is_pure.any():
+            is_left &= ~is_pure[term.codes(summary.coreset.rows[term.column])]
+    if not sees_all:
+        return found
+    others = _among_numbers(solution, is_left)
+    spans = (summary.fitted.spans[term.column] for term in summary.fitted.categories)
+    if any(all(j in span for j in others) for span in spans):
+        return found  # The counts of all rows have said all there is about one category alone.
+    return found + [names[j] for j in others]
+
+
+def _among_numbers(solution: Solution, is_left: Mask) -> Indices:
+    """Without the prior, a Newton step on the loss of all rows would move some separated row's
+    logit by 1 or more (Stiemke's lemma). Only then is the coreset searched for the columns."""
+    block, columns, step = solution.summary.block, solution.loss.columns, _free_step(solution)
+    (holds_up, holds_down), predictor = block.resistance, block.x.predictor(solution.mode.point)
+    _, slope, curvature = solution.objective.pointwise(predictor, block.y)
+    # A probit's tail is steeper than a logit's, so that a shorter move takes all of a row's slope.
+    steepness = np.maximum(curvature / np.maximum(np.abs(slope), 1e-300), 1)
+    outwards = (holds_up * 1.0 - holds_down) * (block.x @ step)
+    # A far row is moved a long way by any step, but has no curvature to lose.
+    is_moving = is_left & (outwards > 0.9 / steepness) & (np.abs(predictor) < _FAR)
+    if not is_moving.any():
+        return np.empty(0, np.intp)
+    alone = columns.pure_sides & (columns.sides(lambda _: is_moving.astype(float)) > 0.5)
+    (low, high), (below, above) = columns.ranges, (alone & _is_number(solution)).astype(float)
+    found = np.flatnonzero(below + above)
+    is_left = is_left & (block.x @ (above - below) + high @ below - low @ above < 0.5)
+    if not (is_moving & is_left).any() or not (
+        holds_up[is_left].any() and holds_down[is_left].any()
+    ):
+        return found
+    pulls = np.abs(step) * np.sqrt((is_moving & is_left).astype(float) @ block.x.squared())
+    candidates = np.setdiff1d(np.argsort(-pulls)[:_MOST_CANDIDATES], [0, *found])
+    return np.append(found, separating_among(block.take(np.flatnonzero(is_left)), candidates))
+
+
+def _among_classes(solution: Solution) -> Indices:
+    """The same for many classes, each of which the step may move away from a row."""
+    block, step = solution.summary.block, _free_step(solution)
+    x, rows = block.x, np.arange(len(block.y))
+    moves = np.pad(x.moves(step), [(1, 0), (0, 0)])
+    is_near = solution.objective.family.mean(x.predictor(solution.mode.point)) > np.exp(-_FAR)
+    is_moving = is_near & (moves[block.y.astype(np.intp), rows] - moves > 0.9)
+    if not is_moving.any():
+        return np.empty(0, np.intp)
+    # The coreset may lack a class that a level has, but then the step does not move its rows.
+    moving, near = (marks.astype(float) @ x.squared() for marks in (is_moving, is_near))
+    if (alone := np.flatnonzero((lacking(block) & (moving > near / 2)).any(axis=0))).size:
+        return alone
+    sizes = np.ptp(np.pad(step.reshape(-1, x.width), [(1, 0), (0, 0)]), axis=0)
+    pulls = np.argsort(-sizes * np.sqrt(moving.max(axis=0)))
+    return separating_among(block, np.setdiff1d(pulls[: 1 + _MOST_CANDIDATES // len(moves)], [0]))
+
+
+def _free_step(solution: Solution) -> Vector:
+    mode = solution.mode
+    return _FAINT.around(mode.point).added_to(solution.prior.taken_from(mode)).newton_step()
+
+
+def separation_warnings(separating: list[str], summary: Summary) -> Iterator[str]:
+    if separating:
+        yield (
+            f"{separated(summary)} by {listing(separating)}, so only the prior keeps those "
+            "coefficients finite. Pool rare levels with --min-count, or --exclude a column that "
+            "gives the target away."
+        )
+
+
+def skew_notices(solution: Solution) -> Iterator[str]:
+    summary, skews = solution.summary, _skews(solution)
+    if worst := listing(sorted(skews, key=lambda name: -skews[name]), most=20):
+        remedy = "--min-count" if summary.fitted.absorbed else "--posterior mcmc"
+        cause = "One class is so rare" if has_classes(summary) else "The counts are so small"
+        yield (
+            f"{cause} for {worst} that the posterior is skewed, and these symmetric intervals do "
+            f"not follow it. Use {remedy}."
+        )
+
+
+def _skews(solution: Solution) -> dict[str, float]:
+    """Those of groups of rows, by name, where they matter. An amount's total counts no events."""
+    summary, columns = solution.summary, solution.loss.columns
+    profile, encoding, groups = summary.profile, summary.fitted, dict[str, float]()
+    if solution.objective.family.has_free_dispersion:
+        return {}
+
+    def add(name_of: Callable[[int], str], weight: Matrix, positive: Matrix) -> None:
+        skewness = np.atleast_2d(_skewness(weight, positive, has_classes(summary))).max(axis=0)
+        for place in np.flatnonzero(skewness > _MOST_SKEWNESS).tolist():
+            groups[name_of(place)] = skewness[place]
+
+    if (classes := encoding.classes) is not None:
+        add(classes.name_of, np.array(profile.weight), classes.totals(profile)[0])
+        return groups
+    for term in encoding.categories:
+        add(term.name_of, *term.totals(profile))
+    steps = np.flatnonzero(columns.is_step & _is_number(solution))
+    sides = columns.sides(lambda b: b.weight), columns.sides(lambda b: b.weight * b.y)
+    add(lambda j: encoding.names[steps[j]], *(side[:, steps] for side in sides))
+    add(lambda _: INTERCEPT, np.array([profile.weight]), np.array([profile.positive_weight]))
+    return groups
+
+
+def _skewness(weight: Matrix, positive: Matrix, of_classes: bool) -> Matrix:
+    """The posterior of a group's log odds has a skewness of about |n − p| / √(n·p·(n + p)), for n
+    negative and p positive rows; and that of a log rate, 1 / √p. Half a row is added to each, for
+    groups that lack one."""
+    ones, zeros = np.maximum(positive, 0) + 0.5, np.maximum(weight - positive, 0) + 0.5
+    if not of_classes:
+        return ones**-0.5
+    return np.abs(zeros - ones) / np.sqrt(zeros * ones * (zeros + ones))
+
+
+def _is_number(solution: Solution) -> Mask:
+    encoding = solution.summary.fitted
+    is_number = np.arange(encoding.width) > 0
+    for term in encoding.categories:
+        is_number[encoding.spans[term.column]] = False
+    return is_number
