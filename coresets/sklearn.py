@@ -9,21 +9,24 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import log_softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, DensityMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import check_random_state
-from sklearn.utils.multiclass import check_classification_targets, type_of_target
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from coresets import api
-from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of
+from coresets.api.vectors import FAINT_SCALE, class_coefficients_of, coefficients_of, components_of
 from coresets.arrays import Indices, Matrix, Vector
-from coresets.errors import InputError, UnsettledError, keywords_as
-from coresets.models.glm.families.bernoulli import expit
+from coresets.errors import UnsettledError, keywords_as
 
 __all__ = ["GaussianMixture", "LinearRegression", "LogisticRegression"]
+__all__ += ["GammaRegressor", "PoissonRegressor", "TweedieRegressor"]
 
 _PARAMETERS = {"components": "n_components", "covariance": "covariance_type", "restarts": "n_init"}
+_PARAMETERS |= {"variance_power": "power", "l2": "alpha"}
 Seed = int | np.random.RandomState | None
 
 
@@ -59,9 +62,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             return api.fit(model, x if y is None else (x, y), **shared, **options)
 
 
-class LogisticRegression(ClassifierMixin, _Estimator):  # type: ignore[misc]
-    """For two classes."""
-
+class _Glm(_Estimator):
     def __init__(
         self,
         *,
@@ -76,42 +77,128 @@ class LogisticRegression(ClassifierMixin, _Estimator):  # type: ignore[misc]
         self.prior, self.prior_scale, self.tolerance = prior, prior_scale, tolerance
         self.method, self.size, self.scans, self.random_state = method, size, scans, random_state
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+    def _fitted(self, model: str, x: Any, y: Any, sample_weight: Any, /, **options: Any) -> Any:
+        options = self._unless_default("prior", "prior_scale") | options
+        fit = super()._fitted(model, x, y, sample_weight, tolerance=self.tolerance, **options)
+        accuracy = fit._record.accuracy
+        if self.scans == "auto" and self.method == "anchored" and not accuracy.converged:
+            message = f"The fit is {accuracy.distance:.2g} standard errors off. Raise size."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return fit
+
+
+class LogisticRegression(ClassifierMixin, _Glm):  # type: ignore[misc]
+    """With more than two classes it is multinomial, and ``coef_`` has a row for each."""
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         x, y = self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(y)
-        if (kind := type_of_target(y, input_name="y")) != "binary":
-            raise InputError(
-                f"Only binary classification is supported, and the target is {kind}. "
-                "Wrap this in OneVsRestClassifier."
-            )
         self.classes_, codes = np.unique(y, return_inverse=True)
-        options = self._unless_default("prior", "prior_scale") | {"tolerance": self.tolerance}
-        self.fit_ = self._fitted("logistic", x, codes, sample_weight, **options)
-        intercept, slopes = coefficients_of(self.fit_, x.shape[1])
-        self.intercept_, self.coef_ = np.array([intercept]), slopes[None]
-        accuracy = self.fit_.to_dict()["accuracy"]
-        if self.scans == "auto" and self.method == "anchored" and not accuracy["converged"]:
-            message = f"The fit is {accuracy['distance']:.2g} standard errors off. Raise size."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        if len(self.classes_) <= 2:
+            self.fit_ = self._fitted("logistic", x, codes, sample_weight)
+            intercept, slopes = coefficients_of(self.fit_, x.shape[1])
+            self.intercept_, self.coef_ = np.array([intercept]), slopes[None]
+        else:
+            self.fit_ = self._fitted("multinomial", x, codes, sample_weight)
+            count = len(self.classes_)
+            self.intercept_, self.coef_ = class_coefficients_of(self.fit_, count, x.shape[1])
         return self
 
-    def decision_function(self, X: Any) -> Vector:
-        return self._rows(X) @ self.coef_[0] + self.intercept_[0]
+    def decision_function(self, X: Any) -> Matrix:
+        logits = self._rows(X) @ self.coef_.T + self.intercept_
+        return logits[:, 0] if len(self.coef_) == 1 else logits
 
     def predict_proba(self, X: Any) -> Matrix:
-        return expit(np.outer(self.decision_function(X), [-1, 1]))
+        return np.exp(self.predict_log_proba(X))
 
     def predict_log_proba(self, X: Any) -> Matrix:
-        return -np.logaddexp(0, np.outer(self.decision_function(X), [1, -1]))
+        logits = self.decision_function(X)
+        if logits.ndim == 1:
+            return -np.logaddexp(0, np.outer(logits, [1, -1]))
+        return log_softmax(logits, axis=1)
 
     def predict(self, X: Any) -> NDArray[Any]:
-        is_positive = self.decision_function(X) > 0
-        return self.classes_[is_positive.astype(int)]
+        logits = self.decision_function(X)
+        return self.classes_[
+            (logits > 0).astype(int) if logits.ndim == 1 else logits.argmax(axis=1)
+        ]
+
+
+class _LogLinear(RegressorMixin, _Glm):  # type: ignore[misc]
+    power: float
+
+    def __init__(
+        self,
+        *,
+        alpha: float | None = None,
+        prior: str = "normal",
+        prior_scale: float = 2.5,
+        method: str = "anchored",
+        size: int | None = None,
+        scans: int | str = "auto",
+        tolerance: float = 0.1,
+        random_state: Seed = 0,
+    ) -> None:
+        self.alpha, self.prior, self.prior_scale = alpha, prior, prior_scale
+        self.method, self.size, self.scans, self.random_state = method, size, scans, random_state
+        self.tolerance = tolerance
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        x, y = self._validated(X, y, ensure_min_samples=2, y_numeric=True)
+        model = {1.0: "poisson", 2.0: "gamma"}.get(self.power, "tweedie")
+        options: dict[str, Any] = {"variance_power": self.power} if model == "tweedie" else {}
+        if self.alpha is not None:
+            options |= (
+                {"l2": self.alpha, "no_standardize": True} if self.alpha else {"prior": "flat"}
+            )
+        self.fit_ = self._fitted(model, x, np.asarray(y, float), sample_weight, **options)
+        self.intercept_, self.coef_ = coefficients_of(self.fit_, x.shape[1])
+        return self
+
+    def predict(self, X: Any) -> Vector:
+        return np.exp(self._rows(X) @ self.coef_ + self.intercept_)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of the deviance that is explained."""
+        return d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=self.power)
+
+
+class PoissonRegressor(_LogLinear):
+    """For counts, with a log link. ``alpha`` is scikit-learn's penalty, in place of the prior."""
+
+    power = 1
+
+
+class GammaRegressor(_LogLinear):
+    """For positive amounts, with a log link. ``alpha`` is as for ``PoissonRegressor``."""
+
+    power = 2
+
+
+class TweedieRegressor(_LogLinear):
+    """With a log link, and a ``power`` from 1 to 2. ``alpha`` is as for ``PoissonRegressor``."""
+
+    def __init__(
+        self,
+        *,
+        power: float = 1.5,
+        alpha: float | None = None,
+        prior: str = "normal",
+        prior_scale: float = 2.5,
+        method: str = "anchored",
+        size: int | None = None,
+        scans: int | str = "auto",
+        tolerance: float = 0.1,
+        random_state: Seed = 0,
+    ) -> None:
+        self.power, self.alpha, self.prior, self.prior_scale = power, alpha, prior, prior_scale
+        self.method, self.size, self.scans, self.random_state = method, size, scans, random_state
+        self.tolerance = tolerance
 
 
 class LinearRegression(RegressorMixin, _Estimator):  # type: ignore[misc]

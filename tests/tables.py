@@ -41,6 +41,26 @@ def homes(rows, seed=0):
     return table.assign(y=y + 3 * np.sqrt(table.area) * rng.standard_normal(rows))
 
 
+def policies(rows, seed=0):
+    """``people`` with an exposure, and a target for each family. The amounts have long tails."""
+    rng, table = np.random.default_rng([1, seed]), people(rows, seed).drop(columns="y")
+    level = table.city.map({"Oslo": 0, "Lima": 0.4, "Pune": -0.4, "Apia": 0.8}).to_numpy()
+    risk = 0.01 * (50 - table.age) + 0.2 * np.log(table.income / 2e4) + 0.3 * table.member + level
+    years, quotes = rng.uniform(0.05, 2, rows), rng.integers(0, 12, rows)
+    claims = rng.poisson(years * np.exp(risk - 0.5))
+    utility = np.column_stack([0 * risk - 2, risk, -risk, level]) + rng.gumbel(size=(rows, 4))
+    return table.assign(
+        years=years,
+        claims=claims,
+        cost=np.exp(7 + risk + rng.standard_normal(rows)),
+        paid=rng.gamma(claims, 500 * np.exp(risk / 2)),
+        lapsed=(rng.standard_normal(rows) < risk - 0.5).astype(int),
+        quotes=quotes,
+        sales=rng.binomial(quotes, expit(risk + years - 1)),
+        cover=np.array(["basic", "full", "half", "none"])[utility.argmax(axis=1)],
+    )
+
+
 def shops(rows, stores=1500, seed=0):
     """A skewed number, a small category and a Zipf-distributed one, on which the number depends.
 

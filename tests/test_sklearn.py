@@ -8,8 +8,15 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils.estimator_checks import check_estimator
 
-from coresets.sklearn import GaussianMixture, LinearRegression, LogisticRegression
-from tests.tables import blobs, people
+from coresets.sklearn import (
+    GammaRegressor,
+    GaussianMixture,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    TweedieRegressor,
+)
+from tests.tables import blobs, people, policies
 
 TABLE = people(600)
 X = TABLE[["age", "income", "member"]].assign(income=TABLE.income / 1e4, one=1.0)
@@ -20,7 +27,16 @@ WEIGHT = np.resize([0, 1, 2.5], 600)
     "ignore:The rows do not settle", "ignore::sklearn.exceptions.SkipTestWarning"
 )
 @pytest.mark.parametrize(
-    "estimator", [LogisticRegression(), LinearRegression(), GaussianMixture(n_init=1)], ids=str
+    "estimator",
+    [
+        LogisticRegression(),
+        LinearRegression(),
+        GaussianMixture(n_init=1),
+        PoissonRegressor(),
+        GammaRegressor(),
+        TweedieRegressor(),
+    ],
+    ids=str,
 )
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, on_fail=None)
@@ -42,6 +58,35 @@ def test_logistic_regression_equals_scikit_learns():
     )
     np.testing.assert_array_equal(ours.predict(X), theirs.predict(X.iloc[:, :3]))
     np.testing.assert_allclose(ours.coef_[0], [*theirs.coef_[0], 0], rtol=1e-7)
+
+
+def test_many_classes_equal_scikit_learns():
+    y, x = policies(600).cover, X.iloc[:, :3]
+    ours = LogisticRegression(prior="flat").fit(x, y, WEIGHT)
+    theirs = linear_model.LogisticRegression(C=np.inf, tol=1e-12, solver="newton-cg")
+    theirs.fit(x, y, WEIGHT)
+    np.testing.assert_allclose(ours.predict_proba(x), theirs.predict_proba(x), atol=1e-7)
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)
+    np.testing.assert_array_equal(ours.predict(x), theirs.predict(x))
+
+
+@pytest.mark.parametrize("alpha", [0, 0.3])
+@pytest.mark.parametrize(
+    ("kind", "target", "more"),
+    [
+        (PoissonRegressor, "claims", {}),
+        (GammaRegressor, "cost", {}),
+        (TweedieRegressor, "paid", {"power": 1.3}),
+    ],
+)
+def test_counts_and_amounts_equal_scikit_learns(kind, target, more, alpha):
+    y, x = policies(600)[target], X.iloc[:, :3]
+    ours = kind(alpha=alpha, **more).fit(x, y, WEIGHT)
+    theirs = getattr(linear_model, kind.__name__)(
+        alpha=alpha, solver="newton-cholesky", tol=1e-12, **more
+    )
+    np.testing.assert_allclose(ours.predict(x), theirs.fit(x, y, WEIGHT).predict(x), rtol=1e-6)
+    assert ours.score(x, y) == pytest.approx(theirs.score(x, y))
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])

@@ -3,26 +3,49 @@
 Other libraries expect one for every column. A constant's coefficient and variance are 0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from coresets.arrays import Matrix, Stack, Vector
+from coresets.data.classes import ABSENT
 from coresets.data.encoding import INTERCEPT
 from coresets.data.terms import Scaled
 from coresets.fits.fit import AnyFit
-from coresets.models.glm.fit import LogisticFit
+from coresets.models.glm.fit import MultinomialFit, SingleFit
 from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
+from coresets.models.regression.fit import RegressionFit
 
 # A linear regression's prior that settles collinear columns, and moves others by under 1e-10.
 FAINT_SCALE = 1e5
 
 
-def coefficients_of(fit: LogisticFit | LinearFit, width: int) -> tuple[float, Vector]:
+def coefficients_of(fit: SingleFit[Any, Any] | LinearFit, width: int) -> tuple[float, Vector]:
     """The intercept, and the slopes."""
-    estimates, slopes = dict(zip(fit.names, fit.estimates.tolist(), strict=True)), np.zeros(width)
+    table = _in_places(fit, fit.estimates, width)
+    return float(table[0]), table[1:]
+
+
+def class_coefficients_of(fit: MultinomialFit, count: int, width: int) -> tuple[Vector, Matrix]:
+    """The same for each of the classes 0, 1 and so on, as differences from their mean. One that
+    had no rows gets next to no chance."""
+    own = _in_places(fit, np.pad(fit.estimates, [(1, 0), (0, 0)]).T, width)
+    table = np.zeros((1 + width, count))
+    table[0] = ABSENT
+    table[:, list(map(int, fit.classes))] = own - own.mean(axis=1, keepdims=True)
+    return table[0], table[1:].T
+
+
+def _in_places(fit: RegressionFit[Any, Any], estimates: Matrix, width: int) -> Matrix:
+    by_name, table = (
+        dict(zip(fit.names, estimates, strict=True)),
+        np.zeros((1 + width, *estimates.shape[1:])),
+    )
+    table[0] = by_name.get(INTERCEPT, 0)
     for place, term in _placed(fit).items():
-        slopes[place] = estimates.get(term.column, 0)
-    return estimates.get(INTERCEPT, 0.0), slopes
+        table[1 + place] = by_name.get(term.column, 0)
+    return table
 
 
 def components_of(fit: MixtureFit, width: int) -> tuple[Matrix, Stack]:

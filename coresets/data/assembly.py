@@ -11,7 +11,7 @@ import pyarrow as pa
 from coresets.arrays import Indices, Mask, Matrix, Vector, sparse_matrix
 from coresets.data.terms import Indicators, Scaled
 from coresets.data.types import SPARK_VECTOR
-from coresets.data.values import gathered
+from coresets.data.values import as_numbers, gathered
 from coresets.data.vectors import Vectors, positions
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.parts import Codes, Entries, Numbers
@@ -48,12 +48,29 @@ class _Vector(NamedTuple):
         return _Stored(row, self.columns[place], encoded)
 
 
+class _Slopes(NamedTuple):
+    """A category whose levels' ``columns`` hold a number, which is 0 where it is missing."""
+
+    term: Indicators
+    number: str
+    columns: Indices
+
+    def stored(self, rows: pa.Table) -> _Stored:
+        codes = self.term.codes(rows[self.term.column])
+        row = np.flatnonzero(codes)
+        values = np.nan_to_num(as_numbers(rows[self.number])[row]) / self.term.unit
+        return _Stored(row, self.columns[codes[row] - 1], values)
+
+
 @dataclass(frozen=True)
 class Assembly:
-    """Each term with its place in the core. ``blanks`` is what each column holds for a 0."""
+    """Each term with its place in the core. ``blanks`` is what each column holds for a 0, and
+    ``gaps`` are the columns that mark missing numbers."""
 
     numbers: list[tuple[Scaled, int]]
+    gaps: list[tuple[Scaled, int]]
     vectors: list[_Vector]
+    slopes: list[_Slopes]
     categories: list[tuple[Indicators, slice]]
     absorbed: tuple[Indicators, slice] | None
     blanks: Vector
@@ -63,32 +80,37 @@ class Assembly:
     def of(
         cls, terms: Sequence[tuple[Scaled | Indicators, range]], absorbed: range, logged: bool
     ) -> Self:
-        numbers, categories, longest, start = [], [], None, 1
+        numbers, gaps, slopes, categories, longest, start = [], [], [], [], None, 1
         entries: dict[str, list[tuple[int, int, float, float]]] = {}
         for term, columns in (place for place in terms if place[1]):
             if isinstance(term, Indicators) and columns == absorbed:
                 longest = term, slice(columns.start, columns.stop)
                 continue
-            if isinstance(term, Indicators):
+            if isinstance(term, Indicators) and term.times:
+                slopes.append(_Slopes(term, term.times.column, start + np.arange(term.width)))
+            elif isinstance(term, Indicators):
                 categories.append((term, slice(start, start + term.width)))
             elif term.entry:
                 name, index = term.entry
                 entries.setdefault(name, []).append((index, start, term.centre, term.scale))
             else:
-                numbers.append((term, start))
+                numbers += [(term, start)] * bool(term.scale)
+                gaps += [(term, start + term.width - 1)] * (term.fill is not None)
             start += term.width
         by_index = {name: zip(*sorted(found), strict=True) for name, found in entries.items()}
         vectors = [_Vector(name, *map(np.array, traits)) for name, traits in by_index.items()]
         blanks = np.zeros(start)
         for vector in vectors:
             blanks[vector.columns] = -vector.centres / vector.scales
-        return cls(numbers, vectors, categories, longest, blanks, logged)
+        return cls(numbers, gaps, vectors, slopes, categories, longest, blanks, logged)
 
     @property
     def columns(self) -> pa.Schema:
         """Those of the input that it reads, in types that would do."""
         categories = [*self.categories, self.absorbed] if self.absorbed else self.categories
-        types = {term.column: pa.float64() for term, _ in self.numbers}
+        types = {term.column: pa.float64() for term, _ in (*self.numbers, *self.gaps)}
+        for own in self.slopes:
+            types |= {own.number: pa.float64(), own.term.column: pa.string()}
         types |= {vector.name: SPARK_VECTOR for vector in self.vectors}
         return pa.schema(types | {term.column: pa.string() for term, _ in categories})
 
@@ -104,13 +126,14 @@ class Assembly:
 
     def _of_numbers(self, rows: pa.Table, known: Gathered | None) -> tuple[Numbers, list[Entries]]:
         _, places, _, _ = self._plain
-        if not self.vectors:
+        sources: list[_Vector | _Slopes] = [*self.vectors, *self.slopes]
+        if not sources:
             return Numbers(places, self._filled(rows, known)), []
 
-        by_vector = [vector.stored(rows) for vector in self.vectors]
+        by_vector = [source.stored(rows) for source in sources]
         stored = _Stored(*map(np.concatenate, zip(*by_vector, strict=True)))
         is_entry = np.zeros(len(self.blanks), bool)
-        is_entry[np.concatenate([vector.columns for vector in self.vectors])] = True
+        is_entry[np.concatenate([source.columns for source in sources])] = True
         counts = np.bincount(stored.columns, minlength=len(is_entry))
         is_sparse = is_entry & (self.blanks == 0) & (counts <= _MOST_FILLED * len(rows))
         is_sparse &= is_sparse.sum() >= _LEAST_SPARSE
@@ -134,12 +157,21 @@ class Assembly:
             np.log1p(x[:, 1:], out=x[:, 1:])
         x[:, 1:] -= centres
         x[:, 1:] *= factors
-        return x
+        if not self.gaps:
+            return x
+        marks = np.array([np.isnan(as_numbers(rows[term.column])) for term, _ in self.gaps])
+        for (term, _), is_missing in zip(self.gaps, marks, strict=True):
+            if term.scale and term.fill is not None:
+                x[is_missing, 1 + names.index(term.column)] = (term.fill - term.centre) / term.scale
+        return np.vstack([x.T, marks]).T
 
     @cached_property
     def _plain(self) -> tuple[tuple[str, ...], Indices, Vector, Vector]:
-        """The numbers' names, their places after the intercept's, their centres and factors."""
-        terms, places = [term for term, _ in self.numbers], [place for _, place in self.numbers]
+        """The numbers' names, the places of the filled columns, and the centres and factors."""
+        terms, places = (
+            [term for term, _ in self.numbers],
+            [at for _, at in (*self.numbers, *self.gaps)],
+        )
         centres, scales = np.array([t.centre for t in terms]), np.array([t.scale for t in terms])
         return tuple(term.column for term in terms), np.array([0, *places]), centres, 1 / scales
 

@@ -9,7 +9,7 @@ from coresets.data.levels import places_of
 from coresets.data.terms import Indicators
 
 # The log odds of a class that a model does not have. They leave the others' chances as they are.
-_ABSENT = -30.0
+ABSENT = -30.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class ClassChange:
         return csr_array(kron(is_same[:, 1:] - is_same[:, :1], of_columns, format="csr"))
 
     def shift(self, width: int) -> Vector:
-        intercepts = _ABSENT * (self._places < 0)
+        intercepts = ABSENT * (self._places < 0)
         return np.outer(intercepts[1:] - intercepts[0], np.arange(width) == 0).ravel()
 
     @property

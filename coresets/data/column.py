@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from coresets.data.cells import are_numbers
 from coresets.data.evidence import Evidence, are_boolean, are_consistent
-from coresets.data.schema import Feature
+from coresets.data.feature import Feature
 from coresets.data.spelling import Origin
 from coresets.data.types import (
     UTC_NAMES,
@@ -76,7 +76,11 @@ class Column:
     def kind(self) -> Kind:
         """What is settled stays so, but that a boolean yields to a third answer."""
         found, settled = self._found_kind, self.settled
-        if settled is None or settled.role in ("code", "vector") or found in ("vector", "other"):
+        if (
+            settled is None
+            or settled.role not in ("number", "category")
+            or found in ("vector", "other")
+        ):
             return found
         if settled.role == "category":
             return found if self._is_recoded else "text"

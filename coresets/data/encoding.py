@@ -12,13 +12,15 @@ import pyarrow as pa
 from coresets.arrays import Indices, Matrix, Sparse, Vector, sparse_matrix
 from coresets.data.assembly import Assembly
 from coresets.data.classes import ClassChange
+from coresets.data.feature import Feature
 from coresets.data.label import Label, response
 from coresets.data.levels import MOST_PLAIN_LEVELS
 from coresets.data.outcome import Offset, Outcome, check_class_count
 from coresets.data.pooling import Pooling
 from coresets.data.profile import Profile, too_wide
-from coresets.data.schema import MOST_COEFFICIENTS, Feature, Schema
+from coresets.data.schema import MOST_COEFFICIENTS, Schema
 from coresets.data.terms import Indicators, Scaled
+from coresets.data.values import BASELINE, gap_name
 from coresets.errors import InputError, listing
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import NOTHING, apart
@@ -112,10 +114,15 @@ class Encoding:
     def categories(self) -> list[Indicators]:
         return [term for term in self.terms if isinstance(term, Indicators)]
 
+    @property
+    def groupings(self) -> list[Indicators]:
+        """The categories whose columns are 0 or 1."""
+        return [term for term in self.categories if term.times is None]
+
     @cached_property
     def absorbed_term(self) -> Indicators | None:
         """The category with the most levels, if they are very many."""
-        longest = max(self.categories, key=lambda term: term.width, default=None)
+        longest = max(self.groupings, key=lambda term: term.width, default=None)
         return longest if longest and len(longest.levels) > MOST_PLAIN_LEVELS else None
 
     @property
@@ -153,8 +160,12 @@ class Encoding:
         return spans
 
     def rescaled(self, change: Callable[[Scaled], Scaled]) -> Self:
-        terms = (change(term) if isinstance(term, Scaled) else term for term in self.terms)
-        return replace(self, terms=tuple(terms))
+        def changed(term: Scaled | Indicators) -> Scaled | Indicators:
+            if isinstance(term, Scaled):
+                return change(term)
+            return replace(term, times=change(term.times)) if term.times else term
+
+        return replace(self, terms=tuple(map(changed, self.terms)))
 
     def extended(self, profile: Profile) -> Self:
         """With columns for new levels and entries, and for constants that vary after all."""
@@ -259,10 +270,11 @@ class Encoding:
 
     @property
     def baselines(self) -> dict[str, str]:
-        return {term.column: term.levels[0] for term in self.categories}
+        return {t.column: t.levels[0] for t in self.categories if t.levels[0] != BASELINE}
 
     def notices(self) -> list[str]:
-        constant = listing(term.column for term in self.terms if not term.width)
+        idle = (term.column for term in self.terms if not term.width)
+        constant = listing(name for name in idle if not name.endswith(gap_name("")))
         return [f"Left out as constant: {constant}."] if constant else []
 
     def _designed(self, rows: pa.Table, known: Gathered | None) -> DesignMatrix:

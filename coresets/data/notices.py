@@ -1,7 +1,7 @@
 """What a table's profile shows that deserves a look, or that should not be relied on."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
@@ -31,8 +31,9 @@ def notices(profile: Profile, schema: Schema) -> Iterator[str]:
             )
     if schema.logged:
         return
-    yield from _far_values(profile)
-    numbers = {n: profile.spreads[n] for n in schema.numbers if n in profile.spreads}
+    yield from _gaps(profile, schema)
+    yield from _far_values(profile, schema.formula.of_bases if schema.formula else ())
+    numbers = {n: profile.spreads[n] for n in schema.read.numbers if n in profile.spreads}
     numbers.pop(schema.response or "", None)
     rows = profile.rows + profile.dropped.rows
     counters = [name for name, spread in numbers.items() if _counts_rows(name, spread, rows)]
@@ -78,9 +79,17 @@ def _causes(gaps: dict[str, int]) -> str:
     return listing(name for name in sorted(gaps, key=lambda n: -gaps[n]) if gaps[name] >= most / 10)
 
 
-def _far_values(profile: Profile) -> Iterator[str]:
+def _gaps(profile: Profile, schema: Schema) -> Iterator[str]:
+    numbers = (name for name in schema.numbers if name in schema.filled)
+    spreads = {name: profile.spreads[name] for name in numbers if name in profile.spreads}
+    if fills := [f"{n!r} with {s.centre:.6g}" for n, s in spreads.items() if 0 < s.gaps < 1]:
+        rest = f", and {len(fills) - _MOST_NAMED} more" * (len(fills) > _MOST_NAMED)
+        yield f"Missing numbers are filled: {', '.join(fills[:_MOST_NAMED])}{rest}."
+
+
+def _far_values(profile: Profile, ignored: Collection[str]) -> Iterator[str]:
     far = []
-    for name, spread in profile.spreads.items():
+    for name, spread in (item for item in profile.spreads.items() if item[0] not in ignored):
         if ends := " and ".join(f"{end:,.7g}" for end in spread.far_ends):
             far.append(f"{name!r} is mostly {spread.bulk} but reaches {ends}")
     if far:

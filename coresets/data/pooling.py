@@ -15,7 +15,7 @@ from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.spelling import Vocabulary, folded_label, synonyms
 from coresets.data.terms import Indicators
-from coresets.data.values import OTHER
+from coresets.data.values import BASELINE, OTHER
 from coresets.errors import InputError, listing, suggestion
 
 # The settings that a summary passes on to its fits, and that each may change.
@@ -24,23 +24,36 @@ POOLING = ("min_count", "max_levels", "baseline")
 
 @dataclass(frozen=True)
 class Pooling:
-    """``baselines`` are by column. Such a level is never pooled."""
+    """``baselines`` are by column. Such a level is never pooled. Those that a formula has
+    ``settled`` need not be among the rows."""
 
     min_count: int | None
     max_levels: int | None
     baselines: Mapping[str, str]
+    settled: frozenset[str] = frozenset()
 
     @classmethod
     def of(
         cls, settings: Mapping[str, Any], schema: Schema, profile: Profile | None = None
     ) -> Self:
         """With a profile, a baseline may be given in any spelling of its value."""
-        categories = [name for name in schema.categories if name != schema.classes]
-        pairs = [_pair(text, categories) for text in settings.get("baseline", ())]
+        categories = dict.fromkeys([*schema.categories, *schema.read.categories])
+        named = [name for name in categories if name != schema.classes]
+        pairs = [_pair(text, named) for text in settings.get("baseline", ())]
+        pairs += schema.formula.references.items() if schema.formula else ()
         pairs = [(column, _as_spelt(column, level, schema, profile)) for column, level in pairs]
         if len(baselines := dict(pairs)) < len(set(pairs)):
             raise InputError("--baseline gives a column two levels. Keep one of them.")
-        return cls(settings.get("min_count"), settings.get("max_levels"), baselines)
+        settled = {f.name: BASELINE for f in schema.features if f.is_contrast}
+        settled |= schema.formula.baselines if schema.formula else {}
+        for column in (n for n in settled if baselines.get(n, settled[n]) != settled[n]):
+            if profile is not None and column in profile.levels:
+                raise InputError(
+                    f"The formula's interactions were summed from the baseline {settled[column]!r} "
+                    f"of {column!r}. Leave it out of --baseline, or start again from the data."
+                )
+        limits = settings.get("min_count"), settings.get("max_levels")
+        return cls(*limits, baselines | settled, frozenset(settled))
 
     @property
     def pools(self) -> bool:
@@ -68,13 +81,16 @@ class Pooling:
             kept = self.keeps(column, levels) & ~_were_pooled(column, profile)
             if not kept.all():
                 stays = places_of(term.labels, levels.labels.filter(kept)) >= 0
-                term = Indicators(column, (*term.labels.filter(stays).to_pylist(), OTHER), True)
+                stays[0] |= term.levels[0] == BASELINE
+                term = replace(
+                    term, levels=(*term.labels.filter(stays).to_pylist(), OTHER), pools=True
+                )
         if (baseline := self.baselines.get(column)) is None or baseline not in term.levels:
             return term
         return replace(term, levels=(baseline, *(v for v in term.levels if v != baseline)))
 
     def check_baselines(self, terms: Sequence[Indicators]) -> None:
-        for term in terms:
+        for term in (term for term in terms if term.column not in self.settled):
             if (baseline := self.baselines.get(term.column, term.levels[0])) != term.levels[0]:
                 raise InputError(
                     f"--baseline: column {term.column!r} has no level {baseline!r}. "
@@ -109,7 +125,7 @@ def _as_spelt(column: str, level: str, schema: Schema, profile: Profile | None) 
     level = folded_label(level) if column in schema.folded else level
     if profile is None or column not in profile.levels:
         return level
-    [origins] = (feature.label_origins for feature in schema.features if feature.name == column)
+    origins = schema.feature(column).label_origins
     known, given = profile.unpooled(column).labels, Vocabulary(pa.array([level]), ["cells"])
     return synonyms([Vocabulary(known, origins), given], settled=known).get(level, level)
 

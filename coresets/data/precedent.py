@@ -8,8 +8,9 @@ from typing import Self
 import pyarrow as pa
 
 from coresets.data.column import Column, Stored
+from coresets.data.feature import Feature
 from coresets.data.profile import Profile
-from coresets.data.schema import Feature, Schema
+from coresets.data.schema import Schema
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Precedent:
     @cached_property
     def _features(self) -> dict[str, Feature]:
         """With the target, as far as its rule tells what it was."""
-        features = {feature.name: feature for feature in self.schema.features}
-        if (label := self.schema.label) is not None:
+        features = {feature.name: feature for feature in self.schema.read.features}
+        if (label := self.schema.read.label) is not None:
             is_text = isinstance(label.value, str)
             features[label.column] = Feature(label.column, "category" if is_text else "number")
         return features

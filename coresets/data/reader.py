@@ -17,7 +17,7 @@ from coresets.data.label import response
 from coresets.data.schema import Schema
 from coresets.data.splits import Batch, Split
 from coresets.data.types import kind_of
-from coresets.data.values import OTHER, as_numbers, coded, relabelled
+from coresets.data.values import OTHER, as_numbers, coded, relabelled, with_columns
 from coresets.data.vectors import Vectors
 from coresets.errors import InputError
 from coresets.summaries.coreset import Coreset
@@ -61,7 +61,7 @@ class Reader:
     """
 
     schema: Schema
-    missing: Literal["drop", "error"] = "drop"
+    missing: Literal["drop", "keep", "error"] = "drop"
     is_compact: bool = False
     absorbs: bool = False
     kept: Mapping[str, pa.Array] = field(default_factory=dict)
@@ -71,7 +71,7 @@ class Reader:
     ) -> Iterator[tuple[Coreset, Dropped]]:
         """At least one block of rows. If they will be encoded in ``width`` columns, and each costs
         as much as ``cells`` numbers, they are as short as is worth while, to stay in cache."""
-        names = self.schema.profiled
+        names = self.schema.read.profiled
         for number, batch in enumerate(self.batches(split, width, cells)):
             if number and not len(batch.ids):
                 continue
@@ -95,12 +95,14 @@ class Reader:
     def gaps(self, batch: Batch, sound: Collection[str] = ()) -> dict[str, Mask]:
         """Where each column lacks a value, if it does. The ``sound`` ones are known not to."""
         found, faults = {}, {}
-        for name in (name for name in self.schema.required if name not in sound):
+        for name in (name for name in self.schema.read.required if name not in sound):
             where = f"{batch.path}: column {name!r}"
             try:
                 gaps = gaps_in(batch.rows[name], where)
             except InputError as error:
                 faults[name], gaps = error.written, None
+            if name in self.schema.filled:
+                continue
             if gaps is not None:
                 found[name] = gaps
             if gaps is not None and self.missing == "error":
@@ -143,7 +145,8 @@ class Reader:
         )
         if dropped.rows:
             rows = rows.take(np.flatnonzero(usable))
-        self.schema.check(rows.rows, batch.path or "The input")
+        completed = self.schema.completed(self.schema.with_gaps_named(rows.rows), batch.path)
+        rows = replace(rows, rows=completed, numbers=None if self.schema.formula else rows.numbers)
         if self.schema.trials is not None:
             rows, dropped = _by_trials(rows, dropped, self.schema.trials)
         if self.schema.key is not None and rows:
@@ -154,7 +157,7 @@ class Reader:
 
     def _by_class(self, rows: pa.Table, gaps: dict[str, Mask]) -> list[dict[str, int]]:
         """The gaps of the negative rows and of the positive ones, if there are classes."""
-        if (label := self.schema.label) is None or not gaps.keys() - {label.column}:
+        if (label := self.schema.read.label) is None or not gaps.keys() - {label.column}:
             return []
         places = np.flatnonzero(~complete(gaps, len(rows)) & ~gaps.get(label.column, np.False_))
         is_positive = response(label, rows.select([label.column]).take(places)) > 0
@@ -181,8 +184,8 @@ def _by_trials(rows: Coreset, dropped: Dropped, column: str) -> tuple[Coreset, D
 
 def _pooled(rows: pa.Table, name: str, kept: pa.Array) -> pa.Table:
     labels, codes = coded(rows[name])
-    column = relabelled(pc.if_else(pc.is_in(labels, kept), labels, OTHER), codes)
-    return rows.set_column(rows.column_names.index(name), name, column)
+    pooled = pc.if_else(pc.is_in(labels, kept), labels, OTHER)
+    return with_columns(rows, {name: relabelled(pooled, codes)})
 
 
 def gaps_in(column: pa.ChunkedArray, where: str) -> Mask | None:

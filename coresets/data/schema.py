@@ -1,48 +1,23 @@
 """The role of each column: feature, target, weight, or carried along."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
 import pyarrow as pa
 
+from coresets.data.feature import Feature
+from coresets.data.formula.formula import Formula
+from coresets.data.formula.steps import Basis
 from coresets.data.label import Label
 from coresets.data.outcome import Offset, Outcome
-from coresets.data.spelling import Origin
+from coresets.data.values import labelled, with_columns
 from coresets.errors import InputError
 
-Use = Literal["number", "category", "vector", "kept"]
+Use = Literal["number", "category", "vector", "date", "kept"]
 MOST_COEFFICIENTS = 5_000
 CORESET_WEIGHT = "coreset_weight"
-
-
-@dataclass(frozen=True)
-class Feature:
-    """A column of the model. A ``code`` is a category whose levels sort as numbers.
-
-    ``origins`` are what its values came as, and ``words`` how text spelt a boolean. Older
-    summaries kept neither, nor whether a number ``is_graded``, with values other than 0 and 1.
-    """
-
-    name: str
-    role: Literal["number", "category", "code", "vector"]
-    origins: tuple[Origin, ...] = ()
-    words: tuple[str, ...] = ()
-    is_graded: bool = False
-
-    @property
-    def is_boolean(self) -> bool:
-        return self.role == "number" and (bool(self.words) or self.origins == ("boolean",))
-
-    @property
-    def label_origins(self) -> tuple[Origin, ...]:
-        """Where they were not kept, the likeliest."""
-        return self.origins or (("number",) if self.role == "code" else ("cells",))
-
-    @property
-    def kind(self) -> str:
-        """The role, but for how levels sort, which does not keep summaries from merging."""
-        return "category" if self.role == "code" else self.role
 
 
 @dataclass(frozen=True)
@@ -54,7 +29,8 @@ class Schema:
     With ``logged``, every feature is a number and enters as log(1 + value).
     ``missing_words`` are those of ``--na``, if it was given, and ``folded`` the columns of
     ``--fold``. Only letter case told the ``twins`` from other columns of the table.
-    ``queries`` are those of ``--sql`` that made the rows.
+    ``queries`` are those of ``--sql`` that made the rows. Any column but the weight and the key
+    may be one that the ``formula`` computes.
     """
 
     features: tuple[Feature, ...]
@@ -71,13 +47,66 @@ class Schema:
     queries: tuple[str, ...] = ()
     outcome: Outcome | None = None
     offsets: tuple[Offset, ...] = ()
+    formula: Formula | None = None
+
+    @cached_property
+    def read(self) -> Self:
+        """That of the input's own columns, with those that a formula takes among the features."""
+        if self.formula is None:
+            return self
+        computed, features = self.formula.names, (*self.formula.inputs, *self.features)
+        return replace(
+            self,
+            features=tuple({f.name: f for f in features if f.name not in computed}.values()),
+            label=None if self.target in computed else self.label,
+            offsets=tuple(offset for offset in self.offsets if offset.column not in computed),
+            formula=None,
+        )
+
+    @property
+    def draft(self) -> Self:
+        """With what the formula's unsettled columns are to be computed from, in their place."""
+        if self.formula is None or self.formula.is_settled:
+            return self
+        formula, known = self.formula.without(self.formula.unsettled), self.read._features
+        lost, added = self.formula.names - formula.names, []
+        for step in self.formula.unsettled:
+            role: Literal["number", "code"] = "number" if isinstance(step, Basis) else "code"
+            added += [known.get(name, Feature(name, role)) for name in step.needs]
+        own = (f for f in self.features if f.name not in lost and f.times not in lost)
+        features = {f.name: f for f in added if f.name != self.response} | {f.name: f for f in own}
+        # A target stays the last of them.
+        ordered = sorted(features.values(), key=lambda feature: feature.name == self.response)
+        return replace(self, features=tuple(ordered), formula=formula)
+
+    def with_gaps_named(self, rows: pa.Table) -> pa.Table:
+        """With the level (missing), in the categories that keep such rows."""
+        names = (name for name in self.filled if self.feature(name).kind == "category")
+        return with_columns(rows, {name: labelled(rows[name]) for name in names})
+
+    def completed(self, rows: pa.Table, where: str) -> pa.Table:
+        """With the formula's columns. What an outcome or an exposure cannot be is refused."""
+        rows = self.formula.applied(rows) if self.formula else rows
+        faults = self.outcome.faults(rows) if self.outcome else {}
+        for offset in self.offsets:
+            faults |= offset.faults(rows)
+        InputError.refuse({name: f"{where}: {fault}" for name, fault in faults.items()})
+        return rows
 
     @property
     def required(self) -> list[str]:
-        """The columns in which a row needs a value."""
+        """The columns in which a row needs a value, unless they are ``filled``."""
         others = (self.label.column if self.label else None, self.weight, self.key, self.trials)
         names = [*(f.name for f in self.features), *others, *(o.column for o in self.offsets)]
         return [name for name in dict.fromkeys(names) if name is not None]
+
+    @cached_property
+    def filled(self) -> frozenset[str]:
+        return frozenset(feature.name for feature in self.read.features if feature.is_filled)
+
+    @property
+    def multipliers(self) -> list[str]:
+        return [feature.times for feature in self.features if feature.times is not None]
 
     @property
     def trials(self) -> str | None:
@@ -99,7 +128,8 @@ class Schema:
     @cached_property
     def profiled(self) -> tuple[str, ...]:
         """The numbers, and any target that has to be checked for being 0/1 or ±1 throughout."""
-        return (*self.numbers, *([self.label.column] if self.label and self.label.implied else []))
+        label = [self.label.column] if self.label and self.label.implied else []
+        return tuple(dict.fromkeys([*self.numbers, *label, *self.multipliers]))
 
     @property
     def categories(self) -> list[str]:
@@ -118,13 +148,29 @@ class Schema:
     @cached_property
     def uses(self) -> dict[str, Use]:
         """How each column that the schema needs is to be read."""
+        if self.formula is not None:
+            return self.read.uses
         texts = {*self.labelled, *self.categorical, self.key}
         kept: dict[str, Use] = {n: "category" if n in texts else "kept" for n in self.keep}
         needed: dict[str, Use] = {n: "category" if n in texts else "number" for n in self.required}
-        return kept | needed | dict.fromkeys(self.vectors, "vector")
+        others: dict[str, Use] = {f.name: "date" for f in self.features if f.role == "date"}
+        others |= dict.fromkeys(self.vectors, "vector")
+        return kept | needed | others
 
     def feature(self, name: str) -> Feature:
-        return self._features[name]
+        return self._features.get(name) or self.read._features[name]
+
+    def with_formula(self, formula: Formula | None) -> Self:
+        """With as much of it as the schema's columns need."""
+        return replace(
+            self, formula=formula and formula.giving([*self.required, *self.multipliers])
+        )
+
+    def with_each(self, change: Callable[[Feature], Feature]) -> Self:
+        """With every feature changed, and every input of the formula."""
+        formula = self.formula
+        formula = formula and replace(formula, inputs=tuple(map(change, formula.inputs)))
+        return replace(self, features=tuple(map(change, self.features)), formula=formula)
 
     def with_feature(self, new: Feature) -> Self:
         """In place of the one of its name."""
@@ -133,13 +179,6 @@ class Schema:
     @cached_property
     def _features(self) -> dict[str, Feature]:
         return {feature.name: feature for feature in self.features}
-
-    def check(self, rows: pa.Table, where: str) -> None:
-        """Refuse values that an outcome or an exposure cannot have."""
-        faults = self.outcome.faults(rows) if self.outcome else {}
-        for offset in self.offsets:
-            faults |= offset.faults(rows)
-        InputError.refuse({name: f"{where}: {fault}" for name, fault in faults.items()})
 
     def differences(self, other: "Schema") -> list[str]:
         """The features that only one has, or that are of different kinds."""

@@ -6,10 +6,13 @@ from itertools import combinations
 from typing import Any, Self
 
 from coresets.data.column import Column
+from coresets.data.feature import Feature
+from coresets.data.formula.blueprint import Blueprint
+from coresets.data.formula.parsing import parse
 from coresets.data.label import Label
 from coresets.data.names import matching, spelt, twins
 from coresets.data.outcome import Offset, Outcome, OutcomeKind
-from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Feature, Schema
+from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Schema, Use
 from coresets.errors import InputError, listing, suggestion
 
 Columns = Mapping[str, Column]
@@ -39,16 +42,27 @@ class Selection:
     trials: str | None = None
     offset: str | None = None
     exposure: str | None = None
+    formula: str | None = None
+    keeps_gaps: bool = False
 
     @property
     def named(self) -> list[str]:
         """The names and globs of the columns that it asks for."""
-        return [*self._roles.values(), *self.features, *self.categorical, *self.keep]
+        in_formula = parse(self.formula).names if self.formula else ()
+        return [*self._roles.values(), *self.features, *self.categorical, *self.keep, *in_formula]
+
+    @property
+    def labelled(self) -> list[str]:
+        """Those of the columns that it takes for categories, whatever they hold."""
+        return [*self.categorical, *(parse(self.formula).categorical if self.formula else ())]
 
     def candidates(self, names: Collection[str]) -> list[str]:
         """The columns on whose kinds the schema depends."""
         passed = {*matching(self.exclude, names), *matching(self.categorical, names)}
-        asked = matching([*self._roles.values(), *(self.features or "*")], names)
+        features = self.features or "*"
+        if self.formula and not parse(self.formula).has_dot:
+            features = [spelt(name, names) for name in parse(self.formula).names]
+        asked = matching([*self._roles.values(), *features], names)
         return [name for name in asked if name not in passed]
 
     def without(self, names: Collection[str]) -> Self:
@@ -64,7 +78,34 @@ class Selection:
         asked = replace(self, **known)
         asked._check_names(columns, where)
         asked._check_roles(columns)
+        if asked.formula is not None:
+            return asked._by_formula(asked.formula, columns, where)
         return asked._resolved(columns, where)
+
+    def _by_formula(self, text: str, columns: Columns, where: str) -> tuple[Schema, list[str]]:
+        """The formula's columns are chosen as if the table had them."""
+        usable, notices = self._features(columns) if parse(text).has_dot else ([], [])
+        declared = matching(self.categorical, columns)
+        blueprint = Blueprint.of(text, columns, [f.name for f in usable], declared, where)
+        if left_out := listing(matching(self.exclude, blueprint.columns)):
+            raise InputError(f"--formula has {left_out}, which --exclude leaves out. Choose one.")
+        asked = replace(
+            self, target=blueprint.target, features=list(blueprint.features), exclude=()
+        )
+        asked = replace(asked, categorical=blueprint.categorical)
+        asked._check_roles(wider := {**columns, **blueprint.computed})
+        schema, _ = asked._resolved(wider, where)
+        inputs = [_input(name, columns[name], use) for name, use in blueprint.factors.uses.items()]
+        folded = matching(self.fold, [f.name for f in inputs if f.kind == "category"])
+        folded += (name for name in schema.folded if name in columns)
+        keep = tuple(n for n in schema.keep if n in columns and n not in blueprint.factors.uses)
+        schema = replace(schema, folded=tuple(sorted(set(folded))), keep=keep)
+        notices = [n for n in notices if not any(f"Left out {f.name!r}" in n for f in inputs)]
+        return blueprint.completed(schema, inputs, self.keeps_gaps), notices
+
+    @property
+    def _chooser(self) -> str:
+        return "--features" if self.formula is None else "--formula"
 
     @property
     def _roles(self) -> dict[str, str]:
@@ -121,9 +162,15 @@ class Selection:
             column = columns[name]
             is_declared = name in declared or (column.is_category and not self.numbers_only)
             if not (objection := self._objection(name, column, is_declared)):
-                features.append(feature_of(name, column, is_declared))
+                feature = feature_of(name, column, is_declared)
+                is_filled = (
+                    self.keeps_gaps
+                    and feature.role != "vector"
+                    and name not in self._roles.values()
+                )
+                features.append(replace(feature, is_filled=is_filled))
             elif name in self.features:
-                faults[name] = f"Column {name!r} {objection}. Remove it from --features."
+                faults[name] = f"Column {name!r} {objection}. Remove it from {self._chooser}."
             else:
                 notices.append(f"Left out {name!r}, which {objection}.")
         InputError.refuse(faults)
@@ -172,7 +219,7 @@ class Selection:
     def _check_roles(self, columns: Columns) -> None:
         for role, name in self._roles.items():
             if name in self.features and role not in ("offset", "exposure"):
-                raise InputError(f"Column {name!r} is the {role}. Remove it from --features.")
+                raise InputError(f"Column {name!r} is the {role}. Remove it from {self._chooser}.")
         for (role, name), (flag, other) in combinations(self._roles.items(), 2):
             if name == other and (role, flag) != ("weight", "exposure"):
                 raise InputError(f"Column {name!r} is the {role}. Choose another --{flag}.")
@@ -211,15 +258,21 @@ def feature_of(name: str, column: Column, is_declared: bool) -> Feature:
     return Feature(name, "code" if is_code else "category", column.origins)
 
 
+def _input(name: str, column: Column, use: Use) -> Feature:
+    if use == "date":
+        return Feature(name, "date")
+    return feature_of(name, column, is_declared=use == "category")
+
+
 def revised(schema: Schema, columns: Columns) -> Schema:
     """For more rows, with what their values came as. A boolean may have become a category."""
 
     def feature(old: Feature) -> Feature:
-        column = columns.get(old.name)
-        if column is None or old.role == "vector" or column.kind in ("vector", "other"):
+        column = columns.get(old.name) if old.name in schema.uses else None
+        if column is None or old.role in ("vector", "date") or column.kind in ("vector", "other"):
             return old
         if column.settled is None or (old.is_boolean and old.name != schema.response):
-            return feature_of(old.name, column, is_declared=False)
+            return replace(feature_of(old.name, column, is_declared=False), is_filled=old.is_filled)
         return replace(old, origins=column.origins)
 
-    return replace(schema, features=tuple(map(feature, schema.features)))
+    return schema.with_each(feature)

@@ -1,7 +1,7 @@
 """The moments, range and bulk of columns of numbers, and of the entries of a column of vectors."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -25,7 +25,8 @@ class Spread:
     """A numeric column. ``graded`` says that some value lies between ``low`` and ``high``.
 
     ``counts`` says that the input's values are whole and not negative. Only a table without a
-    target is checked for that. Older summaries kept no ``quantiles``.
+    target is checked for that. Older summaries kept no ``quantiles``. ``gaps`` is the share of
+    the weight whose rows lack a value, and the rest is of the other rows.
     """
 
     mean: float
@@ -34,6 +35,7 @@ class Spread:
     high: float
     graded: bool
     counts: bool = False
+    gaps: float = 0
     quantiles: tuple[float, ...] = ()
 
     @property
@@ -60,7 +62,7 @@ class Spread:
 
 
 ZERO = Spread(0.0, 0.0, 0.0, 0.0, graded=False)
-_FIELDS = 6
+_FIELDS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,9 @@ class Spreads(Mapping[str, Spread]):
     def of(cls, names: Sequence[str], x: Matrix, share: Vector, counts: Mask | None = None) -> Self:
         """Of the columns of x. ``share`` is each row's part of the total weight."""
         low, high = x.min(axis=0), x.max(axis=0)
+        if np.isnan(low).any():
+            each = zip(names, x.T, strict=True)
+            return cls.beside([cls._of_present(name, values, share) for name, values in each])
         mean, varies = np.where(low < high, np.dot(share, x), low), low < high
         with np.errstate(over="ignore", invalid="ignore"):
             # One product is quickest, but would lose a small variance under a large mean.
@@ -92,7 +97,18 @@ class Spreads(Mapping[str, Spread]):
             graded[j] = ((low[j] < x[:, j]) & (x[:, j] < high[j])).any()
         whole = np.zeros(len(low)) if counts is None else counts
         variance, quantiles = np.where(varies, variance, 0), quantiles_of(x)
-        return cls(tuple(names), np.vstack([mean, variance, low, high, graded, whole, quantiles]))
+        moments = mean, variance, low, high, graded, whole, 0 * whole
+        return cls(tuple(names), np.vstack([*moments, quantiles]))
+
+    @classmethod
+    def _of_present(cls, name: str, values: Vector, share: Vector) -> Self:
+        is_present = ~np.isnan(values)
+        if not is_present.any():
+            return cls.of_each({name: replace(ZERO, gaps=1)})
+        own = share[is_present]
+        found = cls.of([name], values[is_present, None], own / own.sum())
+        found.table[_FIELDS - 1] = share[~is_present].sum()
+        return found
 
     @classmethod
     def of_entries(cls, column: str, vectors: Vectors, used: Indices, share: Vector) -> Self:
@@ -122,7 +138,7 @@ class Spreads(Mapping[str, Spread]):
         rows, chosen = vectors.rows[stored], sampled_rows(len(share))
         is_chosen, sample = np.isin(rows, chosen, kind="table"), np.zeros((len(chosen), len(used)))
         sample[np.searchsorted(chosen, rows[is_chosen]), place[is_chosen]] = values[is_chosen]
-        moments = mean, variance, low, high, graded, 0 * mean
+        moments = mean, variance, low, high, graded, 0 * mean, 0 * mean
         return cls(tuple(names), np.vstack([*moments, quantiles_of(sample)]))
 
     @classmethod
@@ -140,20 +156,38 @@ class Spreads(Mapping[str, Spread]):
         if any(part.names != names for part in parts):
             names = tuple(dict.fromkeys(name for part in parts for name in part.names))
         tables, shares = [part._aligned(names) for part in parts], np.divide(weights, sum(weights))
-        means, variances, lows, highs, graded, counts = np.stack(tables, axis=1)[:_FIELDS]
+        means, variances, lows, highs, graded, counts, gaps = np.stack(tables, axis=1)[:_FIELDS]
+        if gaps.any():
+            return cls.beside([cls._merged_with_gaps(name, parts, weights) for name in names])
         with np.errstate(over="ignore", invalid="ignore"):
             mean = means[0] + shares @ (means - means[0])
             variance = shares @ (variances + (means - mean) ** 2)
         low, high, ends = lows.min(axis=0), highs.max(axis=0), np.vstack([lows, highs])
         is_graded = graded.any(axis=0) | ((low < ends) & (ends < high)).any(axis=0)
-        moments = mean, variance, low, high, is_graded, counts.all(axis=0)
+        moments = mean, variance, low, high, is_graded, counts.all(axis=0), gaps[0]
         quantiles = merged_quantiles([table[_FIELDS:] for table in tables], weights)
         return cls(names, np.vstack([*moments, quantiles]))
 
+    @classmethod
+    def _merged_with_gaps(cls, name: str, parts: Sequence[Self], weights: Sequence[float]) -> Self:
+        spreads = [part.get(name, ZERO) for part in parts]
+        pairs = [(s, weight * (1 - s.gaps)) for s, weight in zip(spreads, weights, strict=True)]
+        if not (pairs := [pair for pair in pairs if pair[1] > 0]):
+            return cls.of_each({name: spreads[0]})
+        present = [cls.of_each({name: replace(spread, gaps=0)}) for spread, _ in pairs]
+        found = cls.merge(present, [weight for _, weight in pairs])
+        found.table[_FIELDS - 1] = np.average([spread.gaps for spread in spreads], weights=weights)
+        return found
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(self.table[_FIELDS - 1].any())
+
     def __getitem__(self, name: str) -> Spread:
         row = self.table[:, self._places[name]].tolist()
-        mean, variance, low, high, graded, counts = row[:_FIELDS]
-        return Spread(mean, variance, low, high, bool(graded), bool(counts), tuple(row[_FIELDS:]))
+        mean, variance, low, high, graded, counts, gaps = row[:_FIELDS]
+        quantiles = tuple(row[_FIELDS:])
+        return Spread(mean, variance, low, high, bool(graded), bool(counts), gaps, quantiles)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)

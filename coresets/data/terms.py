@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Indices, Vector
+from coresets.data.feature import Feature
 from coresets.data.levels import places_of
 from coresets.data.profile import Profile
-from coresets.data.schema import Feature
 from coresets.data.spread import ZERO
-from coresets.data.values import OTHER, coded
+from coresets.data.values import BASELINE, MISSING, OTHER, coded, gap_name
 from coresets.data.vectors import entry_name
 from coresets.errors import InputError
 
@@ -30,13 +30,15 @@ class Combination(NamedTuple):
 class Scaled:
     """A number, as (value − centre) / scale. A constant has scale 0 and gets no column.
 
-    If it is an ``entry`` of a vector, that has the vector's column and the index.
+    If it is an ``entry`` of a vector, that has the vector's column and the index. With a
+    ``fill``, that stands in for a missing value, and a further column marks the rows that lack one.
     """
 
     column: str
     centre: float
     scale: float
     entry: tuple[str, int] | None = None
+    fill: float | None = None
 
     @classmethod
     def raw(cls, feature: Feature, profile: Profile) -> list[Self]:
@@ -57,31 +59,39 @@ class Scaled:
             )
         # Centring would fill in a sparse entry's zeros, and only a mostly filled one needs it.
         is_sparse = self.entry is not None and abs(spread.mean) < math.sqrt(spread.variance)
-        return replace(self, centre=0.0 if is_sparse else spread.centre, scale=scale)
+        fill = spread.centre if spread.gaps else None
+        return replace(self, centre=0.0 if is_sparse else spread.centre, scale=scale, fill=fill)
 
     @property
     def names(self) -> list[str]:
-        return [self.column] if self.scale else []
+        return [self.column] * bool(self.scale) + [gap_name(self.column)] * (self.fill is not None)
 
     def extended(self, profile: Profile) -> Self:
-        if self.scale:
+        if self.scale and not profile.spreads.has_gaps:
             return self
         spread = profile.spreads.get(self.column, ZERO)
-        reach = max(spread.high - self.centre, self.centre - spread.low)
-        return replace(self, scale=reach)
+        reach = max(spread.high - self.centre, self.centre - spread.low) * (spread.gaps < 1)
+        fill = self.centre if self.fill is None and spread.gaps else self.fill
+        return replace(self, scale=self.scale or reach, fill=fill)
 
     def variances(self, profile: Profile) -> Vector:
-        return np.full(self.width, profile.spreads[self.column].variance)
+        spread = profile.spreads[self.column]
+        own = [spread.variance] * bool(self.scale) + [spread.gaps] * (self.fill is not None)
+        return np.array(own) * (1 - spread.gaps)
 
     @property
     def width(self) -> int:
-        return int(bool(self.scale))
+        return bool(self.scale) + (self.fill is not None)
 
     def expressed_in(self, other: Self) -> Combination:
-        values = np.array([other.centre - self.centre, other.scale][: 1 + other.width])
-        return Combination(
-            np.zeros(len(values), np.intp), np.arange(len(values)), values / self.scale
-        )
+        values = [other.centre - self.centre] + [other.scale] * bool(other.scale)
+        if other.fill is not None:
+            values.append((self.centre if self.fill is None else self.fill) - other.fill)
+        entries = [(0, j, value / self.scale) for j, value in enumerate(values) if self.scale]
+        if self.fill is not None and other.fill is not None:
+            entries.append((self.width - 1, other.width, 1))
+        rows, columns, factors = np.reshape(entries, (-1, 3)).T
+        return Combination(rows.astype(np.intp), columns.astype(np.intp), factors)
 
 
 @dataclass(frozen=True)
@@ -89,18 +99,29 @@ class Indicators:
     """A category, as a 0/1 column for each level but the first, which is the baseline.
 
     If it ``pools``, the level (other) stands for every label that is not one of its own.
+    With a number to go ``times``, a level's column holds that over its scale, in place of 1.
     """
 
     column: str
     levels: tuple[str, ...]
     pools: bool = False
+    times: Scaled | None = None
 
     @classmethod
     def of(cls, feature: Feature, profile: Profile) -> Self:
         found = profile.levels.get(feature.name)
         levels = found.labels.sort().to_pylist() if found else []
         ordered = sorted(levels, key=_value) if feature.role == "code" else levels
-        return cls(feature.name, tuple(ordered))
+        if feature.is_filled:
+            ordered.sort(key=MISSING.__eq__)
+        if feature.is_contrast:
+            ordered = [BASELINE, *(level for level in ordered if level != BASELINE)]
+        times = None if feature.times is None else Scaled(feature.times, 0, 1)
+        return cls(feature.name, tuple(ordered), times=times)
+
+    @property
+    def unit(self) -> float:
+        return (self.times.scale or 1) if self.times else 1
 
     @property
     def names(self) -> list[str]:
@@ -147,7 +168,10 @@ class Indicators:
 
     def variances(self, profile: Profile) -> Vector:
         shares = self.totals(profile)[0][1:] / profile.weight
-        return shares * (1 - shares)
+        if self.times is None:
+            return shares * (1 - shares)
+        spread = profile.spreads[self.times.column]  # As if it were alike in every level.
+        return shares * (spread.variance + spread.mean**2 * (1 - shares))
 
     def expressed_in(self, other: Self) -> Combination:
         """Each level is the sum of the other's that fall in it, and the other's baseline is the
@@ -161,6 +185,7 @@ class Indicators:
         rows = np.concatenate([codes[:1], codes[columns], np.full(len(columns), codes[0])])
         columns = np.concatenate([[0], columns, columns])
         values = np.concatenate([[1], signs, -signs])
+        values = values * (other.unit / self.unit)
         return Combination(rows[rows > 0] - 1, columns[rows > 0], values[rows > 0])
 
 

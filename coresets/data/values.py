@@ -1,5 +1,8 @@
 """Arrow columns as numbers, or as codes for levels."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,6 +13,8 @@ from coresets.summaries.gathered import Gathered
 
 # The level that stands for all pooled ones.
 OTHER = "(other)"
+# That of rows which lack one, and the one from which a formula's crossed levels are measured.
+MISSING, BASELINE = "(missing)", "(baseline)"
 # How a category of text travels, from the reader to the coreset.
 CODES = pa.dictionary(pa.int32(), pa.string())
 
@@ -59,6 +64,31 @@ def relabelled(labels: pa.Array, codes: Indices) -> pa.DictionaryArray:
     """A column from ``coded``'s two parts, of whose labels some may have become the same."""
     distinct = labels.dictionary_encode()
     return pa.DictionaryArray.from_arrays(distinct.indices.take(codes), distinct.dictionary)
+
+
+def labelled(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Any values as levels, with (missing) where there is none."""
+    is_present = pc.invert(pc.is_null(column, nan_is_null=True))
+    labels, found = coded(column.filter(is_present))
+    codes = np.full(len(column), len(labels))
+    codes[np.asarray(is_present, bool)] = found
+    return pa.chunked_array([relabelled(pa.concat_arrays([labels, pa.array([MISSING])]), codes)])
+
+
+def gap_name(column: str) -> str:
+    """That of the coefficient for the rows which lack a value in it."""
+    return f"{column}={MISSING}"
+
+
+def with_columns(rows: pa.Table, columns: Mapping[str, Any]) -> pa.Table:
+    """In place of those of their names, or else after the others."""
+    for name, values in columns.items():
+        values = pa.array(values) if isinstance(values, np.ndarray) else values
+        place = rows.schema.get_field_index(name)
+        rows = (
+            rows.append_column(name, values) if place < 0 else rows.set_column(place, name, values)
+        )
+    return rows
 
 
 def decoded(rows: pa.Table) -> pa.Table:

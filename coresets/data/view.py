@@ -22,6 +22,7 @@ _SUITABLE = {
     "number": ("number", "boolean"),
     "category": ("number", "boolean", "text", "date"),
     "vector": ("vector",),
+    "date": ("date",),
 }
 
 
@@ -82,6 +83,8 @@ class View:
             if evidence.kind == "text" and not evidence.is_open:
                 examples = listing(evidence.labels.to_pylist())
                 return f"holds {examples}, where the model has a number. Convert it."
+        if self.use == "date" and column.kind == "empty":
+            return None
         if self.use in _SUITABLE and kind_of(self.type) not in _SUITABLE[self.use]:
             return f"holds {self.type}, where the model has a {self.use}. Convert it."
         return None

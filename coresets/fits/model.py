@@ -27,6 +27,7 @@ class Model(ABC, Generic[O, S]):
     FIT: ClassVar[type[AnyFit]]
     METHODS: ClassVar[Collection[str]]
     has_categories: ClassVar[bool] = True
+    keeps_gaps: ClassVar[bool] = False
     needs_full_rank: ClassVar[bool] = True
 
     name: str

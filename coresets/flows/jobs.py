@@ -16,7 +16,13 @@ from coresets.flows import stored
 from coresets.flows.steps import merged, model_of, recipe_for
 from coresets.models.catalogue import MODELS, every_option, model_for
 from coresets.options.declaration import Given
-from coresets.options.groups import FitOptions, InputOptions, ScanOptions, SketchOptions
+from coresets.options.groups import (
+    ColumnOptions,
+    FitOptions,
+    InputOptions,
+    ScanOptions,
+    SketchOptions,
+)
 from coresets.scan.archive import dump_summary
 from coresets.scan.finding import Finder
 from coresets.scan.progress import Progress
@@ -88,7 +94,10 @@ def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary
         model = model_for(given["model"], given)
         recipe = recipe_for(model, given)
         rows = finder if data is None else data
-        summary, scanner = summarized(model.summarize, recipe, source, progress, data=rows)
+        like = stored.precedent_at(ColumnOptions(given).like)
+        summary, scanner = summarized(
+            model.summarize, recipe, source, progress, data=rows, like=like
+        )
     updates = {"input": changes.updates, "engine": source.engine, "master": source.master}
     return amended(summary, minus, InputOptions(updates), progress), scanner
 
@@ -133,5 +142,6 @@ def _of_batch(
             return model.scan_at(scanner, held)
         return model.summarize(scanner)
 
-    options, like = InputOptions(given), held.precedent if held else None
+    options = InputOptions(given)
+    like = held.precedent if held else stored.precedent_at(ColumnOptions(given).like)
     return summarized(summarize, recipe, options, progress, *marks, data=data, like=like)[0]

@@ -8,6 +8,7 @@ from operator import attrgetter
 from coresets.data.listing import Lister
 from coresets.data.names import matching, spelt
 from coresets.data.pooling import POOLING
+from coresets.data.precedent import Precedent
 from coresets.data.types import Kind
 from coresets.errors import InputError, OnlySparkError, flag, listing
 from coresets.fits.files import MODEL, document_in, load
@@ -24,6 +25,7 @@ from coresets.scan.merge import sketch_traits
 from coresets.scan.summary import Summary
 from coresets.store.folder import is_ours, read_folder
 from coresets.store.formats import Files
+from coresets.store.nightly import read_result
 from coresets.summaries.sketches import PROJECTIONS
 
 
@@ -37,6 +39,16 @@ def account_of(files: Files) -> Account:
         return fit_in(files)._account()
     facts = Facts.model_validate_json(files[SUMMARY])
     return Account(MODELS[facts.model].model.FIT._RECORD.title_for(facts), facts)
+
+
+def precedent_at(path: str | None) -> Precedent | None:
+    """What a stored summary, fit or nightly store has settled."""
+    if path is None:
+        return None
+    files = read_result(path)
+    return (
+        load_summary(files).precedent if SUMMARY in files else fit_in(files)._scorer.value.precedent
+    )
 
 
 def summaries_at(inputs: Sequence[str], lister: Lister) -> list[Place]:
@@ -125,6 +137,8 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
         yield "keep", f"only the columns {listing([*schema.required, *schema.keep])}"
     if "epsilon" in given and not _has_size_for(summary, given["epsilon"]):
         yield "epsilon", f"size {summary.size}"
+    if "missing" in given and (asked.missing == "keep") != bool(schema.filled):
+        yield "missing", f"missing values {'kept' if schema.filled else 'dropped'}"
     if asked.missing == "error" and summary.profile.dropped.missing:
         yield "missing", f"missing values in {listing(summary.profile.dropped.missing)}"
 

@@ -23,7 +23,7 @@ def _parameter(name: str, meaning: str, converter: Any) -> Param[Any]:
 
 
 class _Sampler(Stage, HasFeaturesCol, HasLabelCol, HasWeightCol, HasOutputCol, HasSeed):
-    model = _parameter("model", "logistic, linear or gmm", TypeConverters.toString)
+    model = _parameter("model", "A regression, such as logistic, or gmm", TypeConverters.toString)
     size = _parameter("size", "The most rows, by default to suit the model", TypeConverters.toInt)
     k = _parameter("k", "For gmm, the number of clusters to preserve", TypeConverters.toInt)
 

@@ -1,131 +1,148 @@
-"""MLlib's three estimators, fitted by coresets."""
+"""MLlib's estimators, fitted by coresets. Saved pipelines know them by this module's name."""
 
-import math
-import warnings
 from typing import Any
 
 import numpy as np
-from pyspark.ml import Estimator
 from pyspark.ml.classification import LogisticRegressionModel, _LogisticRegressionParams
 from pyspark.ml.clustering import GaussianMixtureModel, _GaussianMixtureParams
 from pyspark.ml.linalg import DenseMatrix, DenseVector
-from pyspark.ml.regression import LinearRegressionModel, _LinearRegressionParams
+from pyspark.ml.regression import (
+    GeneralizedLinearRegressionModel,
+    LinearRegressionModel,
+    _GeneralizedLinearRegressionParams,
+    _LinearRegressionParams,
+)
 from pyspark.ml.wrapper import JavaWrapper
 from pyspark.sql import DataFrame
 
-from coresets import api
-from coresets.api.vectors import FAINT_SCALE, coefficients_of, components_of, vector_length
+from coresets.api.vectors import class_coefficients_of, components_of
+from coresets.data.outcome import MOST_CLASSES
+from coresets.engine.frames import Frame
+from coresets.engine.plans import is_shuffled
 from coresets.engine.sessions import is_connect
-from coresets.errors import InputError, UnsettledError, keywords_as
-from coresets.flows import jobs
-from coresets.ml.stage import Stage
-from coresets.scan.progress import quiet
+from coresets.errors import InputError, UnnamedClassError, listing
+from coresets.ml.fitter import PACKAGE, Fitter, RegressionFitter, slopes_and_intercept, width_of
 
-_PACKAGE = "org.apache.spark.ml"
-# MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.
-_WEAK_SCALE = 100.0
-_PARAMETERS = {"components": "k", "max_scans": "maxIter", "l2": "regParam", "weight": "weightCol"}
-
-
-class _Fitter(Stage, Estimator[Any]):
-    """Any parameter but the ``_HONOURED`` ones has to keep its default."""
-
-    _HONOURED: tuple[str, ...] = ()
-
-    def _check_classic(self, model: str, dataset: DataFrame) -> None:
-        if not is_connect(dataset):
-            return
-        options: dict[str, Any] = {"features": [self._value("featuresCol")]}
-        options |= {"target": self._value("labelCol")} if model != "gmm" else {}
-        options |= {"components": self._value("k")} if model == "gmm" else {}
-        options |= {
-            "weight": self._value("weightCol"),
-            "l2": self._value("regParam") if model != "gmm" else None,
-        }
-        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items() if value)
-        raise InputError(
-            f"{type(self).__name__} builds MLlib's model in the JVM, which Spark Connect hides. "
-            f"Use fit = coresets.fit({model!r}, rows, {keywords}), and then fit.transform(rows)."
-        )
-
-    def _fitted(self, model: str, dataset: DataFrame, **options: Any) -> Any:
-        self._check_classic(model, dataset)
-        self._check()
-        options |= self._columns() | {"model": model, "max_scans": self._value("maxIter")}
-        with keywords_as(**_PARAMETERS):
-            given, rows = jobs.arguments(dataset, options)
-            return jobs.fit(given, quiet, rows)
-
-    def _check(self) -> None:
-        honoured = {*self._HONOURED, "maxIter", "tol"}
-        if self.hasParam("regParam") and not self._value("regParam"):
-            honoured |= {"elasticNetParam", "standardization"}  # There is no penalty to shape.
-        for name in (parameter.name for parameter in self.params if self.isSet(parameter)):
-            value = self.getOrDefault(name)
-            default = self._defaultParamMap.get(self.getParam(name))
-            if name not in honoured and not name.endswith("Col") and value != default:
-                remedy = "Leave it unset" if default is None else f"Leave it at {default!r}"
-                raise InputError(
-                    f"{type(self).__name__} does not support {name}={value!r}. {remedy}, or fit "
-                    "MLlib's own to the output of coresets.ml.Coreset."
-                )
-
-    def _model(self, kind: Any, java_class: str, *arguments: Any) -> Any:
-        made = JavaWrapper._new_java_obj(f"{_PACKAGE}.{java_class}", self.uid, *arguments)
-        model = self._copyValues(kind(made))
-        model._transfer_params_to_java()
-        return model
+_LOGISTIC = "classification.LogisticRegressionModel"
+_DEFAULT_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "gamma": "inverse"}
+_GLMS = {
+    ("gaussian", "identity"): "linear",
+    ("binomial", "logit"): "logistic",
+    ("binomial", "probit"): "probit",
+    **{(family, "log"): family for family in ("poisson", "gamma", "tweedie")},
+}
+_MOST_REFITS = 8
 
 
-class LogisticRegression(_Fitter, _LogisticRegressionParams):
-    """Binary. ``maxIter`` limits the scans, and a smaller ``tol`` tightens the tolerance."""
+class LogisticRegression(RegressionFitter, _LogisticRegressionParams):
+    """Binomial or multinomial. ``maxIter`` limits the scans, and ``tol`` sets the tolerance."""
 
     _HONOURED = ("regParam", "threshold", "thresholds", "family")
 
     def _fit(self, dataset: DataFrame) -> LogisticRegressionModel:
-        if self.getFamily().lower() not in ("auto", "binomial"):
+        if (family := self.getFamily().lower()) not in ("auto", "binomial", "multinomial"):
             raise InputError(f"LogisticRegression does not support family={self.getFamily()!r}.")
         self._checkThresholdConsistency()
-        prior = {"l2": penalty} if (penalty := self.getRegParam()) else {"prior_scale": _WEAK_SCALE}
-        tolerance = min(max(100 * math.sqrt(self.getTol()), 1e-6), 0.1)
-        options = {"target": self.getLabelCol(), "tolerance": tolerance}
-        fit = self._fitted("logistic", dataset, **options, **prior)
-        if fit._record.overruled:  # Even that prior can be too narrow. The default one yields.
-            fit = self._fitted("logistic", dataset, **options)
-        fit._announced()
-        if not (accuracy := fit.to_dict()["accuracy"])["converged"]:
-            distance = accuracy["distance"]
-            message = f"The fit may be {distance:.2g} standard errors off. Raise maxIter."
-            warnings.warn(message, stacklevel=2)
-        intercept, slopes = coefficients_of(fit, _width(fit))
-        name = "classification.LogisticRegressionModel"
-        return self._model(LogisticRegressionModel, name, DenseVector(slopes), intercept)
+        if family == "multinomial" or (family == "auto" and self._shows_third_class(dataset)):
+            return self._multinomial(dataset)
+        try:
+            fit = self._anchored("logistic", dataset, l2=self.getRegParam() or None)
+        except UnnamedClassError:
+            if family == "binomial":
+                raise
+            return self._multinomial(dataset)
+        self._announce(fit)
+        return self._model(LogisticRegressionModel, _LOGISTIC, *slopes_and_intercept(fit))
+
+    def _shows_third_class(self, dataset: DataFrame) -> bool:
+        """Among the first rows, where those are quick to get. It spares a binomial attempt."""
+        label = self.getLabelCol()
+        if is_connect(dataset) or label not in dataset.columns or is_shuffled(Frame.of(dataset)):
+            return False
+        labels = (row[0] for row in dataset.select(dataset[f"`{label}`"]).head(1000))
+        return any(isinstance(value, int | float) and value > 1 for value in labels)
+
+    def _multinomial(self, dataset: DataFrame) -> LogisticRegressionModel:
+        fit = self._anchored("multinomial", dataset, l2=self.getRegParam() or None)
+        if odd := listing(c for c in fit.classes if not c.isdigit() or int(c) >= MOST_CLASSES):
+            raise InputError(
+                f"The labelCol {self.getLabelCol()!r} holds {odd}, and MLlib's classes are 0, 1, 2 "
+                "and so on. Put a StringIndexer first."
+            )
+        self._announce(fit)
+        count = 1 + max(map(int, fit.classes))
+        intercepts, slopes = class_coefficients_of(fit, count, width_of(fit))
+        matrix = DenseMatrix(count, slopes.shape[1], slopes.ravel(), isTransposed=True)
+        parts = matrix, DenseVector(intercepts), count, True
+        return self._model(LogisticRegressionModel, _LOGISTIC, *parts)
 
 
-class LinearRegression(_Fitter, _LinearRegressionParams):
+class LinearRegression(RegressionFitter, _LinearRegressionParams):
     """Exact in one scan, which meets any ``maxIter``, ``tol`` and ``solver``."""
 
     _HONOURED = ("regParam", "fitIntercept", "solver")
 
     def _fit(self, dataset: DataFrame) -> LinearRegressionModel:
-        self._check_classic("linear", dataset)
-        self._check()
-        summary = api.summarize("linear", dataset, target=self.getLabelCol(), **self._columns())
-        facts = summary.to_dict()
-        if (mean := facts["total_weight"] / facts["rows"]) < 0.5:  # To MLlib they may be shares.
-            weight = self.getWeightCol()
-            return self._fit(dataset.withColumn(weight, dataset[weight] / mean))
-        options = {"no_intercept": not self.getFitIntercept()}
-        try:
-            fit = api.fit("linear", summary, l2=self.getRegParam(), **options)
-        except UnsettledError:
-            fit = api.fit("linear", summary, prior_scale=FAINT_SCALE, **options)
-        intercept, slopes = coefficients_of(fit, _width(fit))
         name = "regression.LinearRegressionModel"
-        return self._model(LinearRegressionModel, name, DenseVector(slopes), intercept)
+        return self._model(LinearRegressionModel, name, *self._least_squares(dataset))
 
 
-class GaussianMixture(_Fitter, _GaussianMixtureParams):
+class GeneralizedLinearRegression(RegressionFitter, _GeneralizedLinearRegressionParams):
+    """Gaussian with the identity link; binomial with logit or probit; and Poisson, gamma and
+    Tweedie with log. ``maxIter`` limits the scans, and ``tol`` sets the tolerance."""
+
+    _HONOURED = ("family", "link", "variancePower", "linkPower", "regParam", "fitIntercept")
+
+    def _fit(self, dataset: DataFrame) -> GeneralizedLinearRegressionModel:
+        model, offset = self._model_name(), self._value("offsetCol") or None
+        if model == "linear":
+            label = self.getLabelCol()
+            rows = (
+                dataset.withColumn(label, dataset[label] - dataset[offset]) if offset else dataset
+            )
+            parts = self._least_squares(rows)
+        elif not self.getFitIntercept():
+            raise InputError(
+                f"A {model} regression always has an intercept. Leave fitIntercept set."
+            )
+        else:
+            power = self.getVariancePower() if model == "tweedie" else None
+            fit = self._penalised(model, dataset, offset=offset, variance_power=power)
+            self._announce(fit)
+            parts = slopes_and_intercept(fit)
+        name = "regression.GeneralizedLinearRegressionModel"
+        return self._model(GeneralizedLinearRegressionModel, name, *parts)
+
+    def _model_name(self) -> str:
+        family, link = self.getFamily().lower(), self._value("link")
+        if family == "tweedie":
+            power, link_power = self.getVariancePower(), self._value("linkPower")
+            family = {0.0: "gaussian", 1.0: "poisson", 2.0: "gamma"}.get(power, family)
+            link_power = 1 - power if link_power is None else link_power
+            link = {0.0: "log", 1.0: "identity"}.get(link_power, f"power {link_power:g}")
+        link = (link or _DEFAULT_LINKS.get(family, "")).lower()
+        if (family, link) not in _GLMS:
+            known = ", ".join(f"{own} with {way}" for own, way in _GLMS)
+            raise InputError(
+                f"GeneralizedLinearRegression does not support the {family} family with the {link} "
+                f"link. Set link, or for tweedie linkPower=0, to give one of these: {known}."
+            )
+        return _GLMS[family, link]
+
+    def _penalised(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+        """MLlib multiplies its penalty by the rows' mean information, which depends on the fit."""
+        if not (asked := self.getRegParam()):
+            return self._anchored(model, dataset, **options)
+        penalty = asked
+        for _ in range(_MOST_REFITS):
+            fit = self._anchored(model, dataset, l2=penalty, no_standardize=True, **options)
+            before, penalty = penalty, asked * fit._mean_information()
+            if abs(penalty / before - 1) < 1e-4:
+                break
+        return fit
+
+
+class GaussianMixture(Fitter, _GaussianMixtureParams):
     """``maxIter`` limits the scans. ``tol``, if set, is the gain a row that is worth one."""
 
     _HONOURED = ("k", "seed")
@@ -139,7 +156,7 @@ class GaussianMixture(_Fitter, _GaussianMixtureParams):
         if self.isSet("tol"):
             options["tolerance"] = max(self.getTol(), 1e-12)
         fit = self._fitted("gmm", dataset, **options)._announced()
-        means, covariances = components_of(fit, width := _width(fit))
+        means, covariances = components_of(fit, width := width_of(fit))
         # MLlib's density takes a pseudo-inverse, which ignores any direction as thin as this.
         values = np.linalg.eigvalsh(fit.covariances)
         if (values[:, 0] <= 2 * width * np.finfo(float).eps * values[:, -1]).any():
@@ -148,7 +165,7 @@ class GaussianMixture(_Fitter, _GaussianMixtureParams):
                 "Put a StandardScaler first."
             )
         gateway = dataset.sparkSession.sparkContext._gateway
-        java_class = f"{_PACKAGE}.stat.distribution.MultivariateGaussian"
+        java_class = f"{PACKAGE}.stat.distribution.MultivariateGaussian"
         matrices = (DenseMatrix(width, width, covariance.ravel()) for covariance in covariances)
         pairs = zip(map(DenseVector, means), matrices, strict=True)
         gaussians = [JavaWrapper._new_java_obj(java_class, *pair) for pair in pairs]
@@ -158,9 +175,3 @@ class GaussianMixture(_Fitter, _GaussianMixtureParams):
             JavaWrapper._new_java_array(fit.weights.tolist(), gateway.jvm.double),  # type: ignore[union-attr]
             JavaWrapper._new_java_array(gaussians, getattr(gateway.jvm, java_class)),  # type: ignore[union-attr]
         )
-
-
-def _width(fit: Any) -> int:
-    if (length := vector_length(fit)) is None:
-        raise InputError("The featuresCol is not a vector. Make one with VectorAssembler.")
-    return length

@@ -70,8 +70,14 @@ class ColumnOptions(Options, panel="Columns"):
     )
     keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
     weight: str | None = option(None, "COL", "Frequency weights: 3 means the row three times.")
-    missing: Literal["drop", "error"] = option(
-        "drop", "drop|error", "What to do with a row that lacks a value."
+    missing: Literal["drop", "keep", "error"] = option(
+        "drop", "POLICY", "For a row that lacks a value: drop, keep (in a regression) or error."
+    )
+    like: Address = option(
+        None,
+        "DIR",
+        "A summary or fit whose knots and spellings to share, so as to merge.",
+        is_path=True,
     )
 
 

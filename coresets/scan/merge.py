@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from coresets.data.conversion import in_one_type
 from coresets.data.encoding import Encoding
+from coresets.data.feature import Feature
 from coresets.data.pooling import POOLING
 from coresets.data.profile import Profile
-from coresets.data.schema import Feature, Schema
+from coresets.data.schema import Schema
 from coresets.data.values import decoded
-from coresets.errors import InputError, flag
+from coresets.errors import InputError, flag, listing
 from coresets.scan.factoring import Factor, merge_factors
 from coresets.scan.sketching import Sketching
 from coresets.scan.summary import Factored, Sampled, Sketched, Summary
@@ -62,13 +63,15 @@ def sketch_traits(summary: Summary) -> dict[str, int]:
 
 def _traits(summary: Summary) -> dict[str, str]:
     schema = summary.schema
-    roles = {f.name: f"a {'folded ' * (f.name in schema.folded)}{f.kind}" for f in schema.features}
+    features = *schema.read.features, *schema.features
+    roles = {f.name: f"a {'folded ' * (f.name in schema.folded)}{f.kind}" for f in features}
     settings = {flag(n): str(v) for n, v in (summary.settings | sketch_traits(summary)).items()}
     return {
         "the model": summary.model,
         "the method": summary.method,
         **settings,
         "the target": schema.label.rule if schema.label else str(schema.target),
+        "--missing": "keep" if schema.filled else "drop",
         "the weight column": "absent" if schema.weight is None else repr(schema.weight),
         "the key column": "absent" if schema.key is None else repr(schema.key),
     } | {f"column {n!r}": role for n, role in (dict.fromkeys(schema.keep, "kept") | roles).items()}
@@ -88,6 +91,18 @@ def check_alike(summaries: Mapping[str, Summary]) -> None:
             if named[0] in map(flag, POOLING):
                 remedy = f"Give {named[0]}."
             raise InputError(f"Cannot merge: {clashes}. {remedy}")
+    _check_settled_alike(summaries)
+
+
+def _check_settled_alike(summaries: Mapping[str, Summary]) -> None:
+    formulas = ((folder, summary.schema.formula) for folder, summary in summaries.items())
+    (here, mine), *others = ((folder, own.steps if own else ()) for folder, own in formulas)
+    for there, theirs in others:
+        if unlike := listing(step.name for step in mine if step not in theirs):
+            raise InputError(
+                f"Cannot merge: {here} and {there} each settled knots, baselines or a time zone of "
+                f"their own for {unlike}. Summarise one again with --like and the other's folder."
+            )
 
 
 def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
@@ -137,7 +152,9 @@ def _union(coresets: Sequence[Coreset], schema: Schema) -> Coreset:
     names, columns = tables[0].column_names, []
     for name in names:
         try:
-            columns.append(in_one_type([table[name] for table in tables], schema.uses[name]))
+            columns.append(
+                in_one_type([table[name] for table in tables], schema.uses.get(name, "kept"))
+            )
         except InputError as error:
             raise InputError(f"Cannot merge: column {name!r} {error.written}") from None
     rows = [pa.table(list(own), names) for own in zip(*columns, strict=True)]

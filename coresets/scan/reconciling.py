@@ -7,6 +7,7 @@ import pyarrow as pa
 from coresets.data.evidence import are_boolean
 from coresets.data.precedent import Precedent
 from coresets.data.spelling import TRUTHS, Vocabulary, synonyms
+from coresets.errors import InputError
 from coresets.scan import retyping
 from coresets.scan.summary import Summary
 
@@ -18,6 +19,8 @@ def reconciled(
     in some and holds such words in others becomes the same in all. Any other clash remains."""
     parts = list(summaries.values())
     for name in dict.fromkeys(name for part in parts for name in part.schema.categories):
+        if any(name in _computed(part) for part in parts):
+            continue
         if all(name in part.schema.required for part in parts):
             parts = _in_one_spelling(_of_one_kind(parts, name), name, lead)
     return dict(zip(summaries, _with_one_label(parts), strict=True))
@@ -26,6 +29,8 @@ def reconciled(
 def _of_one_kind(parts: list[Summary], name: str) -> list[Summary]:
     numbers = [part for part in parts if name in part.schema.numbers]
     categories = [part for part in parts if name in part.schema.categories]
+    if any(part.schema.formula or part.schema.filled for part in parts):
+        return parts
     if not numbers or not all(retyping.is_flag(part, name) for part in numbers):
         return parts
     words = {word for part in numbers for word in part.schema.feature(name).words}
@@ -55,7 +60,14 @@ def _in_one_spelling(parts: list[Summary], name: str, lead: Precedent | None) ->
     settled = lead.levels.get(name) if lead else None
     if lead and settled is not None:
         known.append(Vocabulary(settled, lead.schema.feature(name).label_origins))
-    spellings = synonyms(known, settled)
+    spellings, formula = synonyms(known, settled), parts[0].schema.formula
+    is_built_on = formula is not None and any(name in step.needs for step in formula.steps)
+    labels = (label for part in parts for label in _labels(part, name).to_pylist())
+    if is_built_on and any(label in spellings for label in labels):
+        raise InputError(
+            f"Cannot merge: the levels of {name!r} are spelt in different ways, and the formula "
+            "has built on them. Summarise one part again with --like and the other's folder."
+        )
     return [retyping.respelt(part, name, spellings) if spellings else part for part in parts]
 
 
@@ -70,6 +82,10 @@ def _with_one_label(parts: list[Summary]) -> list[Summary]:
     if label.comparison != "==" or not are_boolean({*classes, str(label.value)}):
         return parts
     return [retyping.with_label(part, label, classes) for part in parts]
+
+
+def _computed(part: Summary) -> frozenset[str]:
+    return part.schema.formula.names if part.schema.formula else frozenset()
 
 
 def _labels(part: Summary, name: str) -> pa.Array:

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from coresets.data.conversion import Spelling
 from coresets.data.encoding import Encoding
 from coresets.data.evidence import words_beside
+from coresets.data.feature import Feature
 from coresets.data.label import Label, response
 from coresets.data.levels import Levels
-from coresets.data.schema import Feature
 from coresets.data.spelling import TRUTHS, Origin
 from coresets.data.spread import Spread, Spreads
 from coresets.data.terms import Indicators, Scaled

@@ -23,9 +23,11 @@ from coresets.scan.factoring import Factor, FactorScan
 from coresets.scan.limits import kept_levels
 from coresets.scan.progress import Progress
 from coresets.scan.scans import Aggregator, Expanding, Sampling
+from coresets.scan.settling import Settling, SettlingScan
 from coresets.scan.summary import Sampled, Settings, absorbs
 from coresets.scan.table import Plan, Table
 from coresets.scores import LocalScores
+from coresets.scores.anchored import opening_scores
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.sketches.sketch import MOST_CELLS
@@ -50,7 +52,7 @@ class Recipe:
     seed: int
     settings: Settings
     columns: Selection | Schema
-    missing: Literal["drop", "error"] = "drop"
+    missing: Literal["drop", "keep", "error"] = "drop"
     budget: ScanOptions = field(default_factory=lambda: ScanOptions({}))
     is_compact: bool = False
     needs_full_rank: bool = False
@@ -59,6 +61,9 @@ class Recipe:
 
 @dataclass
 class Scanner:
+    """Until a formula is settled, the reader has only a draft of the ``schema``."""
+
+    schema: Schema
     table: Table
     plan: Plan
     reader: Reader
@@ -66,6 +71,7 @@ class Scanner:
     is_part: bool = False
     scans: int = field(default=0, init=False)
     known_factor: Factor | None = field(default=None, init=False)
+    opening: kinds.Draw | None = field(default=None, init=False)
     pooled: dict[str, Levels] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -77,8 +83,8 @@ class Scanner:
         _check_size(recipe.size or 0, plan.splits)
         Pooling.of(recipe.settings, schema)
         is_compact = recipe.is_compact and recipe.method not in _DENSE_METHODS
-        reader = Reader(schema, recipe.missing, is_compact, absorbs(recipe.method, schema))
-        return cls(table, plan, reader, recipe, is_part)
+        reader = Reader(schema.draft, recipe.missing, is_compact, absorbs(recipe.method, schema))
+        return cls(schema, table, plan, reader, recipe, is_part)
 
     @property
     def engine(self) -> Engine:
@@ -104,6 +110,31 @@ class Scanner:
                 raise
         return summarize(self)
 
+    def settle(self) -> Self:
+        """Give a formula its knots and baselines, with a scan if it still lacks any."""
+        if (settling := self.settling()) is None:
+            return self
+        found, rows = settling
+        self.schema = replace(self.schema, formula=found.formula(self.recipe.settings))
+        self.reader, self.pooled = replace(self.reader, schema=self.schema, kept={}), {}
+        rows = replace(rows, rows=self.schema.completed(rows.rows, self.table.name))
+        profile = Profile.of(rows, found.profile.dropped, self.schema)
+        profile = replace(
+            profile, rows=found.profile.rows, positive_rows=found.profile.positive_rows
+        )
+        self.opening = kinds.Draw(profile, rows)
+        return self
+
+    def settling(self) -> tuple[Settling, Coreset] | None:
+        """That scan, if it is needed."""
+        recipe, formula = self.recipe, self.schema.formula
+        if formula is None or formula.is_settled:
+            return None
+        first = kinds.FirstScan(self.reader, opening_scores, recipe.size, recipe.seed, self._stored)
+        draw, tallies = self.run("settling", SettlingScan(first, formula), self._draw_cells)
+        self.check(draw.profile)
+        return Settling(self.schema, draw.profile, tallies), draw.coreset
+
     def count(self) -> Profile:
         """A scan for the rows and levels alone."""
         return self.run("counting", kinds.ProfileScan(self.reader), self._unknown_cells + 1)
@@ -113,8 +144,7 @@ class Scanner:
         scan = kinds.FirstScan(
             self.reader, scores, self.recipe.size, self.recipe.seed, self._stored
         )
-        cells = (self.recipe.size or 50_000) * self.splits[0].width + self._unknown_cells
-        draw = self.run("sampling", scan, cells)
+        draw = self.run("sampling", scan, self._draw_cells)
         self.check(draw.profile)
         return self.summary(draw.profile, draw.coreset)
 
@@ -129,8 +159,11 @@ class Scanner:
     def pilot(self, scores: LocalScores) -> tuple[Sampled, float] | None:
         """A summary of a few rows of a large table, and the share of its rows that they are.
 
-        For a single pass, a table need not be so large that a pilot saves time.
+        For a single pass, a table need not be so large that a pilot saves time. The scan
+        that settled a formula has drawn one already, which stands for all rows.
         """
+        if self.opening is not None:
+            return self.summary(self.opening.profile, self.opening.coreset), 1
         if (pilot := self.plan.rows.pilot(self.splits, self.is_single_pass)) is None:
             return None
         seed = stable_hash(self.recipe.seed, "pilot")
@@ -232,7 +265,12 @@ class Scanner:
     @property
     def _stored(self) -> int:
         """The most values that a block holds for a row."""
-        return self.splits[0].width if self.reader.is_compact else MOST_COEFFICIENTS
+        computed = len(self.schema.formula.names) if self.schema.formula else 0
+        return self.splits[0].width + computed if self.reader.is_compact else MOST_COEFFICIENTS
+
+    @property
+    def _draw_cells(self) -> int:
+        return (self.recipe.size or 50_000) * self.splits[0].width + self._unknown_cells
 
     @property
     def _unknown_cells(self) -> int:
@@ -262,6 +300,8 @@ def _schema_for(table: Table, recipe: Recipe) -> tuple[Schema, list[str]]:
         return replace(schema, queries=queries), []
     table.settle(columns.candidates(table.columns))
     schema, left_out = columns.resolve(table.columns, table.name)
+    if schema.formula is not None and table.like is not None:
+        schema = replace(schema, formula=schema.formula.following(table.like.schema.formula))
     return replace(schema, missing_words=table.opened.outline.missing, queries=queries), left_out
 
 

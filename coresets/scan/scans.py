@@ -5,7 +5,7 @@ scores. Later scans share one encoding, and feed each block to an aggregator. A 
 scan that starts from a fit to other rows, and so does the work of both.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import starmap
 from typing import Generic, Protocol, TypeVar
@@ -89,13 +89,15 @@ class FirstScan:
     rows: int = 0
 
     def map(self, split: Split) -> Draw:
+        return self.merge(self.draws(split))
+
+    def draws(self, split: Split) -> Iterator[Draw]:
+        """Each block, with all its rows."""
         schema = self.reader.schema
         # Counting levels and entries is slow over short blocks.
         batches = self.reader.read(split, 0 if schema.categories or schema.vectors else split.width)
-        return self.merge(
-            Draw(Profile.of(rows, lost, schema), replace(rows, numbers=None))
-            for rows, lost in batches
-        )
+        for rows, lost in batches:
+            yield Draw(Profile.of(rows, lost, schema), replace(rows, numbers=None))
 
     def merge(self, parts: Iterable[Draw]) -> Draw:
         return merge_and_reduce(parts, self._reduce, self._is_full)

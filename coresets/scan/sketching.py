@@ -66,6 +66,10 @@ class SketchScan:
     with_spreads: bool = False
     power: float = 0.5
 
+    def __post_init__(self) -> None:
+        if self.reader.schema.filled:
+            raise InputError("A sketch cannot keep missing values. Use the default --method.")
+
     def map(self, split: Split) -> Sketching:
         schema, profile, census = self.reader.schema, Profile.empty(Dropped()), Census.empty()
         profiled = Profile.of if self.with_spreads else Profile.counted
@@ -87,13 +91,15 @@ class SketchScan:
         numbers = (modelled(rows.rows[name], schema.logged) for name in schema.numbers)
         columns = [np.ones(len(rows)), *map(as_numbers, numbers)]
         self.projection.add(sketch.columns[: len(columns)], rows.ids, scale, columns)
-        places = []
+        places, sizes = [], []
         for name in schema.categories:
             levels, codes = as_codes(rows.rows[name])
             sketch = sketch.widened(names := [(name, level) for level in levels])
             places.append(sketch.places(names)[codes])
+            times = schema.feature(name).times
+            sizes.append(scale if times is None else scale * as_numbers(rows.rows[times]))
         if places:
-            ids, amounts = np.tile(rows.ids, len(places)), np.tile(scale, len(places))
+            ids, amounts = np.tile(rows.ids, len(places)), np.concatenate(sizes)
             self.projection.add_entries(sketch.columns, ids, np.concatenate(places), amounts)
         for name in schema.vectors:
             vectors = Vectors.of(rows.rows[name])

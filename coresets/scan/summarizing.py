@@ -32,15 +32,18 @@ def summarized(
     *marks: str,
     data: object = None,
     like: Precedent | None = None,
+    settles: bool = True,
 ) -> tuple[S, Scanner]:
     """A summary of the input or ``data``, and the scanner that made it.
 
-    ``marks`` say which part of a larger table it is, and ``like`` what that has settled.
+    ``marks`` say which part of a larger table it is, and ``like`` what that has settled. A
+    formula is settled first, if this part ``settles`` it alone.
     """
     named = recipe.columns.named if isinstance(recipe.columns, Selection) else ()
     table = open_input(options, data, *marks, progress=progress, like=like, named=named)
     try:
-        return _attempt(summarize, table, recipe, bool(marks))
+        work = (lambda scanner: summarize(scanner.settle())) if settles else summarize
+        return _attempt(work, table, recipe, bool(marks))
     except InputError as error:
         if not error.columns or (marks and isinstance(error, EmptyInputError)):
             raise
@@ -55,7 +58,8 @@ def _attempt(
         return scanner.within_limits(summarize), scanner
 
     columns = recipe.columns
-    labelled = matching(columns.categorical, table.columns)
+    declared = columns.labelled if isinstance(columns, Selection) else columns.categorical
+    labelled = matching(declared, table.columns)
     labelled += [name for name, column in table.columns.items() if column.is_category]
     return table.revising(once, labelled)
 
@@ -65,7 +69,7 @@ def _with_other_faults(
 ) -> InputError:
     """Leave out the columns at fault and count the rest, until no more are found."""
     errors, columns = [error], recipe.columns
-    while isinstance(columns, Selection) and len(errors) < _MOST_ROUNDS:
+    while isinstance(columns, Selection) and not columns.formula and len(errors) < _MOST_ROUNDS:
         rest = replace(recipe, columns=(columns := columns.without(errors[-1].columns)))
         try:
             _attempt(lambda scanner: scanner.check(scanner.count()), table, rest, is_part)
@@ -81,7 +85,7 @@ def _with_other_faults(
 
 
 def _told(error: InputError, table: Table) -> str:
-    if not isinstance(error, UnnamedClassError):
+    if not isinstance(error, UnnamedClassError) or error.columns[0] not in table.columns:
         return error.written
     table.look_at([target := error.columns[0]])
     column = table.columns[target]

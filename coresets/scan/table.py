@@ -11,6 +11,7 @@ from coresets.data.cells import Notation
 from coresets.data.column import Column
 from coresets.data.condition import Condition
 from coresets.data.evidence import Evidence
+from coresets.data.formula.steps import Computed
 from coresets.data.levels import MOST_LEVELS
 from coresets.data.names import spelt
 from coresets.data.pilot import Pilot
@@ -142,14 +143,15 @@ class Table:
 
     def check_guesses(self, schema: Schema, profile: Profile) -> None:
         """Raise a ``MisreadError`` if a scan has found what the guesses did not allow for."""
-        levels = profile.levels
+        schema = schema.read
+        levels = {name: found for name, found in profile.levels.items() if name in schema.uses}
         if doubts := [name for name in levels if is_contradicted(self.columns[name], levels[name])]:
             raise MisreadError(f"The levels of {listing(doubts)} need a closer look.", doubts)
         numbers = (name for name in schema.numbers if name in profile.spreads)
         self.look_at(n for n in numbers if may_be_padded(self.columns[n], profile.spreads[n].low))
 
     def padding_notices(self, schema: Schema) -> Iterator[str]:
-        numbers = (name for name in schema.numbers if name != schema.response)
+        numbers = (name for name in schema.read.numbers if name != schema.response)
         if padded := listing(n for n in numbers if self.columns[n].evidence.counts["padded"]):
             yield (
                 f"The values of {padded} have leading zeros, as codes do, and are fitted as "
@@ -157,7 +159,8 @@ class Table:
             )
 
     def plan(self, schema: Schema, copied: Sequence[str] = ()) -> Plan:
-        self._check(schema)
+        zones = self._zone_notices(schema)
+        self._check(schema := schema.read)
         where = Condition.parse(self.where, self.columns) if self.where else None
         uses = [*schema.uses.items(), *(where.columns if where else ())]
         doubts = [name for name, use in uses if View(self.columns[name], use).is_doubtful]
@@ -168,7 +171,7 @@ class Table:
         if where and any(self.columns[name].has_moments for name, _ in where.columns):
             where = replace(where, zone=time_zone())
         splits = planning.reading(source, schema, copied, where, target)
-        notices = [*source.notices, *source.detections(), *self._notices(splits[0])]
+        notices = [*source.notices, *source.detections(), *self._notices(splits[0]), *zones]
         return Plan(engine, splits, rows, notices)
 
     def _check(self, schema: Schema) -> None:
@@ -178,6 +181,14 @@ class Table:
             faults[name] = f"{self.name} has no column {name!r}, which is needed. {hint}"
         InputError.refuse(faults)
         self.opened.check(schema, self.columns)
+
+    def _zone_notices(self, schema: Schema) -> list[str]:
+        steps = (
+            s for s in (schema.formula.steps if schema.formula else ()) if isinstance(s, Computed)
+        )
+        zones = {name: step.zone for step in steps for name in step.needs if step.zone != "UTC"}
+        moments = (n for n in zones if n in self.columns and self.columns[n].has_moments)
+        return [f"The formula reads the times of {n!r} as those of {zones[n]}." for n in moments]
 
     def _notices(self, split: Split) -> Iterator[str]:
         for name, spelling in split.spellings.items():

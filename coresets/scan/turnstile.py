@@ -68,10 +68,10 @@ def _subtracted(summary: Sketched, folder: str, other: Sketched) -> Sketched:
 
 def _updated(summary: Sketched, updates: InputOptions, progress: Progress) -> Sketched:
     schema = summary.schema
-    if schema.key is None or schema.weight is not None or schema.logged:
+    if schema.key is None or schema.weight is not None or schema.logged or schema.formula:
         raise InputError(
-            "--updates needs a sketch that was made with a --key, and no --weight or --log1p. "
-            "Summarise again so, or replace whole rows with --minus."
+            "--updates needs a sketch that was made with a --key, and no --weight, --formula or "
+            "--log1p. Summarise again so, or replace whole rows with --minus."
         )
     columns = Selection(features=(COLUMN, AMOUNT), categorical=(COLUMN,), key=schema.key)
     projection = projection_for(summary.method, summary.size, summary.seed)

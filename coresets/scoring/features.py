@@ -6,10 +6,12 @@ from typing import Self
 import pyarrow as pa
 
 from coresets.data.encoding import Encoding
+from coresets.data.feature import Feature
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Entries, Profile
 from coresets.data.schema import Schema
 from coresets.data.terms import Indicators, Scaled
+from coresets.data.values import gap_name
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,15 @@ class Features:
     def of(cls, schema: Schema, encoding: Encoding, profile: Profile) -> Self:
         varying = {term.column for term in encoding.terms if term.width}
         features = tuple(f for f in schema.features if f.name in varying or f.role != "number")
-        features = tuple(f for f in features if f.name != schema.classes)
+        # Some column has to tell how many rows there are.
+        features = tuple(f for f in features if f.name != schema.classes) or schema.features[:1]
+        needed = Schema(
+            features, logged=schema.logged, folded=schema.folded, offsets=schema.offsets
+        )
+        needed = _with_known_gaps(needed.with_formula(schema.formula), schema, encoding)
         lengths = {n: found.lengths[0] for n, found in profile.vectors.items() if found.lengths}
         pooled = (term.column for term in encoding.categories if term.pools)
         seen = {n: Indicators(n, tuple(profile.unpooled(n).labels.to_pylist())) for n in pooled}
-        # Some column has to tell how many rows there are.
-        needed = Schema(features or schema.features[:1], logged=schema.logged, folded=schema.folded)
-        needed = replace(needed, offsets=schema.offsets)
         return cls(needed, replace(encoding, label=None, outcome=None), lengths, seen)
 
     def precedent(self, fitted: Schema) -> Precedent:
@@ -50,3 +54,17 @@ class Features:
         entries = (term.entry for term in self.encoding.terms if isinstance(term, Scaled))
         indices = tuple(sorted(entry[1] for entry in entries if entry and entry[0] == name))
         return Entries(indices, (self.lengths[name],) if name in self.lengths else ())
+
+
+def _with_known_gaps(needed: Schema, fitted: Schema, encoding: Encoding) -> Schema:
+    """A fit knows nothing of a missing number where none of its own rows lacked that one."""
+    if not needed.filled:
+        return needed
+    marked = {gap_name(name) for name in fitted.numbers}.union(fitted.numbers)
+    unknown = marked.difference(encoding.names)
+
+    def judged(feature: Feature) -> Feature:
+        is_unknown = feature.kind != "category" and gap_name(feature.name) in unknown
+        return replace(feature, is_filled=False) if is_unknown else feature
+
+    return needed.with_each(judged)

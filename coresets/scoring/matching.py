@@ -1,7 +1,7 @@
 """Which of a fit's levels a value is, and what becomes of one that it has not seen."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -16,7 +16,7 @@ from coresets.data.levels import places_of
 from coresets.data.profile import Entries
 from coresets.data.spelling import Origin, folded_label, value_of
 from coresets.data.terms import Indicators
-from coresets.data.values import OTHER, coded, relabelled
+from coresets.data.values import OTHER, coded, relabelled, with_columns
 from coresets.data.vectors import Vectors
 from coresets.errors import InputError, listing
 from coresets.scoring.features import Features
@@ -46,9 +46,20 @@ class Matcher:
     default: Unseen = "missing"
 
     def matched(self, rows: pa.Table) -> Matched:
+        """A formula's columns are computed from the matched levels, and then matched in turn."""
         self._check_vectors(rows)
+        schema, terms = self.features.schema, self.features.encoding.categories
+        computed = schema.formula.names if schema.formula else ()
+        first = self._matched(
+            schema.with_gaps_named(rows), [t for t in terms if t.column not in computed]
+        )
+        rows = schema.completed(first.rows, "The rows to be scored")
+        rows, unseen, resembles = self._matched(rows, [t for t in terms if t.column in computed])
+        return Matched(rows, first.unseen | unseen, first.resembles | resembles)
+
+    def _matched(self, rows: pa.Table, terms: Sequence[Indicators]) -> Matched:
         unseen, resembles, faults = dict[str, Mask](), dict[str, Mask](), {}
-        for term in self.features.encoding.categories:
+        for term in terms:
             name, (labels, codes) = term.column, coded(rows[term.column])
             occurs = np.bincount(codes, minlength=len(labels)) > 0
             is_new = occurs & (places_of(labels, self.features.labels(term)) < 0)
@@ -71,9 +82,8 @@ class Matcher:
                     places[name] = np.isin(codes, np.flatnonzero(is_new)[found])
             known = pc.coalesce(same, alike).fill_null(OTHER if is_pooled else term.levels[0])
             column = relabelled(pc.replace_with_mask(labels, is_new, known), codes)
-            rows = rows.set_column(rows.column_names.index(name), name, column)
+            rows = with_columns(rows, {name: column})
         InputError.refuse(faults)
-        self.features.schema.check(rows, "The rows to be scored")
         return Matched(rows, unseen, resembles)
 
     def _check_vectors(self, rows: pa.Table) -> None:
@@ -89,7 +99,7 @@ class Matcher:
                 own.check_beside(Entries.of(vectors), name)
 
     def _value(self, name: str, label: str) -> str:
-        origins = {*self.origins[name], *self.features.schema.feature(name).label_origins}
+        origins = {*self.origins.get(name, ()), *self.features.schema.feature(name).label_origins}
         return label if origins <= {"text"} else value_of(label, origins)
 
     def _lookup(self, term: Indicators) -> tuple[dict[str, str], dict[str, str]]:

@@ -68,15 +68,16 @@ def encoded(
             "write_predictions."
         )
     if hasattr(rows, "columns") or isinstance(rows, Mapping):
-        table = as_table(rows, features.schema.required)
-    elif features.schema.offsets:
-        raise InputError(f"Give a table with the columns {listing(features.schema.required)}.")
+        table = as_table(rows, features.schema.read.required)
+    elif features.schema.offsets or features.schema.formula:
+        table = as_table(rows)
     elif hasattr(rows, "tocsr") or features.schema.vectors:
         table = _of_vectors(rows, features)
     elif isinstance(table := _of_array(rows, features), np.ndarray):
         return _of_matrix(table, features, missing)
     table, origins = _as_fitted(table, scorer, optional)
     gaps = {n: gaps_in(table[n], f"Column {n!r}") for n in table.column_names}
+    optional = {*optional, *features.schema.filled}
     found = {n: places for n, places in gaps.items() if places is not None and n not in optional}
     if found and missing == "error":
         raise _spoilt(found)
@@ -96,7 +97,7 @@ def _as_fitted(
     names = renamed(table.column_names, fitted.uses, {*fitted.twins, *twins(fitted.uses)})
     table = table.rename_columns([names[name] for name in table.column_names])
     columns, origins, faults = {}, dict[str, Collection[Origin]](), {}
-    for name in schema.required:
+    for name in schema.read.required:
         if (count := len(table.schema.get_all_field_indices(name))) == 1:
             try:
                 columns[name], origins[name] = _read(table[name], name, scorer)

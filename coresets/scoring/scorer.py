@@ -84,6 +84,10 @@ class Scorer(Generic[P]):
         features = (*schema.features, *response)
         target = {name: getattr(fitted, name) for name in ("label", "response", "outcome")}
         schema = replace(schema, features=features, weight=weight, **target)
+        if fitted.formula is not None:
+            known = {feature.name: feature for feature in self.features.schema.read.features}
+            schema = schema.with_formula(fitted.formula)
+            schema = schema.with_each(lambda feature: known.get(feature.name, feature))
         scored, record = self._scan("Evaluating", EvaluateScan, table, schema, options)
         notices = record["notices"]
         if fitted.label is not None:
@@ -154,7 +158,7 @@ class Scorer(Generic[P]):
         self, table: Table, schema: Schema, options: ScoringOptions
     ) -> tuple[Reader, Matcher, Predictor]:
         reader = Reader(schema, options.missing or "drop", self.predictor.is_compact)
-        origins = {name: table.columns[name].origins for name in schema.categories}
+        origins = {name: table.columns[name].origins for name in schema.read.categories}
         return reader, Matcher(self.features, origins, options.unseen), self.predictor
 
     @property

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from coresets.data.encoding import Encoding
+from coresets.data.feature import Feature
 from coresets.data.label import Label
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped
-from coresets.data.schema import Feature, Schema
+from coresets.data.schema import Schema
 from coresets.summaries.coreset import Coreset
 
 SCHEMA = Schema((Feature("n", "number"), Feature("c", "category")), Label("y", "==", 1.0))

@@ -5,10 +5,12 @@ import pytest
 
 from benchmarks.datasets import TASKS
 from benchmarks.reference import maximum_likelihood
-from tests.tables import blobs, people, write_parts
+from tests.tables import blobs, people, policies, write_parts
 
 pytestmark = pytest.mark.spark
 TABLE = people(3000).assign(w=np.resize([1.0, 2, 0.5], 3000), share=1 / 3000, one=1.0, zero=0.0)
+TABLE = TABLE.join(policies(3000)[["years", "claims", "cost", "paid"]])
+TABLE["kind"] = policies(3000).cover.astype("category").cat.codes.astype(float)
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +77,16 @@ def test_a_pipeline_on_flights_predicts_as_mllibs_does(framed, tmp_path):
             "LogisticRegression",
             {"regParam": 0.05, "weightCol": "w", "threshold": 0.3, "tol": 1e-10},
         ),
+        *(
+            ("GeneralizedLinearRegression", {"featuresCol": "x", "tol": 1e-10} | own)
+            for own in [
+                {"regParam": 0.3, "offsetCol": "years"},
+                {"family": "poisson", "labelCol": "claims", "offsetCol": "years", "regParam": 0.2},
+                {"family": "gamma", "link": "log", "labelCol": "cost", "weightCol": "w"},
+                {"family": "tweedie", "variancePower": 1.4, "linkPower": 0.0, "labelCol": "paid"},
+                {"family": "binomial", "link": "probit"},
+            ]
+        ),
         ("LinearRegression", {"regParam": 0.3, "weightCol": "w"}),
         ("LinearRegression", {"weightCol": "share"}),
         ("LinearRegression", {"fitIntercept": False, "featuresCol": "x", "elasticNetParam": 0.5}),
@@ -90,10 +102,31 @@ def test_parameters_mean_what_they_do_in_mllib(rows, name, parameters):
     np.testing.assert_allclose(ours.coefficients, theirs.coefficients, rtol=2e-4, atol=1e-12)
     vectors = [row[0] for row in rows.select(ours.getFeaturesCol()).head(20)]
     assert list(map(ours.predict, vectors)) == pytest.approx(
-        list(map(theirs.predict, vectors)), abs=1e-3
+        list(map(theirs.predict, vectors)), rel=1e-5, abs=1e-3
     )
     predictions = (cells(model, rows, ours.getPredictionCol()) for model in (ours, theirs))
     assert np.abs(np.subtract(*predictions)).mean() < 1e-3
+
+
+@pytest.mark.parametrize("parameters", [{}, {"family": "multinomial", "regParam": 0.05}])
+def test_many_classes_mean_what_they_do_in_mllib(rows, parameters):
+    from pyspark.ml import classification
+
+    from coresets import ml
+
+    parameters |= {"labelCol": "kind", "featuresCol": "x", "tol": 1e-10}
+    ours, theirs = (own.LogisticRegression(**parameters).fit(rows) for own in (ml, classification))
+    matrices = (model.coefficientMatrix.toArray() for model in (ours, theirs))
+    np.testing.assert_allclose(*matrices, atol=1e-4)
+    chances = (cells(model, rows, "probability") for model in (ours, theirs))
+    np.testing.assert_allclose(*chances, atol=1e-4)
+
+
+def test_a_link_that_is_not_ours_is_refused_and_not_replaced(rows):
+    from coresets import ml
+
+    with pytest.raises(ValueError, match="gamma family with the inverse link. Set link"):
+        ml.GeneralizedLinearRegression(family="gamma", labelCol="cost").fit(rows)
 
 
 def test_cross_validation_and_its_saving(rows, tmp_path):

@@ -27,7 +27,7 @@ _DATE = re.compile(r"\{date(?::([^}]+))?\}")
 # The second differs from the first in every part of a date, and each of the others in one.
 _UNLIKE_DAYS = ("2021-03-04", "2034-11-28", "2022-03-04", "2021-04-04", "2021-03-05")
 _COLUMNS = ("target", "positive", "weight", "key", "features", "exclude", "categorical", "keep")
-_IDLE = ("out", "no_rows", "minus", "updates", "sql")
+_IDLE = ("out", "no_rows", "minus", "updates", "sql", "like")
 # What has no bearing on a night's model.
 _INCIDENTAL = {"input", "store", "engine", "master", "keep_versions", "keep_days"}
 
@@ -98,6 +98,7 @@ class Config:
             name: self.given[name] for name in (*TextOptions.declared, "fold") if name in self.given
         }
         values |= {"model": recipe.model, "method": recipe.method, **recipe.settings}
+        values |= {"missing": "keep"} if recipe.missing == "keep" else {}
         if recipe.method in PROJECTIONS:
             epsilon = self.given.get("epsilon")
             values |= {"seed": recipe.seed, "size": recipe.size, "epsilon": epsilon}

@@ -1,13 +1,16 @@
 """The window's summaries: loaded where they still hold, scanned where they do not, and merged."""
 
 import time
-from contextlib import AbstractContextManager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from coresets.data.precedent import Precedent
+from coresets.data.schema import Schema
 from coresets.data.selection import Selection
 from coresets.engine.scan import Report
 from coresets.errors import EmptyInputError, InputError, listing
@@ -20,11 +23,13 @@ from coresets.scan.finding import Bare, Finder
 from coresets.scan.progress import Progress
 from coresets.scan.reconciling import reconciled
 from coresets.scan.scanner import Scanner
+from coresets.scan.settling import Settling
 from coresets.scan.summarizing import summarized
 from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
 from coresets.store.nightly import DAYS, Day, Store
 
+T = TypeVar("T")
 # The states of a day that does not count, and why it does not.
 ABSENT = {
     "missing": "no data",
@@ -90,7 +95,11 @@ class Window:
     def follow(self, published: Summary | None) -> None:
         """Take the columns to be as the store has settled them, or else as all new days show."""
         stored = published or (self.summaries[max(self.summaries)] if self.summaries else None)
-        self.like = stored.precedent if stored and not self.rebuild else self._of_all_days()
+        if stored and not self.rebuild:
+            self.like = stored.precedent
+        else:
+            self.like = self._of_all_days()
+            self._settle_formula()
 
     def scan(self, day: str, guide: Guide | None) -> None:
         """Summarise a day, unless a run that died has left just this summary behind."""
@@ -184,13 +193,28 @@ class Window:
         return True
 
     def _summarized(self, day: str, guide: Guide | None) -> Summary:
+        return self._read(day, partial(self._scanned, day, guide))
+
+    def _settle_formula(self) -> None:
+        """Its knots and baselines come from all days together. A day's faults show later."""
+        parts = []
+        for day in self.listings if "formula" in self.recipe.settings else ():
+            with suppress(InputError):
+                if found := self._read(day, Scanner.settling, settles=False):
+                    parts.append(found[0])
+        if not parts:
+            return
+        formula = Settling.merge(parts).formula(self.recipe.settings)
+        like = self.like or Precedent(Schema(()))
+        self.like = replace(like, schema=replace(like.schema, formula=replace(formula, inputs=())))
+
+    def _read(self, day: str, work: Callable[[Scanner], T], settles: bool = True) -> T:
         def progress(title: str, total: int, unit: str) -> AbstractContextManager[Report]:
             return self.progress(f"{day} {title}", total, unit)
 
         # The day is part of its rows' identity: two days may well have files of equal content.
-        summarize = partial(self._scanned, day, guide)
-        options, finder, like = self.config.of_day(day), self.finder, self.like
-        return summarized(summarize, self.recipe, options, progress, day, data=finder, like=like)[0]
+        how = self.recipe, self.config.of_day(day), progress, day
+        return summarized(work, *how, data=self.finder, like=self.like, settles=settles)[0]
 
     def _of_all_days(self) -> Precedent | None:
         """The columns on which the heads of the days' files disagree, as all of them together show.
@@ -209,8 +233,8 @@ class Window:
             return None
         kinds = {name: {part.kind for part in column.parts} for name, column in columns.items()}
         disputed = {n for n in columns if len(kinds[n]) > 1 and not columns[n].is_doubtful}
-        features = (f for f in schema.features if f.name in disputed)
-        return Precedent(replace(schema, features=tuple(features), label=None))
+        features = (f for f in schema.read.features if f.name in disputed)
+        return Precedent(replace(schema, features=tuple(features), label=None, formula=None))
 
     def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]

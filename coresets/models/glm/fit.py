@@ -62,9 +62,17 @@ class GlmFit(RegressionFit[R, P]):
     def _posterior(self) -> tuple[Posterior, Sparse]:
         """With the matrix that takes coefficients into its columns."""
         encoding = self._encoding
+        return self._solution().posterior(), encoding.change_from(encoding.unscaled()).backward.T
+
+    def _solution(self) -> Solution:
         assert isinstance(self._rows, Sampled)
-        solution = Solution.of(self._rows, self._objective)
-        return solution.posterior(), encoding.change_from(encoding.unscaled()).backward.T
+        return Solution.of(self._rows, self._objective)
+
+    def _mean_information(self) -> float:
+        """What a row tells of its predictor, on average and at a dispersion of 1."""
+        solution = self._solution()
+        expected = solution.scatter.information if solution.scatter else None
+        return float((expected or solution.mode.hessian).core[0, 0] / self._record.total_weight)
 
     @property
     def _objective(self) -> Objective:

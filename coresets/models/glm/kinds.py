@@ -6,7 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar, TypeVar
 
+from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
+from coresets.errors import InputError
 from coresets.models.glm import leverage
 from coresets.models.glm.dispersion import overdispersion_warnings
 from coresets.models.glm.families.bernoulli import BERNOULLI, Bernoulli
@@ -140,6 +142,11 @@ class MultinomialRegression(Glm[GlmOptions]):
     @property
     def family(self) -> Softmax:
         return SOFTMAX
+
+    def selection(self, asked: Selection) -> Selection:
+        if self.options.formula and parse(self.options.formula).offsets:
+            raise InputError("A multinomial regression takes no offset. Leave it out of --formula.")
+        return super().selection(asked)
 
     def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
         classes = solution.summary.fitted.classes

@@ -9,8 +9,9 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from coresets.arrays import Vector
+from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
-from coresets.errors import listing
+from coresets.errors import InputError, listing
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.fit import AnyFit
 from coresets.fits.model import Model
@@ -65,6 +66,7 @@ class Glm(Model[O, Sampled]):
         "anchored": opening_scores,
         "uniform": uniform_scores,
     }
+    keeps_gaps = True
 
     @property
     @abstractmethod
@@ -74,7 +76,10 @@ class Glm(Model[O, Sampled]):
     def _particulars(self, solution: Solution, is_separated: bool) -> Particulars: ...
 
     def selection(self, asked: Selection) -> Selection:
-        return replace(self.options.selection(asked), outcome=self.family.outcome)
+        asked = self.options.selection(asked)
+        if asked.formula and not parse(asked.formula).has_intercept:
+            raise InputError(f"A {self.name} regression always has an intercept. Change --formula.")
+        return replace(asked, outcome=self.family.outcome)
 
     def summarize(self, scanner: Scanner) -> Sampled:
         if (method := scanner.recipe.method) == "anchored":

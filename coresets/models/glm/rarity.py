@@ -27,7 +27,7 @@ def separating(solution: Solution) -> list[str]:
     if summary.fitted.classes is not None:
         return [names[j] for j in _among_classes(solution)] if sees_all else []
     is_left = np.ones(len(block.y), bool)
-    for term in summary.fitted.categories:
+    for term in summary.fitted.groupings:
         weight, positive = term.totals(summary.profile)
         is_full = (block.highest == 1) & (weight - positive <= 1e-12 * weight)
         is_pure = (weight > 0) & ((positive <= 0) | is_full)
@@ -127,7 +127,7 @@ def _skews(solution: Solution) -> dict[str, float]:
     if (classes := encoding.classes) is not None:
         add(classes.name_of, np.array(profile.weight), classes.totals(profile)[0])
         return groups
-    for term in encoding.categories:
+    for term in encoding.groupings:
         add(term.name_of, *term.totals(profile))
     steps = np.flatnonzero(columns.is_step & _is_number(solution))
     sides = columns.sides(lambda b: b.weight), columns.sides(lambda b: b.weight * b.y)

@@ -95,7 +95,7 @@ class Design:
         names = self.encoding.names
         centres, scales = (dict(zip(names, v.tolist(), strict=True)) for v in (means, spreads))
         return self.encoding.rescaled(
-            lambda term: replace(term, centre=centres[term.column], scale=scales[term.column])
+            lambda t: replace(t, centre=centres.get(t.column, 0), scale=scales.get(t.column, 1))
         )
 
 

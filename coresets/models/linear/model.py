@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
+from coresets.errors import InputError
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
 from coresets.models.linear import methods
@@ -34,9 +36,12 @@ _FAINT, _EXACT = 1e7, 1 - 1e-14
 
 class Linear(Model[LinearOptions, Summary]):
     FIT, METHODS = LinearFit, methods.METHODS
+    keeps_gaps = True
 
     def selection(self, asked: Selection) -> Selection:
         asked = self.options.selection(asked)
+        if asked.formula and parse(asked.formula).offsets:
+            raise InputError("For linear, take an offset from the target, as in 'I(y - z) ~ x'.")
         LinearPrior.of(self.options)
         return replace(asked, key=self.options.key, is_target_numeric=True)
 
@@ -47,8 +52,9 @@ class Linear(Model[LinearOptions, Summary]):
         return methods.recompress(pooled)
 
     def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> LinearFit:
-        options = self.options
-        regression = Regression.of(summary, not options.no_intercept, LinearPrior.of(options))
+        options, formula = self.options, summary.schema.formula
+        has_intercept = not options.no_intercept and (formula is None or formula.has_intercept)
+        regression = Regression.of(summary, has_intercept, LinearPrior.of(options))
         level_notices, features = summary.level_notices(), regression.features
         posterior, predictor = regression.posterior, regression.predictor()
         is_amended = options.minus or options.updates

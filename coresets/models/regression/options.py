@@ -42,6 +42,13 @@ class PriorOptions(Options, panel="Regression"):
 
 class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
     target: str | None = option(None, "COL", "The column to predict.", panel="Columns")
+    formula: str | None = option(
+        None,
+        "TEXT",
+        "Such as 'y ~ log(x) + a*b', in place of --target and --features.",
+        panel="Columns",
+        recorded="fixed",
+    )
     l2: Annotated[float, Field(ge=0, le=1e9)] = option(
         0, "P", "A ridge penalty in place of a prior, as MLlib's regParam."
     )
@@ -58,10 +65,14 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
             )
 
     def selection(self, asked: "Selection") -> "Selection":
-        """With the target."""
-        if self.target is None:
-            raise InputError("Name the column to predict with --target. In LIBSVM it is label.")
-        return replace(asked, target=self.target)
+        """With the target, or the formula."""
+        if self.formula and (self.target is not None or asked.features):
+            raise InputError("--formula names the columns. Leave --target and --features out.")
+        if self.target is None and not self.formula:
+            raise InputError(
+                "Name the column to predict with --target or --formula. In LIBSVM it is label."
+            )
+        return replace(asked, target=self.target, formula=self.formula or None)
 
     def _check(self) -> None:
         super()._check()

@@ -9,7 +9,8 @@ import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coresets.data.schema import Feature, Schema
+from coresets.data.feature import Feature
+from coresets.data.schema import Schema
 from coresets.data.text import span
 from coresets.options.groups import InputOptions
 from coresets.scan.inputs import open_input

@@ -7,10 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from coresets.data.feature import Feature
 from coresets.data.label import Label
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped, Reader
-from coresets.data.schema import Feature, Schema
+from coresets.data.schema import Schema
 from coresets.models.glm.kinds import LogisticRegression
 from coresets.scan.scans import Draw, FirstScan
 from coresets.summaries.coreset import Coreset

@@ -1,0 +1,66 @@
+"""statsmodels' fits to all rows, for every family. They have no prior."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+INTERCEPT = "(intercept)"
+
+
+def indicators(features: pd.DataFrame) -> pd.DataFrame:
+    """An intercept, the numbers, and a 0/1 column for each level but the first, by our names."""
+    columns = pd.get_dummies(features, prefix_sep="=", drop_first=True).astype(float)
+    return sm.add_constant(columns, has_constant="add").rename(columns={"const": INTERCEPT})
+
+
+@dataclass(frozen=True)
+class Full:
+    """For a multinomial, ``estimates`` has a row for each class but the first."""
+
+    names: list[str]
+    estimates: np.ndarray
+    covariance: np.ndarray
+    result: Any
+
+    @classmethod
+    def of(cls, model: str, x: pd.DataFrame, y: Any, power: float = 1.5, **more: Any) -> Self:
+        """``more`` goes to statsmodels: an offset, an exposure or frequency weights."""
+        # Columns of one size spare its solvers, and the results are scaled back.
+        sizes = np.sqrt((x**2).mean()).to_numpy()
+        z, families = x.to_numpy() / sizes, sm.families
+        if model in ("multinomial", "probit"):
+            kind = sm.MNLogit if model == "multinomial" else sm.Probit
+            result = kind(np.asarray(y), z, **more).fit(disp=0, maxiter=200, tol=1e-10)
+        else:
+            family = {
+                "logistic": families.Binomial(),
+                "poisson": families.Poisson(),
+                "gamma": families.Gamma(families.links.Log()),
+                "tweedie": families.Tweedie(var_power=power),
+            }[model]
+            glm = sm.GLM(np.asarray(y), z, family, **{k: np.asarray(v) for k, v in more.items()})
+            result = glm.fit(maxiter=300, tol=1e-9, tol_criterion="params")
+        estimates = result.params.T / sizes
+        each = np.resize(sizes, estimates.size)
+        return cls(list(x), estimates, result.cov_params() / np.outer(each, each), result)
+
+    @property
+    def std_errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance)).reshape(self.estimates.shape)
+
+    def distance(self, fit: Any) -> float:
+        errors = self.std_errors.ravel()
+        gap = (self._ordered(fit, fit.estimates) - self.estimates).ravel() / errors
+        squares = gap @ np.linalg.solve(self.covariance / np.outer(errors, errors), gap)
+        return float(np.sqrt(squares / gap.size))
+
+    def error_gap(self, fit: Any) -> float:
+        """The largest relative difference in a standard error."""
+        return float(np.abs(self._ordered(fit, fit.std_errors) / self.std_errors - 1).max())
+
+    def _ordered(self, fit: Any, values: np.ndarray) -> np.ndarray:
+        assert sorted(fit.names) == sorted(self.names), set(fit.names) ^ set(self.names)
+        return values[..., [fit.names.index(name) for name in self.names]]

@@ -1,0 +1,1 @@
+"""Model formulas: their text, the columns that they compute, and the schema that they make."""

@@ -1,0 +1,112 @@
+"""Arithmetic on columns, as data. Only the operations that are listed here can ever run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from coresets.arrays import Vector
+from coresets.data.types import UTC_NAMES
+from coresets.data.values import as_numbers, coded, labelled
+from coresets.errors import InputError
+
+_UNARY = ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "floor", "ceil", "sin", "cos")
+# Those that a formula may call, each with its number of arguments.
+FUNCTIONS = dict.fromkeys(_UNARY, 1) | {"minimum": 2, "maximum": 2}
+_OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in FUNCTIONS} | {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "//": np.floor_divide,
+    "%": np.mod,
+    "**": np.power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+}
+# Monday is weekday 0, and weeks are ISO's.
+DATE_PARTS: dict[str, Callable[[pa.ChunkedArray], pa.ChunkedArray]] = {
+    "year": pc.year,
+    "quarter": pc.quarter,
+    "month": pc.month,
+    "week": pc.iso_week,
+    "day": pc.day,
+    "dayofyear": pc.day_of_year,
+    "weekday": pc.day_of_week,
+    "dayofweek": pc.day_of_week,
+    "hour": pc.hour,
+    "minute": pc.minute,
+    "second": pc.second,
+}
+
+
+class UndefinedError(Exception):
+    """An operation has no finite value in some row."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+@dataclass(frozen=True)
+class Expression:
+    """An operation on ``operands``, or else one of these: a ``number``, whose ``value`` it is; a
+    ``column`` as it stands; a part of its date; whether it is ``missing``; and whether it ``is``
+    the level ``value``. What is made from a missing value is NaN."""
+
+    operation: str
+    operands: tuple["Expression", ...] = ()
+    column: str | None = None
+    value: float | str | None = None
+
+    def columns(self) -> Iterator[str]:
+        if self.column is not None:
+            yield self.column
+        for operand in self.operands:
+            yield from operand.columns()
+
+    def values(self, rows: pa.Table, zone: str) -> Vector:
+        """A point in time is read on the clock of the ``zone``."""
+        if self.operation == "number":
+            return np.full(len(rows), self.value, float)
+        if self.column is not None:
+            return self._of_column(rows[self.column], zone)
+        if self.operation not in _OPERATIONS:
+            raise InputError(f"The stored formula has no such operation as {self.operation!r}.")
+        operands = [operand.values(rows, zone) for operand in self.operands]
+        with np.errstate(all="ignore"):
+            found = np.asarray(_OPERATIONS[self.operation](*operands), float)
+        is_missing = np.logical_or.reduce([np.isnan(operand) for operand in operands])
+        if len(undefined := np.flatnonzero(~(np.isfinite(found) | is_missing))):
+            raise UndefinedError(int(undefined[0]))
+        found[is_missing] = np.nan
+        return found
+
+    def _of_column(self, column: pa.ChunkedArray, zone: str) -> Vector:
+        if self.operation == "missing":
+            return as_numbers(pc.is_null(column, nan_is_null=True))
+        if self.operation == "is":
+            labels, codes = coded(labelled(column))
+            return np.asarray(pc.equal(labels, self.value), float)[codes]
+        if column.null_count == len(column):  # It may then have any type.
+            return np.full(len(column), np.nan)
+        if self.operation not in DATE_PARTS:
+            return as_numbers(column)
+        if getattr(column.type, "tz", None) in UTC_NAMES:
+            column = column.cast(pa.timestamp(column.type.unit, zone))
+        try:
+            return as_numbers(DATE_PARTS[self.operation](column))
+        except pa.ArrowNotImplementedError:
+            raise InputError(
+                f"Column {self.column!r} holds {column.type}, which has no {self.operation}. "
+                "Change --formula.",
+                [str(self.column)],
+            ) from None

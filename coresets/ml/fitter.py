@@ -1,0 +1,127 @@
+"""What the estimators share: from MLlib's parameters to a fit, and from that to MLlib's model."""
+
+import math
+import warnings
+from typing import Any
+
+from pyspark.ml import Estimator
+from pyspark.ml.linalg import DenseVector
+from pyspark.ml.wrapper import JavaWrapper
+from pyspark.sql import DataFrame
+
+from coresets import api
+from coresets.api.vectors import (
+    FAINT_SCALE,
+    coefficients_of,
+    vector_length,
+)
+from coresets.engine.sessions import is_connect
+from coresets.errors import InputError, UnsettledError, keywords_as
+from coresets.flows import jobs
+from coresets.ml.stage import Stage
+from coresets.scan.progress import quiet
+
+PACKAGE = "org.apache.spark.ml"
+# MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.
+_WEAK_SCALE = 100.0
+_PARAMETERS = {"components": "k", "max_scans": "maxIter", "l2": "regParam", "weight": "weightCol"}
+_PARAMETERS |= {"offset": "offsetCol", "variance_power": "variancePower"}
+
+
+class Fitter(Stage, Estimator[Any]):
+    """Any parameter but the ``_HONOURED`` ones has to keep its default."""
+
+    _HONOURED: tuple[str, ...] = ()
+
+    def _check_classic(self, model: str, dataset: DataFrame) -> None:
+        if not is_connect(dataset):
+            return
+        options: dict[str, Any] = {"features": [self._value("featuresCol")]}
+        options |= {"target": self._value("labelCol")} if model != "gmm" else {}
+        options |= {"components": self._value("k")} if model == "gmm" else {}
+        options |= {
+            "weight": self._value("weightCol"),
+            "l2": self._value("regParam") if model != "gmm" else None,
+            "offset": self._value("offsetCol") if self.hasParam("offsetCol") else None,
+            "variance_power": self._value("variancePower") if model == "tweedie" else None,
+        }
+        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items() if value)
+        raise InputError(
+            f"{type(self).__name__} builds MLlib's model in the JVM, which Spark Connect hides. "
+            f"Use fit = coresets.fit({model!r}, rows, {keywords}), and then fit.transform(rows)."
+        )
+
+    def _fitted(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+        self._check_classic(model, dataset)
+        self._check()
+        options |= self._columns() | {"model": model, "max_scans": self._value("maxIter")}
+        with keywords_as(**_PARAMETERS):
+            given, rows = jobs.arguments(dataset, options)
+            return jobs.fit(given, quiet, rows)
+
+    def _check(self) -> None:
+        honoured = {*self._HONOURED, "maxIter", "tol"}
+        if self.hasParam("regParam") and not self._value("regParam"):
+            honoured |= {"elasticNetParam", "standardization"}  # There is no penalty to shape.
+        for name in (parameter.name for parameter in self.params if self.isSet(parameter)):
+            value = self.getOrDefault(name)
+            default = self._defaultParamMap.get(self.getParam(name))
+            if name not in honoured and not name.endswith("Col") and value != default:
+                remedy = "Leave it unset" if default is None else f"Leave it at {default!r}"
+                raise InputError(
+                    f"{type(self).__name__} does not support {name}={value!r}. {remedy}, or fit "
+                    "MLlib's own to the output of coresets.ml.Coreset."
+                )
+
+    def _model(self, kind: Any, java_class: str, *arguments: Any) -> Any:
+        made = JavaWrapper._new_java_obj(f"{PACKAGE}.{java_class}", self.uid, *arguments)
+        model = self._copyValues(kind(made))
+        model._transfer_params_to_java()
+        return model
+
+
+class RegressionFitter(Fitter):
+    """``maxIter`` limits the scans, and a smaller ``tol`` tightens the tolerance."""
+
+    def _anchored(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+        tolerance = min(max(100 * math.sqrt(self._value("tol")), 1e-6), 0.1)
+        options |= {"target": self._value("labelCol"), "tolerance": tolerance}
+        prior = {} if options.get("l2") else {"prior_scale": _WEAK_SCALE}
+        fit = self._fitted(model, dataset, **options, **prior)
+        if fit._record.overruled:  # Even that prior can be too narrow. The default one yields.
+            fit = self._fitted(model, dataset, **options)
+        return fit
+
+    def _announce(self, fit: Any) -> None:
+        fit._announced()
+        if not (accuracy := fit._record.accuracy).converged:
+            message = f"The fit may be {accuracy.distance:.2g} standard errors off. Raise maxIter."
+            warnings.warn(message, stacklevel=3)
+
+    def _least_squares(self, dataset: DataFrame) -> tuple[DenseVector, float]:
+        self._check_classic("linear", dataset)
+        self._check()
+        summary = api.summarize(
+            "linear", dataset, target=self._value("labelCol"), **self._columns()
+        )
+        facts = summary.to_dict()
+        if (mean := facts["total_weight"] / facts["rows"]) < 0.5:  # To MLlib they may be shares.
+            weight = self._value("weightCol")
+            return self._least_squares(dataset.withColumn(weight, dataset[weight] / mean))
+        options = {"no_intercept": not self._value("fitIntercept")}
+        try:
+            fit = api.fit("linear", summary, l2=self._value("regParam"), **options)
+        except UnsettledError:
+            fit = api.fit("linear", summary, prior_scale=FAINT_SCALE, **options)
+        return slopes_and_intercept(fit)
+
+
+def slopes_and_intercept(fit: Any) -> tuple[DenseVector, float]:
+    intercept, slopes = coefficients_of(fit, width_of(fit))
+    return DenseVector(slopes), intercept
+
+
+def width_of(fit: Any) -> int:
+    if (length := vector_length(fit)) is None:
+        raise InputError("The featuresCol is not a vector. Make one with VectorAssembler.")
+    return length

@@ -1,0 +1,50 @@
+"""Other families and formulas, in a window of days."""
+
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.families import Full, indicators
+from coresets import fit, load
+from tests.tables import policies
+
+FEATURES = ["age", "member", "city"]
+
+
+@pytest.mark.parametrize(
+    ("model", "target"), [("poisson", "claims"), ("tweedie", "paid"), ("multinomial", "cover")]
+)
+def test_a_window_stays_close_to_a_refit_as_a_class_comes_and_goes(job, model, target):
+    job.config |= {"model": model, "target": target, "window_days": 2}
+    job.config |= {"size": 1000, "prior": "flat", "features": ["age", "member"]}
+    for day in range(5):
+        table = policies(3000, day)
+        job.write(day, table if day in (1, 2) else table[table.cover != "basic"])
+    for day in range(5):
+        job.run(day)
+        rows, ours = job.rows(day - 1, day), load(job.store)
+        theirs = Full.of(model, indicators(rows[["age", "member"]]), rows[target])
+        assert theirs.distance(ours) < 0.15
+        assert theirs.error_gap(ours) < 0.02
+
+
+def test_the_gate_holds_a_day_whose_counts_have_leapt(job):
+    job.config |= {"model": "poisson", "target": "claims", "exposure": "years"}
+    job.config |= {"features": FEATURES, "max_loss_increase": 0.1}
+    for day in range(3):
+        job.write(day, policies(1500, day).assign(claims=lambda t, d=day: t.claims * 5 ** (d // 2)))
+        job.run(day, status=3 * (day == 2))
+    assert "max_loss_increase" in job.record()["reasons"][0]
+
+
+def test_the_first_night_settles_knots_from_all_its_days_and_later_ones_keep_them(job, tmp_path):
+    formula = "claims ~ bs(age, df=4) + member*city + offset(log(years))"
+    job.config |= {"model": "poisson", "target": None, "formula": formula, "size": 800}
+    for day in range(5):
+        job.write(day, policies(2000, day).assign(age=lambda t, d=day: t.age + 5 * d))
+    first = fit("poisson", job.rows(0, 1, 2), formula=formula, out=tmp_path / "first")
+    later = fit("poisson", job.rows(2, 3, 4), formula=formula, like=tmp_path / "first")
+    for day, theirs in ((2, first), (4, later)):
+        job.run(day)
+        ours = load(job.store)
+        assert ours.names == theirs.names
+        assert_allclose((ours.estimates - theirs.estimates) / theirs.std_errors, 0, atol=0.2)
