@@ -14,8 +14,8 @@ from benchmarks.harness import (
     in_turns,
     median_seconds,
     peak_mb,
+    print_ratios,
     print_runs,
-    print_table,
     timed_fit,
     timed_peer,
     written,
@@ -24,7 +24,7 @@ from benchmarks.sparse_reference import SparseData, categories_of
 
 ROWS, REPEATS = 10_000_000, 3
 FLIGHTS = ["month", "day", "hour", "origin", "dest", "carrier", "tailnum"]
-_glum = partial(timed_peer, "glum_categories", blas_threads=2)
+_glum = partial(timed_peer, "glum_categories", "binomial", blas_threads=2)
 
 
 def mixed() -> None:
@@ -55,7 +55,7 @@ def mixed() -> None:
     print_runs(f"{ROWS:,} rows of 10 numbers and 8 categories, 999 coefficients", runs, distances)
     memory = peak_mb(runs["glum"]) / peak_mb(runs["coresets, inline"])
     pairs = {"coresets": "MLlib", "coresets, inline": "glum", "coresets, linear": "MLlib, linear"}
-    _print_ratios(runs, pairs, ["Inline against glum, in memory", memory])
+    print_ratios(runs, pairs, ["Inline against glum, in memory", memory])
 
     ours, theirs = (runs[name][0] for name in ("coresets, linear", "MLlib, linear"))
     gaps = (full.encoded(ours.estimates) - full.encoded(theirs.estimates))[
@@ -80,7 +80,7 @@ def flights() -> None:
     distances = {name: full.distance(found[0].estimates) for name, found in runs.items()}
     print_runs(f"{len(y):,} flights, {len(full.names):,} coefficients, inline", runs, distances)
     best = min(list(runs)[1:], key=lambda name: median_seconds(runs[name]))
-    _print_ratios(runs, {"coresets": best})
+    print_ratios(runs, {"coresets": best})
 
 
 def absorbed() -> None:
@@ -101,18 +101,10 @@ def absorbed() -> None:
         distances |= _distances(source, {k: v for k, v in runs.items() if k.endswith(f" {name}")})
     title = f"{ROWS:,} rows of 10 numbers and 3 small categories, and one of 100,000 levels"
     print_runs(title, runs, distances)
-    _print_ratios(runs, {f"{engine}, without": f"{engine}, with" for engine in ("Inline", "Spark")})
+    print_ratios(runs, {f"{engine}, without": f"{engine}, with" for engine in ("Inline", "Spark")})
 
 
 def _distances(source: Path, runs: Mapping[str, list[Run]]) -> dict[str, float]:
     table: pd.DataFrame = categories_of(source)
     full = SparseData.of(table.drop(columns="y"), table["y"])
     return {name: full.distance(found[0].estimates) for name, found in runs.items()}
-
-
-def _print_ratios(runs: Mapping[str, list[Run]], pairs: dict[str, str], *more: list) -> None:
-    rows = [
-        [f"{slow} over {quick}", median_seconds(runs[slow]) / median_seconds(runs[quick])]
-        for quick, slow in pairs.items()
-    ]
-    print_table("Ratios", ["Comparison", "Times"], [*rows, *more])

@@ -1,11 +1,13 @@
-"""statsmodels' fits to all rows, for every family. They have no prior."""
+"""Fits to all rows, for every family, mostly by statsmodels. They have no prior."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from scipy.special import log_softmax
 
 INTERCEPT = "(intercept)"
 
@@ -64,3 +66,39 @@ class Full:
     def _ordered(self, fit: Any, values: np.ndarray) -> np.ndarray:
         assert sorted(fit.names) == sorted(self.names), set(fit.names) ^ set(self.names)
         return values[..., [fit.names.index(name) for name in self.names]]
+
+
+def most_likely_classes(
+    x: np.ndarray, y: np.ndarray, steps: int = 80
+) -> tuple[np.ndarray, np.ndarray]:
+    """A multinomial's estimates and standard errors, where far values would defeat statsmodels.
+
+    It takes a fixed number of Newton steps on columns less their medians, each from a QR factor.
+    """
+    medians = np.median(x, axis=0) * (np.arange(x.shape[1]) > 0)
+    x, is_own = x - medians, np.eye(y.max() + 1)[y]
+    theta, count = np.zeros((y.max(), x.shape[1])), y.max() + 1
+
+    def logs(theta: np.ndarray) -> np.ndarray:
+        return log_softmax(np.pad(x @ theta.T, [(0, 0), (1, 0)]), axis=1)
+
+    for _ in range(steps):
+        chances, loss = np.exp(logs(theta)), -np.sum(logs(theta) * is_own)
+        # diag(p) − ppᵀ is the sum over pairs of classes of pⱼpₖ(eⱼ − eₖ)(eⱼ − eₖ)ᵀ.
+        factors, gradient = [], np.zeros(theta.size)
+        for j, k in combinations(range(count), 2):
+            signs = (np.eye(count)[j] - np.eye(count)[k])[1:]
+            r = np.linalg.qr(np.sqrt(chances[:, j] * chances[:, k])[:, None] * x, mode="r")
+            factors.append(np.kron(signs, r))
+            gradient += np.kron(
+                signs, (is_own[:, j] * chances[:, k] - is_own[:, k] * chances[:, j]) @ x
+            )
+        root = np.linalg.inv(np.linalg.qr(np.vstack(factors), mode="r"))
+        step = (root @ (gradient @ root)).reshape(theta.shape)
+        while -np.sum(logs(theta + step) * is_own) > loss * (1 + 1e-13):
+            step /= 2
+        theta += step
+    units = np.eye(x.shape[1])
+    units[0] -= medians
+    errors = np.linalg.norm(np.kron(np.eye(count - 1), units) @ root, axis=1)
+    return theta @ units.T, errors.reshape(theta.shape)

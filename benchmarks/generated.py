@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.random import Generator
 from pyarrow import csv
 from scipy import sparse
 from scipy.special import expit
@@ -39,6 +40,27 @@ def mixed_part(part: int, rows: int, *levels: int) -> pa.Table:
 
     By default there are 999 coefficients. A category's effects depend on its size alone.
     """
+    columns, logit, rng = _mixed(part, rows, levels)
+    return pa.table(columns | {"y": (rng.random(rows) < expit(logit)).astype(float)})
+
+
+def counts_part(part: int, rows: int) -> pa.Table:
+    """The same columns, with Poisson counts ``y``. The log rate is cut off at 6, for the far rows."""
+    columns, logit, rng = _mixed(part, rows, ())
+    return pa.table(columns | {"y": rng.poisson(np.exp(np.minimum(logit + 1, 6))).astype(float)})
+
+
+def classes_part(part: int, rows: int) -> pa.Table:
+    """20 correlated, heavy-tailed numbers, and five classes ``y`` of unequal shares."""
+    rng, lags = np.random.default_rng([9, part]), np.abs(np.subtract.outer(range(20), range(20)))
+    x = np.linalg.cholesky(0.9**lags) @ rng.standard_normal((20, rows))
+    x /= np.sqrt(rng.chisquare(4, rows) / 4)
+    logits = np.random.default_rng(9).normal(0, 0.3, (5, 20)) @ x - np.arange(5)[:, None] / 2
+    y = (logits + rng.gumbel(size=logits.shape)).argmax(axis=0)
+    return pa.table({f"x{j}": column for j, column in enumerate(x)} | {"y": y.astype(float)})
+
+
+def _mixed(part: int, rows: int, levels: tuple[int, ...]) -> tuple[dict, np.ndarray, Generator]:
     rng = np.random.default_rng([8, part])
     numbers = rng.standard_t(4, (10, rows))
     logit = np.random.default_rng(8).normal(0, 0.25, 10) @ numbers - 3.3
@@ -50,7 +72,7 @@ def mixed_part(part: int, rows: int, *levels: int) -> pa.Table:
         logit += effects[codes] - effects @ shares
         labels = pa.array([f"v{number}" for number in fixed.permutation(count)])
         columns[f"c{count}"] = labels.take(codes)
-    return pa.table(columns | {"y": (rng.random(rows) < expit(logit)).astype(float)})
+    return columns, logit, rng
 
 
 def huggins(name: str, rows: int, seed: int = 0) -> pd.DataFrame:

@@ -115,7 +115,7 @@ def timed_fit(
         "-m", "coresets", "fit", model, source, *flags, engine, "--out", out, cores=cores, **where
     )
     fit = api.load(out)
-    estimates = dict(zip(fit.names, fit.estimates, strict=True)) if hasattr(fit, "names") else {}
+    estimates = dict(zip(fit.names, fit.estimates.T, strict=True)) if hasattr(fit, "names") else {}
     return replace(run, result=fit.to_dict() | {"estimates": estimates})
 
 
@@ -190,3 +190,11 @@ def print_runs(
         for name, found in runs.items()
     )
     print_table(f"{title}, whole process", header + ["Distance"] * bool(distances), rows)
+
+
+def print_ratios(runs: Mapping[str, list[Run]], pairs: dict[str, str], *more: list) -> None:
+    rows = [
+        [f"{slow} over {quick}", median_seconds(runs[slow]) / median_seconds(runs[quick])]
+        for quick, slow in pairs.items()
+    ]
+    print_table("Ratios", ["Comparison", "Times"], [*rows, *more])

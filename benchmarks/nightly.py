@@ -13,9 +13,10 @@ import pandas as pd
 import psutil
 import pyarrow.parquet as pq
 
-from benchmarks.datasets import TASKS
+from benchmarks.datasets import DATA, TASKS
+from benchmarks.families import Full, indicators
 from benchmarks.generated import logistic_part
-from benchmarks.harness import CACHE, fit, print_table
+from benchmarks.harness import CACHE, fit, has_data, print_table
 from benchmarks.reference import FullData, column, least_squares
 from coresets.flows.nightly.config import Config
 from coresets.flows.nightly.night import Night, Outcome
@@ -29,6 +30,40 @@ def accuracy() -> None:
     header = ["Model", "Median distance", "Worst", "Nights without a rescan", "Days read a night"]
     title = f"Flights by day, a {WINDOW}-day window, {NIGHTS} nights, 300 rows kept of each day"
     print_table(title, header, _accuracy_rows())
+
+
+def counts() -> None:
+    """The French motor policies as 90 days, in their own order, in which claims grow rarer."""
+    if not has_data("fremtpl2_freq.parquet"):
+        return
+    table, folder = pd.read_parquet(DATA / "fremtpl2_freq.parquet"), _fresh("policies")
+    table["date"] = [
+        FIRST + timedelta(int(n)) for n in table.index * (WINDOW + NIGHTS) // len(table)
+    ]
+    table.to_parquet(folder, partition_cols=["date"], index=False)
+    features = [
+        "VehPower",
+        "VehAge",
+        "DrivAge",
+        "BonusMalus",
+        "Density",
+        "Area",
+        "VehBrand",
+        "VehGas",
+    ]
+    config = {"model": "poisson", "input": f"{folder}/date={{date}}", "store": str(_fresh("store"))}
+    config |= {"target": "ClaimNb", "exposure": "Exposure", "features": features}
+    distances, gaps, scans = [], [], []
+    for day in (FIRST + timedelta(WINDOW + number) for number in range(NIGHTS)):
+        record, ours = night(day, **config)
+        rows = table[table.date.between(day - timedelta(WINDOW - 1), day)]
+        full = Full.of("poisson", indicators(rows[features]), rows.ClaimNb, exposure=rows.Exposure)
+        distances.append(full.distance(ours))
+        gaps.append(100 * full.error_gap(ours))
+        scans.append(len(record["scans"]))
+    header = ["Median distance", "Worst", "Worst standard error, % off", "Days read a night"]
+    row = [median(distances), max(distances), max(gaps), np.mean(scans[1:])]
+    print_table(f"Poisson, a {WINDOW}-day window, {NIGHTS} nights", header, [row])
 
 
 def cost() -> None:

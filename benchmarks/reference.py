@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logsumexp
+from scipy.special import erfcx, expit, log_ndtr, logsumexp
 from scipy.stats import Covariance, multivariate_normal, multivariate_t
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from statsmodels.regression.linear_model import OLS
@@ -221,8 +221,8 @@ def maximum_likelihood(
     """Each coefficient's ``estimate`` and ``std_error``, under no prior.
 
     The usual solvers stop early or overflow where a few values lie far out. This one takes a fixed
-    number of least-squares steps on columns less their medians. For counts, the error is the larger
-    of the model's and White's.
+    number of least-squares steps on columns less their medians. For a network's counts, the error is the
+    larger of the model's and White's.
     """
     columns = pd.get_dummies(features, prefix_sep="=", drop_first=True).astype(float)
     medians, y = columns.median().to_numpy(), np.asarray(y, float)
@@ -235,6 +235,18 @@ def maximum_likelihood(
         if family == "binomial":
             residual = np.where(y > 0, expit(-eta), -expit(eta))
             return np.logaddexp(0, (1 - 2 * y) * eta).sum(), residual, expit(eta) * expit(-eta)
+        if family == "probit":
+            margin = (2 * y - 1) * eta
+            hazard = np.sqrt(2 / np.pi) / erfcx(np.maximum(-margin / np.sqrt(2), -26))
+            return -log_ndtr(margin).sum(), (2 * y - 1) * hazard, hazard * np.abs(hazard + margin)
+        if family in ("gamma", "tweedie"):
+            b = 1 if family == "gamma" else 0.5
+            rise, fall = (
+                np.exp(np.minimum((1 - b) * eta, 300)),
+                y * np.exp(np.minimum(-b * eta, 300)),
+            )
+            loss = np.sum(fall / b + (eta if b == 1 else rise / (1 - b)))
+            return loss, fall - rise, (1 - b) * rise + b * fall
         rate = np.exp(np.minimum(eta, 300))
         return np.sum(rate - y * eta), y - rate, rate
 
@@ -254,7 +266,13 @@ def maximum_likelihood(
     errors = np.linalg.norm(units @ root, axis=1)
     if family == "gaussian":
         errors *= np.sqrt(2 * terms(theta)[0] / (len(y) - len(theta)))
-    if family == "poisson":
+    if family in ("gamma", "tweedie"):
+        information = np.exp(x @ theta * (family == "tweedie") / 2)
+        lengths = np.sqrt(information @ x**2)
+        root = np.linalg.inv(np.linalg.qr(np.sqrt(information)[:, None] * x / lengths, mode="r"))
+        dispersion = np.sum(residual**2 / np.maximum(information, 1e-300)) / (len(y) - len(theta))
+        errors = np.sqrt(dispersion) * np.linalg.norm(units @ (root / lengths[:, None]), axis=1)
+    if family == "node":
         influence = residual[:, None] * (x @ root) @ (units @ root).T
         errors = np.maximum(errors, np.linalg.norm(influence, axis=0))
     return pd.DataFrame({"estimate": units @ theta, "std_error": errors}, [INTERCEPT, *columns])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from benchmarks.families import indicators, most_likely_classes
 from benchmarks.harness import print_table
 from benchmarks.network_accuracy import edge_f1
 from benchmarks.reference import column, maximum_likelihood
@@ -26,12 +27,21 @@ from coresets.errors import InputError
 
 WAYS = ("direct", "merged", "streamed")
 OUTCOMES = ("right", "right, warned", "wrong, warned", "refused", "wrong in silence")
+_FAMILIES = ("poisson", "gamma", "tweedie", "probit", "multinomial")
 ROWS, SEEDS = 80_000, range(10)
 
 
 def study() -> None:
+    _study(model for model in CASES if model not in _FAMILIES)
+
+
+def families() -> None:
+    _study(_FAMILIES)
+
+
+def _study(models: Iterable[str]) -> None:
     title = f"Unkind tables of {ROWS:,} rows, {len(SEEDS)} seeds, each fitted in {len(WAYS)} ways"
-    print_table(title, ["Model", "Tables", *OUTCOMES], _rows())
+    print_table(title, ["Model", "Tables", *OUTCOMES], _rows(models))
 
 
 def edges() -> None:
@@ -87,8 +97,8 @@ def _worst_f1(rows: int) -> float:
     return min(planted_f1(rows, seed) for seed in range(5))
 
 
-def _rows() -> Iterator[list[object]]:
-    for model, fault in product(CASES, FAULTS):
+def _rows(models: Iterable[str]) -> Iterator[list[object]]:
+    for model, fault in product(models, FAULTS):
         counts = Counter(found for seed in SEEDS for found in outcomes(model, fault, seed))
         yield [model, fault, *(counts[outcome] for outcome in OUTCOMES)]
 
@@ -106,9 +116,20 @@ def _regression(family: str) -> Any:
     return judge
 
 
+def _multinomial(case: Case) -> Any:
+    x = indicators(case.table.drop(columns="y"))
+    full, errors = most_likely_classes(x.to_numpy(), case.table.y.to_numpy())
+
+    def is_right(fit: Any) -> bool:
+        estimates = pd.DataFrame(fit.estimates, columns=fit.names)[list(x)].to_numpy()
+        return bool((np.abs(estimates - full) <= errors).all())
+
+    return is_right
+
+
 def _network(case: Case) -> Any:
     table = case.table
-    full = {n: maximum_likelihood(table.drop(columns=n), table[n], "poisson") for n in table}
+    full = {n: maximum_likelihood(table.drop(columns=n), table[n], "node") for n in table}
     return lambda fit: all(_is_close(column(fit.to_dict()["nodes"][n]), full[n]) for n in full)
 
 
@@ -139,6 +160,8 @@ def _mixture(case: Case) -> Any:
 
 _JUDGES = {
     "logistic": _regression("binomial"),
+    **{family: _regression(family) for family in ("poisson", "gamma", "tweedie", "probit")},
+    "multinomial": _multinomial,
     "linear": _regression("gaussian"),
     "gmm": _mixture,
     "network": _network,

@@ -31,6 +31,32 @@ def linear(fault: str, rows: int, rng: Generator) -> Case:
     return Case(table.assign(y=predictor + rng.standard_normal(rows)), {"target": "y"})
 
 
+def probit(fault: str, rows: int, rng: Generator) -> Case:
+    table, predictor = _features(fault, rows, rng)
+    return Case(table.assign(y=rng.standard_normal(rows) < predictor / 2 - 0.3), {"target": "y"})
+
+
+def multinomial(fault: str, rows: int, rng: Generator) -> Case:
+    table, predictor = _features(fault, rows, rng)
+    logits = np.outer(predictor, [0, 0.5, -0.3]) + rng.gumbel(size=(rows, 3))
+    return Case(table.assign(y=logits.argmax(axis=1)), {"target": "y"})
+
+
+def poisson(fault: str, rows: int, rng: Generator) -> Case:
+    table, mean = _means(fault, rows, rng)
+    return Case(table.assign(y=rng.poisson(mean)), {"target": "y"})
+
+
+def gamma(fault: str, rows: int, rng: Generator) -> Case:
+    table, mean = _means(fault, rows, rng)
+    return Case(table.assign(y=100 * rng.gamma(1, mean)), {"target": "y"})
+
+
+def tweedie(fault: str, rows: int, rng: Generator) -> Case:
+    table, mean = _means(fault, rows, rng)
+    return Case(table.assign(y=100 * rng.gamma(rng.poisson(mean**0.5), mean**0.5)), {"target": "y"})
+
+
 def gmm(fault: str, rows: int, rng: Generator) -> Case:
     groups = rng.choice(3, rows, p=[0.55, 0.3, 0.15])
     if fault == "days":  # Each has its own groups.
@@ -73,7 +99,8 @@ def network(fault: str, rows: int, rng: Generator) -> Case:
 
 
 CASES: dict[str, Callable[[str, int, Generator], Case]] = {
-    case.__name__: case for case in (logistic, linear, gmm, network)
+    case.__name__: case
+    for case in (logistic, linear, gmm, network, poisson, gamma, tweedie, probit, multinomial)
 }
 
 
@@ -96,6 +123,12 @@ def overdispersed_graph(rows: int, nodes: int, seed: int) -> pd.DataFrame:
 
 def _days(rows: int) -> np.ndarray:
     return np.arange(rows) * DAYS // rows
+
+
+def _means(fault: str, rows: int, rng: Generator) -> tuple[pd.DataFrame, np.ndarray]:
+    """A far value that acts on the target takes its mean no further than 400 times the usual."""
+    table, predictor = _features(fault, rows, rng)
+    return table, np.exp(np.clip(predictor / 2, -6, 6))
 
 
 def _features(fault: str, rows: int, rng: Generator) -> tuple[pd.DataFrame, np.ndarray]:

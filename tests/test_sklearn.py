@@ -63,7 +63,7 @@ def test_logistic_regression_equals_scikit_learns():
 def test_many_classes_equal_scikit_learns():
     y, x = policies(600).cover, X.iloc[:, :3]
     ours = LogisticRegression(prior="flat").fit(x, y, WEIGHT)
-    theirs = linear_model.LogisticRegression(C=np.inf, tol=1e-12, solver="newton-cg")
+    theirs = linear_model.LogisticRegression(C=np.inf, tol=1e-12, solver="newton-cholesky")
     theirs.fit(x, y, WEIGHT)
     np.testing.assert_allclose(ours.predict_proba(x), theirs.predict_proba(x), atol=1e-7)
     np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)

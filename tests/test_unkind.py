@@ -15,11 +15,11 @@ OPTIONS = {
     "gmm": {"components": 1},
     "network": {},
 }
-models = pytest.mark.parametrize("model", CASES)
+models = pytest.mark.parametrize("model", OPTIONS)
 TABLE = homes(400).drop(columns="city")
 
 
-@models
+@pytest.mark.parametrize("model", CASES)
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_fit_is_right_or_warned_and_clean_ones_draw_no_warning(model, fault):
     found = set(outcomes(model, fault, seed=100, rows=16_000, size=3000))

@@ -1,4 +1,4 @@
-"""glum on pandas' categories: ``glum_categories.py INPUT PRIOR_SCALE SOLVER TOLERANCE OUT.json``.
+"""glum on pandas' categories: ``glum_categories.py FAMILY INPUT SCALE SOLVER TOLERANCE OUT``.
 
 The target is ``y``. A finite scale gives the ridge penalty that equals our prior on levels.
 """
@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from glum import GeneralizedLinearRegressor
 
-source, prior_scale, solver, tolerance, out = sys.argv[1:]
+family, source, prior_scale, solver, tolerance, out = sys.argv[1:]
 schema = pq.ParquetDataset(source).schema
 texts = [column.name for column in schema if not pa.types.is_floating(column.type)]
 table = pq.read_table(source, read_dictionary=texts).to_pandas(self_destruct=True)
@@ -21,7 +21,7 @@ for name in texts:
 y = table.pop("y").to_numpy()
 
 model = GeneralizedLinearRegressor(
-    family="binomial",
+    family=family,
     alpha=1 / float(prior_scale) ** 2 / len(y),
     l1_ratio=0,
     solver=solver,

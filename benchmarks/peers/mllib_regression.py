@@ -7,9 +7,10 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 from pyspark.ml.classification import LogisticRegression
 from pyspark.ml.feature import RFormula, VectorAssembler
-from pyspark.ml.regression import LinearRegression
+from pyspark.ml.regression import GeneralizedLinearRegression, LinearRegression
 from pyspark.sql import SparkSession
 
 kind, source, out = sys.argv[1:]
@@ -29,7 +30,18 @@ else:
         names = [places[place].replace("_", "=") for place in range(len(places))]
     else:
         rows = VectorAssembler(inputCols=names, outputCol="features").transform(table)
-model = {"logistic": LogisticRegression, "linear": LinearRegression}[kind]().fit(rows)
-estimates = {"(intercept)": model.intercept} | dict(zip(names, model.coefficients, strict=True))
-result = {"estimates": estimates, "iterations": model.summary.totalIterations}
-Path(out).write_text(json.dumps(result))
+if kind == "poisson":  # Unlike the others, it does not keep its rows between iterations.
+    rows = rows.select("features", "label").cache()
+estimators = {
+    "linear": LinearRegression(),
+    "poisson": GeneralizedLinearRegression(family="poisson"),
+}
+model = estimators.get(kind, LogisticRegression()).fit(rows)
+if kind == "multinomial":
+    table = np.column_stack([model.interceptVector, model.coefficientMatrix.toArray()])
+    values = (table[1:] - table[0]).T.tolist()
+else:
+    values = [model.intercept, *model.coefficients]
+estimates = dict(zip(["(intercept)", *names], values, strict=True))
+iterations = model.summary.numIterations if kind == "poisson" else model.summary.totalIterations
+Path(out).write_text(json.dumps({"estimates": estimates, "iterations": iterations}))

@@ -235,7 +235,7 @@ class Scanner:
         return self.recipe.budget.scans == "auto"
 
     def size(self, profile: Profile, rows: int = 0) -> int:
-        return self.recipe.size or kinds.default_size(profile, self._stored, rows)
+        return self.recipe.size or kinds.default_size(profile, self.schema, self._stored, rows)
 
     def summary(self, profile: Profile, coreset: Coreset) -> Sampled:
         if len(coreset) == profile.rows:  # Unsampled, they may be views of a caller's own arrays.

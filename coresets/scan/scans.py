@@ -17,7 +17,7 @@ from coresets.data.encoding import Encoding
 from coresets.data.levels import check_plain
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped, Reader
-from coresets.data.schema import MOST_COEFFICIENTS
+from coresets.data.schema import MOST_COEFFICIENTS, Schema
 from coresets.data.splits import Split
 from coresets.scores import GlobalScores, LocalScores
 from coresets.scores.anchored import AnchoredScores
@@ -38,16 +38,20 @@ _CORESET_CELLS = 10_000_000
 _PLACES_FOR_NEW = 10
 
 
-def default_size(profile: Profile, stored: int, rows: int = 0) -> int:
+def default_size(profile: Profile, schema: Schema, stored: int, rows: int = 0) -> int:
     """The coreset size at which a third scan usually finds the fit close enough.
 
     After two scans the distance is proportional to √rows · width / size^1.5, which the cube root
     holds level. Codes and zeros cost nothing, so memory is bounded by the values ``stored`` in a
     row, down to 10 rows a coefficient. An absorbed level counts only where all rows can be kept.
+    Each class but the first multiplies both the coefficients and the work of a row.
     """
     width, rows = profile.core_width, rows or profile.rows
     stored = min(stored, profile.width)
-    if rows <= min(200 * profile.width, _CORESET_CELLS // stored) and width < profile.width:
+    if classes := profile.levels.get(schema.classes or ""):
+        count = max(len(classes) - 1, 1)
+        width, stored = count * max(width - len(classes), 1), count * stored
+    elif rows <= min(200 * profile.width, _CORESET_CELLS // stored) and width < profile.width:
         return max(rows, 10_000)
     wanted = max(200 * width, round(16 * (rows * width * min(width, 10 * stored)) ** (1 / 3)))
     return max(10_000, min(wanted, _CORESET_CELLS // stored), 10 * width)
@@ -109,7 +113,7 @@ class FirstScan:
         return sum(len(part.coreset) for part in parts) >= enough
 
     def _size(self, profile: Profile) -> int:
-        return self.size or default_size(profile, self.stored, self.rows)
+        return self.size or default_size(profile, self.reader.schema, self.stored, self.rows)
 
     def _reduce(self, parts: Sequence[Draw]) -> Draw:
         profile = Profile.merge([part.profile for part in parts])

@@ -35,6 +35,7 @@ class Overruling:
     ``errors`` are infinite for coefficients that the data do not determine."""
 
     solve: Callable[[Prior], Minimum]
+    columns: Columns
     prior: Prior
     mode: Quadratic
     faint: Prior
@@ -70,22 +71,23 @@ class Overruling:
         limit: float,
     ) -> Self | None:
         """One Newton step usually rules it out."""
-        step, errors = _first_step(loss, prior, mode, faint)
-        is_short = np.all(np.abs(step) <= 0.7 * limit * errors)
+        columns, (step, errors) = loss.columns, _first_step(loss, prior, mode, faint)
+        is_short = np.all(np.abs(columns.contrasted(step)) <= 0.7 * limit * errors)
         if is_short and not _is_held_by_far_rows(loss, mode.point, step):
             return None
         alone = solve(loss, faint).expansion
-        errors, shifts = _errors(loss, faint, alone), np.abs(alone.point - mode.point)
+        errors = _errors(loss, faint, alone)
+        shifts = np.abs(columns.contrasted(alone.point - mode.point))
         if np.any(shifts > limit * errors) and any(sample.anchor for sample in loss.samples):
             # A correction's curvature can hold a coefficient in place that separates the rows.
-            bare = solve(loss.bare(), faint).expansion.covariance.deviations()
+            bare = solve(loss.bare(), faint).expansion.covariance.deviations(columns.contrasts)
             errors[bare > 30 * errors] = np.inf
-        found = cls(partial(solve, loss), prior, mode, faint, alone, errors)
+        found = cls(partial(solve, loss), columns, prior, mode, faint, alone, errors)
         return found if np.any(shifts > limit * errors) else None
 
     @property
     def shifts(self) -> Vector:
-        return (self.alone.point - self.mode.point) / self.errors
+        return self.columns.contrasted(self.alone.point - self.mode.point) / self.errors
 
     def widened(self) -> tuple[Prior, Minimum]:
         """The prior that moves those coefficients next to nothing, and the mode under it."""
@@ -105,15 +107,17 @@ class Overruling:
 
     def _wider(self, shifts: Vector) -> Prior | None:
         """By powers of ten, for the coefficients whose priors do most to cause these shifts."""
-        scales, theta = np.broadcast_to(self.prior.scales, shifts.shape), self.alone.point
-        blame = self.alone.covariance @ (np.sign(shifts) / self.errors) * theta / scales**2
-        blame[~self.prior.covers(len(blame))] = 0
+        columns, scales = self.columns, np.broadcast_to(self.prior.scales, shifts.shape)
+        theta, aim = columns.contrasted(self.alone.point), np.sign(shifts) / self.errors
+        aim = aim if columns.contrasts is None else aim @ columns.contrasts
+        blame = columns.contrasted(self.alone.covariance @ aim) * theta / scales**2
+        blame[~self.prior.covers(len(blame)) | columns.is_scarce] = 0
         blame[scales >= self.faint.scales] = 0
         if blame.max() <= 0:
             return None
         factors = 10 ** np.ceil(np.log10(np.maximum(np.abs(theta) / scales, 10)))
         stretches = self.prior.stretches * np.where(blame > blame.max() / 100, factors, 1)
-        return replace(self.prior, stretches=stretches)
+        return self.prior.stretched(stretches)
 
 
 def widening(yielded: Sequence[str], names: Sequence[str], shifts: Vector) -> str:
@@ -142,7 +146,8 @@ def drawn(loss: CorrectedLoss, prior: Prior, mode: Quadratic, names: Sequence[st
     """Any notice of other coefficients that long categories' priors move, short of grossly."""
     if not (is_long := loss.columns.is_long).any():
         return []
-    shifts = np.divide(*_first_step(loss, prior, mode, _faint(prior, loss.columns))) * ~is_long
+    step, errors = _first_step(loss, prior, mode, _faint(prior, loss.columns))
+    shifts = loss.columns.contrasted(step) / errors * ~is_long
     shifts[~prior.covers(len(shifts))] = 0
     if np.abs(shifts).max() <= OVERRULED:
         return []
@@ -153,7 +158,7 @@ def _faint(prior: Prior, columns: Columns, is_kept: Mask | bool = False) -> Prio
     """A step that has no finite value keeps its prior, and so do absorbed levels."""
     scales = np.where(columns.is_step, _FAINT_STEP, _FAINT_NUMBER / columns.typical)
     scales[columns.is_one_sided | is_kept] = scales[columns.blocks[0].x.absorbed] = 0
-    return replace(prior, stretches=np.maximum(scales, prior.scales) / prior.scale)
+    return prior.stretched(np.maximum(scales, prior.scales) / prior.scale)
 
 
 def _first_step(
@@ -187,7 +192,7 @@ def _errors(loss: CorrectedLoss, faint: Prior, alone: Quadratic) -> Vector:
     core, _ = apart(np.arange(len(scales)), alone.hessian.absorbed)
     if np.any(scales[core] < _FAINT_STEP):
         scales[core] = np.maximum(scales[core], _FAINT_STEP)
-        alone = replace(faint, stretches=scales / faint.scale).added_to(faint.taken_from(alone))
-    errors = loss.coarseness * alone.covariance.deviations()
-    is_unknown = columns.is_one_sided | (columns.is_step & (errors > 1))
+        alone = faint.stretched(scales / faint.scale).added_to(faint.taken_from(alone))
+    errors = loss.coarseness * alone.covariance.deviations(columns.contrasts)
+    is_unknown = columns.is_one_sided | columns.is_scarce | (columns.is_step & (errors > 1))
     return np.where(is_unknown | (errors == 0), np.inf, errors)

@@ -15,7 +15,8 @@ class Prior:
     """``stretches`` multiply the scale, coefficient by coefficient.
 
     θ may have several ``predictors``, one for each class but the first. They are independent,
-    unless a normal prior ``is_centred``: it then draws all classes, the first too, to their mean.
+    unless a normal prior ``is_centred``: it then draws all classes, the first too, to their mean,
+    so that it does not matter which is first. A column's scale is then the same for every class.
     """
 
     family: Literal["normal", "cauchy", "flat"] = "normal"
@@ -35,7 +36,14 @@ class Prior:
     def around(self, theta: Vector) -> "Prior":
         """A proper prior that is nowhere narrower than these coefficients are large."""
         proper = WEAK if self.family == "flat" else self
-        return replace(proper, stretches=np.maximum(proper.stretches, np.abs(theta) / proper.scale))
+        return proper.stretched(np.maximum(proper.stretches, np.abs(theta) / proper.scale))
+
+    def stretched(self, stretches: Vector) -> "Prior":
+        """With at least these."""
+        if self.is_centred:
+            widest = stretches.reshape(self.predictors, -1).max(axis=0)
+            stretches = np.tile(widest, self.predictors)
+        return replace(self, stretches=stretches)
 
     def pointwise(self, theta: Matrix) -> tuple[Matrix, Matrix, Matrix]:
         """Each coefficient's negative log density, and its first two derivatives.

@@ -1,4 +1,4 @@
-"""A formula's predictions are statsmodels', whose own parser and splines share nothing with ours."""
+"""A formula's predictions are statsmodels', whose parser and splines are not ours."""
 
 import json
 import pickle
@@ -76,7 +76,7 @@ NEW = dated(300, 1).query("1000 < income < 2e5")
 def test_predictions_on_new_rows_are_statsmodels_after_saving(tmp_path, ours, theirs):
     exposed = [{"exposure": rows.years} if "offset" in ours else {} for rows in (TABLE, NEW)]
     theirs = "claims ~ " + (theirs or ours.partition(" + offset")[0])
-    y, x = dmatrices(theirs, TABLE)
+    _, x = dmatrices(theirs, TABLE)
     result = smf.glm(theirs, TABLE, family=sm.families.Poisson(), **exposed[0]).fit(tol=1e-12)
     fit("poisson", TABLE, formula=f"claims ~ {ours}", prior="flat", size=2500, tolerance=1e-3).save(
         tmp_path / "fit"

@@ -125,7 +125,7 @@ def test_many_classes_mean_what_they_do_in_mllib(rows, parameters):
 def test_a_link_that_is_not_ours_is_refused_and_not_replaced(rows):
     from coresets import ml
 
-    with pytest.raises(ValueError, match="gamma family with the inverse link. Set link"):
+    with pytest.raises(ValueError, match="gamma family with the inverse link"):
         ml.GeneralizedLinearRegression(family="gamma", labelCol="cost").fit(rows)
 
 

@@ -156,8 +156,8 @@ class Factors:
             case ast.BoolOp(operator, [first, *others]):
                 rest = others[0] if len(others) == 1 else ast.BoolOp(operator, others)
                 return self._applied(_OPERATORS[type(operator)], first, rest)
-            case ast.Call(function, arguments, []):
-                return self._called(node, function, arguments)
+            case ast.Call():
+                return self._called(node)
             case ast.Name() | ast.Attribute():
                 return self._dotted(node)
         raise _fault(node, "is not arithmetic that a formula can do")
@@ -165,15 +165,16 @@ class Factors:
     def _applied(self, operation: str, *operands: ast.expr) -> Expression:
         return Expression(operation, tuple(map(self._expression, operands)))
 
-    def _called(self, call: ast.expr, function: ast.expr, arguments: list[ast.expr]) -> Expression:
-        name = (name_in(function) or "").removeprefix("np.").removeprefix("numpy.")
+    def _called(self, call: ast.Call) -> Expression:
+        arguments = call.args
+        name = (name_in(call.func) or "").removeprefix("np.").removeprefix("numpy.")
         counts = FUNCTIONS | dict.fromkeys(["I", *DATE_PARTS], 1)
         if name in _OUTERMOST:
             raise _fault(call, "needs an argument, and cannot stand inside another function")
         if name not in counts:
             hint = suggestion(name, [*counts, *_OUTERMOST]).removesuffix(".")
             raise _fault(call, f"calls no function that a formula has. {hint}")
-        if len(arguments) != counts[name]:
+        if len(arguments) != counts[name] or call.keywords:
             raise _fault(call, f"should have {counts[name]} argument{'s' * (counts[name] > 1)}")
         if name in DATE_PARTS:
             return Expression(name, column=self.use(self._named(arguments[0]), "date"))

@@ -13,8 +13,8 @@ from coresets.summaries.quadratic import Scatter
 
 # Below this dispersion, standard errors are less than a tenth too small.
 _OVERDISPERSED = 1.2
-# Of the dispersion that rows would show if each differed from its mean by as much as that.
-_LEAST_SHARE = 1e-14
+# The least mean square of (y − μ) / μ. With less, a prior would be lost in the loss's rounding.
+_LEAST_SHARE = 1e-7
 
 
 def scatter_at(family: Family, samples: Sequence[Sample], theta: Vector) -> Scatter | None:
@@ -26,9 +26,16 @@ def scatter_at(family: Family, samples: Sequence[Sample], theta: Vector) -> Scat
 def dispersion_of(scatter: Scatter, summary: Summary) -> float:
     """Pearson's estimate. Weights count rows, unless they are too small to leave any freedom."""
     rows, weight, width = summary.profile.rows, summary.profile.weight, summary.fitted.width
-    freedom = weight - width if weight >= width + 1 else weight * max(rows - width, 1) / rows
-    least = _LEAST_SHARE * scatter.information.core[0, 0] if scatter.information else 0
-    return float(max(scatter.pearson, least) / freedom)
+    freedom = weight - width if weight >= width + 1 else weight * max(1 - width / rows, 1 / width)
+    return max(scatter.pearson, _least_pearson(scatter)) / freedom
+
+
+def exactness_warnings(scatter: Scatter | None) -> Iterator[str]:
+    if scatter is not None and scatter.pearson < _least_pearson(scatter):
+        yield (
+            "The features give the target almost exactly, so the dispersion and standard errors "
+            "mean nothing. Use more rows than coefficients, and --exclude what gives it away."
+        )
 
 
 def overdispersion_warnings(dispersion: float, summary: Summary) -> Iterator[str]:
@@ -40,6 +47,10 @@ def overdispersion_warnings(dispersion: float, summary: Summary) -> Iterator[str
             f"counts do. The estimates stand, but multiply the standard errors by about "
             f"{dispersion**0.5:,.3g}, or fit tweedie, which allows for it."
         )
+
+
+def _least_pearson(scatter: Scatter) -> float:
+    return _LEAST_SHARE * float(scatter.information.core[0, 0]) if scatter.information else 0
 
 
 def _carried(family: Family, sample: Sample, theta: Vector) -> Scatter | None:

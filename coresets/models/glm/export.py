@@ -80,7 +80,8 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
     seen = prior.added_to(expand(loss, replace(block, weight=weight), mode.point))
     miss = seen.covariance @ gradient
     is_close = miss @ mode.hessian @ miss <= width * _MOST_DISTANCE**2
-    return weight if is_close and all(np.abs(errors) <= _MOST_TOTAL_ERROR * totals) else None
+    limits = _MOST_TOTAL_ERROR * np.maximum(totals, totals.sum() / 1000)
+    return weight if is_close and all(np.abs(errors) <= limits) else None
 
 
 def _totals(summary: Sampled) -> tuple[Matrix, Vector]:

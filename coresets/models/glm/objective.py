@@ -77,14 +77,15 @@ class Objective:
         family, scale, encoding = self.stated.family, self.stated.scale, summary.fitted
         assert scale is not None
         assert family != "gaussian"
+        count, is_centred = encoding.predictors, encoding.classes is not None
         if family != "ridge":
-            return Prior(family, scale, predictors=encoding.predictors)
+            return Prior(family, scale, 1, count, is_centred and family == "normal")
         sizes = np.maximum(encoding.deviations(summary.profile), 1e-6)
         if not self.stated.standardized:
             sizes = encoding.expressed_in(encoding.unscaled()).diagonal()[1:]
-        stretches = np.tile(np.append(1, 1 / sizes), encoding.predictors)
+        stretches = np.tile(np.append(1, 1 / sizes), count)
         scale = (scale * summary.profile.weight / self.dispersion) ** -0.5
-        return Prior("normal", scale, stretches, encoding.predictors, encoding.classes is not None)
+        return Prior("normal", scale, stretches, count, is_centred)
 
     def workable_prior(self, summary: Sampled) -> Prior:
         """The one under which to look for the next anchor."""

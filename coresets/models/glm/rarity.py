@@ -49,11 +49,11 @@ def _among_numbers(solution: Solution, is_left: Mask) -> Indices:
     block, columns, step = solution.summary.block, solution.loss.columns, _free_step(solution)
     (holds_up, holds_down), predictor = block.resistance, block.x.predictor(solution.mode.point)
     _, slope, curvature = solution.objective.pointwise(predictor, block.y)
-    # A probit's tail is steeper than a logit's, so that a shorter move takes all of a row's slope.
-    steepness = np.maximum(curvature / np.maximum(np.abs(slope), 1e-300), 1)
+    # A probit's tail is steeper than a logit's, so a shorter move takes all of a row's slope.
+    enough = 0.9 * np.minimum(np.abs(slope), curvature) / np.maximum(curvature, 1e-300)
     outwards = (holds_up * 1.0 - holds_down) * (block.x @ step)
     # A far row is moved a long way by any step, but has no curvature to lose.
-    is_moving = is_left & (outwards > 0.9 / steepness) & (np.abs(predictor) < _FAR)
+    is_moving = is_left & (outwards > enough) & (np.abs(predictor) < _FAR)
     if not is_moving.any():
         return np.empty(0, np.intp)
     alone = columns.pure_sides & (columns.sides(lambda _: is_moving.astype(float)) > 0.5)

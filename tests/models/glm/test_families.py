@@ -329,6 +329,12 @@ def test_what_cannot_be_fitted_is_refused(coresets, model, changes, more, fault)
     assert fault in coresets.refusal_of("fit", model, table, **options(model, **more))
 
 
+def test_a_perfect_fit_has_no_dispersion_to_tell():
+    with pytest.warns(UserWarning, match="give the target almost exactly"):
+        ours = fit("gamma", TABLE[:500].assign(y=lambda t: np.exp(t.age / 50)), formula="y ~ age")
+    assert_allclose(ours.estimates, [0, 0.02], atol=1e-9)
+
+
 def test_summaries_of_other_powers_or_offsets_do_not_merge():
     for other in ({"variance_power": 1.2}, {"exposure": None}):
         asked = options("tweedie"), options("tweedie", **other)
