@@ -35,7 +35,12 @@ class Full:
         z, families = x.to_numpy() / sizes, sm.families
         if model in ("multinomial", "probit"):
             kind = sm.MNLogit if model == "multinomial" else sm.Probit
-            result = kind(np.asarray(y), z, **more).fit(disp=0, maxiter=200, tol=1e-10)
+            # Its Newton steps are undamped, and overshoot from 0 if a class is very rare.
+            peer = kind(np.asarray(y), z, **more)
+            start = peer.fit(
+                method="lbfgs", disp=0, maxiter=300, skip_hessian=True, warn_convergence=False
+            )
+            result = peer.fit(start.params.ravel("F"), disp=0, maxiter=200, tol=1e-10)
         else:
             family = {
                 "logistic": families.Binomial(),

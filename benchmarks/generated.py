@@ -45,7 +45,7 @@ def mixed_part(part: int, rows: int, *levels: int) -> pa.Table:
 
 
 def counts_part(part: int, rows: int) -> pa.Table:
-    """The same columns, with Poisson counts ``y``. The log rate is cut off at 6, for the far rows."""
+    """The same columns, with Poisson counts ``y``. Far rows' log rates are cut off at 6."""
     columns, logit, rng = _mixed(part, rows, ())
     return pa.table(columns | {"y": rng.poisson(np.exp(np.minimum(logit + 1, 6))).astype(float)})
 

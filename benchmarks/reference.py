@@ -221,8 +221,8 @@ def maximum_likelihood(
     """Each coefficient's ``estimate`` and ``std_error``, under no prior.
 
     The usual solvers stop early or overflow where a few values lie far out. This one takes a fixed
-    number of least-squares steps on columns less their medians. For a network's counts, the error is the
-    larger of the model's and White's.
+    number of least-squares steps on columns less their medians. For a network's
+    ``node``, the error is the larger of the model's and White's.
     """
     columns = pd.get_dummies(features, prefix_sep="=", drop_first=True).astype(float)
     medians, y = columns.median().to_numpy(), np.asarray(y, float)

@@ -65,7 +65,8 @@ def outcomes(model: str, fault: str, seed: int, rows: int = ROWS, **options: Any
         except InputError:
             yield "refused"
             continue
-        is_warned = bool(fit.to_dict()["warnings"])
+        # That counts are overdispersed is no warning that the fit is off.
+        is_warned = any("overdispersed" not in text for text in fit.to_dict()["warnings"])
         yield OUTCOMES[int(is_warned)] if is_right(fit) else OUTCOMES[2 if is_warned else 4]
 
 

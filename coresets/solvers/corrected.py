@@ -29,6 +29,7 @@ _MOST_STEPS = 12
 _ROUGH = 1.0
 # A column's typical size below which its far rows could make a rough fit stop anywhere.
 FAR_ROWS = 0.01
+_FAR_WORSE = 10
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ class Sample:
 
     def expand(self, theta: Vector) -> Quadratic:
         return expand(self.pointwise, self.block, theta)
+
+    def value(self, theta: Vector) -> float:
+        losses = self.pointwise(self.block.x.predictor(theta), self.block.y).loss
+        return float(self.block.weight @ losses)
 
     def correction(self) -> Quadratic:
         if self.anchor is None:
@@ -133,9 +138,16 @@ class CorrectedLoss:
 
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> Self:
-        """The loss of the tables for which the samples stand, written around the largest one."""
+        """The loss of the tables for which the samples stand, written around the largest one.
+
+        Its anchor may give another sample's far row so vast a mean that its ``start`` is better.
+        """
         ordered = sorted(samples, key=lambda s: (s.anchor is None, -s.block.weight.sum()))
-        return cls(samples, reduce(add, (sample.correction() for sample in ordered)))
+        correction, start = reduce(add, (s.correction() for s in ordered)), ordered[0].start
+        if start is not None and len(samples) > 1:
+            there, cold = (sum(s.value(at) for s in samples) for at in (correction.point, start))
+            correction = correction.at(start) if there > _FAR_WORSE * cold else correction
+        return cls(samples, correction)
 
     def expand(self, theta: Vector) -> Quadratic:
         return self._uncorrected(theta) + self.correction

@@ -29,6 +29,8 @@ _MOST_CURVATURE_ERROR = 0.02
 LEAST_CELLS_TO_SPARE = 100_000_000
 # The squared decrement after which one more Newton step gives a fit that is good enough to scan at.
 _NEAR = 1.0
+# How many times the expected curvature makes an anchor useless.
+_WILD = 1000
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Anchoring:
         start = start.unpooled()
         at = self._dispersed(start)
         aggregators = at._aggregators(start, at._next_anchor(start, Prior()), Prior(), share)
-        return self._refined(scanner.survey(start, *aggregators), scanner)
+        return self._refined(self._surveyed(scanner, start, *aggregators), scanner)
 
     def reanchor(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         """Move the parts' corrections to one anchor, their joint fit, and recompress around it."""
@@ -79,7 +81,8 @@ class Anchoring:
         # Twice the usual margin, since the new rows may score otherwise.
         share = 2 * guide.profile.rows / (scanner.stated_rows or 1)
         start = replace(guide, size=max(size, guide.encoding.core_width), seed=scanner.recipe.seed)
-        return scanner.survey(start, *at._aggregators(start, point, prior, share))
+        found = self._surveyed(scanner, start, *at._aggregators(start, point, prior, share))
+        return found if found.anchor else None
 
     def errors(self, parts: Sequence[Sampled], merged: Sampled) -> Vector:
         if not can_be_fitted(merged):
@@ -93,6 +96,18 @@ class Anchoring:
             prior = prior.around(expansion.point)
         mode = prior.added_to(expansion)
         return np.array([objective.sample(merged, p).expected_squares(mode) for p in parts])
+
+    def _surveyed(
+        self, scanner: Scanner, start: Sampled, expanding: Expanding, sampling: Sampling
+    ) -> Sampled:
+        """Other rows' fit may give a far row so vast a mean that the rest are rounding beside it.
+        Such an anchor is dropped."""
+        found, block = scanner.survey(start, expanding, sampling), start.unpooled().block
+        terms = self.objective.family.pointwise(block.x.predictor(expanding.point), block.y)
+        usual = np.average(np.atleast_2d(terms.diagonal)[0], weights=block.weight)
+        assert found.anchor is not None
+        mean = found.anchor.expansion.hessian.core[0, 0] / found.profile.weight
+        return replace(found, anchor=None) if mean > max(_WILD * usual, 1) else found
 
     def _dispersed(self, summary: Sampled) -> Self:
         return replace(self, objective=self.objective.dispersed(summary))

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import compress
 from operator import add
 
 from coresets.arrays import Vector
+from coresets.errors import listing
 from coresets.models.glm.families.family import Family
 from coresets.scan.summary import Summary
 from coresets.solvers.corrected import Sample
@@ -13,6 +15,7 @@ from coresets.summaries.quadratic import Scatter
 
 # Below this dispersion, standard errors are less than a tenth too small.
 _OVERDISPERSED = 1.2
+_MOST_DISAGREEMENT = 2
 # The least mean square of (y − μ) / μ. With less, a prior would be lost in the loss's rounding.
 _LEAST_SHARE = 1e-7
 
@@ -46,6 +49,16 @@ def overdispersion_warnings(dispersion: float, summary: Summary) -> Iterator[str
             f"The counts are overdispersed: they vary {dispersion:,.3g} times as much as Poisson "
             f"counts do. The estimates stand, but multiply the standard errors by about "
             f"{dispersion**0.5:,.3g}, or fit tweedie, which allows for it."
+        )
+
+
+def information_warnings(names: Sequence[str], expected: Vector, observed: Vector) -> Iterator[str]:
+    """For standard errors by the two kinds of information. They agree where the model holds."""
+    if (ratios := observed / expected).max() > _MOST_DISAGREEMENT:
+        yield (
+            f"The standard errors of {listing(compress(names, ratios > _MOST_DISAGREEMENT))} rest "
+            f"on rows that the model fits badly, and may be {ratios.max():,.0f} times too small. "
+            "Look for far values in those columns, and leave them out with --where."
         )
 
 

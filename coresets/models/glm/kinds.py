@@ -10,7 +10,7 @@ from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
 from coresets.errors import InputError
 from coresets.models.glm import leverage
-from coresets.models.glm.dispersion import exactness_warnings, overdispersion_warnings
+from coresets.models.glm.dispersion import overdispersion_warnings
 from coresets.models.glm.families.bernoulli import BERNOULLI, Bernoulli
 from coresets.models.glm.families.gamma import Gamma
 from coresets.models.glm.families.loglinear import LogLinear
@@ -113,7 +113,7 @@ class _LogLinear(_Single[O]):
         assert summary.schema.outcome is not None
         predictor = partial(LogLinearPredictor, outcome=summary.schema.outcome, power=power)
         if self.family.has_free_dispersion:
-            warnings = tuple(exactness_warnings(solution.scatter))
+            warnings = tuple(solution.dispersion_warnings())
             return Particulars(partial(predictor, dispersion=dispersion), recorded, warnings)
         warnings = tuple(overdispersion_warnings(dispersion, summary))
         return Particulars(partial(predictor, dispersion=1), recorded, warnings)

@@ -113,17 +113,18 @@ class Objective:
         encoding, family = whole.fitted, self.family
         block = whole.block if part is whole else encoding.block(part.coreset)
         rows = self.pointwise, block, part.coreset.inclusion
+        start = family.start(block)
         kind = Sample if encoding.classes is None else ClassSample
         is_usable = encoding.with_classes_of(part.encoding).predictors == encoding.predictors
         if part.anchor is None or part.is_whole_table or not is_usable:
-            return kind(*rows, start=family.start(block))
+            return kind(*rows, start=start)
         anchor, scanned_at = self.scaled(encoding.converted(part.anchor, part.encoding)), None
         if any(term.pools for term in encoding.categories):
             own = replace(part.encoding, classes=encoding.classes)
             point = own.restated(part.anchor.expansion.point, part.encoding)
             scanned_at = own.design(part.coreset.rows).predictor(point)
         if encoding.absorbed_term is None:
-            return kind(*rows, anchor, scanned_at=scanned_at)
+            return kind(*rows, anchor, scanned_at=scanned_at, start=start)
         assert isinstance(family, SingleFamily)
         totals = encoding.absorbed_term.totals(part.profile)
         return LevelSample(*rows, anchor, scanned_at=scanned_at, family=family, totals=totals)

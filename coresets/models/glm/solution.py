@@ -1,5 +1,6 @@
 """A summary's posterior around its mode, in encoded columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,7 +10,12 @@ from coresets.errors import InputError
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
 from coresets.models.glm.baselines import drawn_baselines
-from coresets.models.glm.dispersion import dispersion_of, scatter_at
+from coresets.models.glm.dispersion import (
+    dispersion_of,
+    exactness_warnings,
+    information_warnings,
+    scatter_at,
+)
 from coresets.models.glm.objective import Objective
 from coresets.models.glm.refusals import check_identified, check_target
 from coresets.scan.summary import Sampled
@@ -89,6 +95,15 @@ class Solution:
             return self.mode.covariance
         expected = replace(self.mode, hessian=self.scatter.information * (1 / self.dispersion))
         return self.prior.added_to(expected).covariance
+
+    def dispersion_warnings(self) -> Iterator[str]:
+        """For a free dispersion."""
+        yield from exactness_warnings(self.scatter)
+        encoding = self.summary.fitted
+        covariances, units = (self.covariance, self.mode.covariance), encoding.to_original_units()
+        expected, observed = (own.deviations(units)[encoding.core] for own in covariances)
+        names = [encoding.names[j] for j in encoding.core]
+        yield from information_warnings(names, expected, observed)
 
     @cached_property
     def noise(self) -> Symmetric:

@@ -16,7 +16,7 @@ def test_a_burst_of_counts_gives_the_network_of_a_direct_fit(job):
         job.write(number, table)
         job.run(number)
     model, rows = job.model(), job.rows(0, 1, 2, 3)
-    full = maximum_likelihood(rows.drop(columns="x1"), rows.x1, "poisson", steps=15)
+    full = maximum_likelihood(rows.drop(columns="x1"), rows.x1, "node", steps=15)
     assert ((column(model["nodes"]["x1"]) - full.estimate) / full.std_error).abs().max() < 0.2
     assert model["edges"]["count"] == 15
 

@@ -62,7 +62,7 @@ def test_a_burst_on_one_day_does_not_derail_the_fit(way):
     model = fitted("network", table, way, family="poisson").to_dict()
     assert (model["edges"]["count"], model["warnings"]) == (15, [])
     for name in ("x0", "x1"):
-        full = maximum_likelihood(table.drop(columns=name), table[name], "poisson", steps=15)
+        full = maximum_likelihood(table.drop(columns=name), table[name], "node", steps=15)
         assert ((column(model["nodes"][name]) - full.estimate) / full.std_error).abs().max() < 0.3
 
 

@@ -16,6 +16,8 @@ from coresets.solvers.loss import Pointwise
 
 # A class this far behind the likeliest stays there, so that no Hessian is 0.
 _SURE = 300
+# A rare class is unsure of most rows. Unless its doubt is capped, they crowd out those that count.
+_MOST_LIFT = 3
 _DIRECTIONS = 16
 
 
@@ -81,7 +83,7 @@ class Softmax(Family):
         chances = self.mean(predictor)
         rest = _rest(chances)
         odds = np.minimum(chances, rest) / np.maximum(chances, rest)
-        odds = np.minimum(odds * np.exp(np.minimum(2 * error, _SURE)), 1)
+        odds = np.minimum(odds * np.exp(np.minimum(2 * error, _MOST_LIFT)), 1)
         return np.abs(chances - _is_own(y, len(chances))), odds / (1 + odds) ** 2
 
 
