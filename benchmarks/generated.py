@@ -45,9 +45,9 @@ def mixed_part(part: int, rows: int, *levels: int) -> pa.Table:
 
 
 def counts_part(part: int, rows: int) -> pa.Table:
-    """The same columns, with Poisson counts ``y``. Far rows' log rates are cut off at 6."""
+    """The same columns, with Poisson counts ``y``. Effects are a third the size, as tails are long."""
     columns, logit, rng = _mixed(part, rows, ())
-    return pa.table(columns | {"y": rng.poisson(np.exp(np.minimum(logit + 1, 6))).astype(float)})
+    return pa.table(columns | {"y": rng.poisson(np.exp(logit / 3)).astype(float)})
 
 
 def classes_part(part: int, rows: int) -> pa.Table:
