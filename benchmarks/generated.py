@@ -45,9 +45,13 @@ def mixed_part(part: int, rows: int, *levels: int) -> pa.Table:
 
 
 def counts_part(part: int, rows: int) -> pa.Table:
-    """The same columns, with Poisson counts ``y``. Effects are a third the size, as tails are long."""
-    columns, logit, rng = _mixed(part, rows, ())
-    return pa.table(columns | {"y": rng.poisson(np.exp(logit / 3)).astype(float)})
+    """The same columns, with Poisson counts ``y``.
+
+    The numbers' slopes are a twelfth of the size. With a third, far rows have counts of 10⁸, and
+    MLlib's undamped steps overflow.
+    """
+    columns, logit, rng = _mixed(part, rows, (), steepness=1 / 12)
+    return pa.table(columns | {"y": rng.poisson(np.exp(logit + 2)).astype(float)})
 
 
 def classes_part(part: int, rows: int) -> pa.Table:
@@ -60,10 +64,12 @@ def classes_part(part: int, rows: int) -> pa.Table:
     return pa.table({f"x{j}": column for j, column in enumerate(x)} | {"y": y.astype(float)})
 
 
-def _mixed(part: int, rows: int, levels: tuple[int, ...]) -> tuple[dict, np.ndarray, Generator]:
+def _mixed(
+    part: int, rows: int, levels: tuple[int, ...], steepness: float = 1
+) -> tuple[dict, np.ndarray, Generator]:
     rng = np.random.default_rng([8, part])
     numbers = rng.standard_t(4, (10, rows))
-    logit = np.random.default_rng(8).normal(0, 0.25, 10) @ numbers - 3.3
+    logit = np.random.default_rng(8).normal(0, 0.25 * steepness, 10) @ numbers - 3.3
     columns = {f"x{j}": pa.array(column) for j, column in enumerate(numbers)}
     for count in levels or MIXED_LEVELS:
         fixed, shares = np.random.default_rng([8, count]), 1 / np.arange(1, count + 1)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.datasets import TASKS
-from tests.tables import blobs, homes, people, visits, write_parts
+from tests.tables import blobs, homes, people, policies, visits, write_parts
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,6 +31,7 @@ def tables(tmp_path_factory):
     shutil.copytree(ROOT / "conf", folder / "conf")
     shutil.copytree(ROOT / "jobs", folder / "jobs")
     write_parts(people(1000).rename(columns={"y": "clicked"}), folder / "clicks", 2)
+    write_parts(policies(1000), folder / "policies")
     write_parts(visits(500), folder / "visits")
     write_parts(blobs(200)[0].assign(id=range(200)), folder / "sensors")
     sales = homes(600).rename(columns={"y": "price"}).assign(id=range(600))

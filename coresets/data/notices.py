@@ -52,7 +52,7 @@ def notices(profile: Profile, schema: Schema) -> Iterator[str]:
 def warnings(profile: Profile) -> Iterator[str]:
     dropped = profile.dropped
     lost = dropped.rows - dropped.weightless
-    remedy = "Fill in the gaps, or leave the cause out with --exclude."
+    remedy = "Fill in the gaps, --exclude the cause, or in a regression give --missing=keep."
     if lost > _MOST_DROPPED * (profile.rows + lost) and dropped.missing:
         yield (
             f"{lost:,} of {profile.rows + lost:,} rows were dropped for lack of "

@@ -106,7 +106,7 @@ def _spellings(views: Views, schema: Schema) -> dict[str, Spelling]:
     found, labelled = {}, set(schema.labelled)
     for name, view in (pair for pair in views if pair[0] in labelled):
         renamed = level_spellings(view.column)
-        if name != schema.target:  # Its rule allows for other styles by itself.
+        if name != schema.target or schema.classes:  # A label's rule allows for other styles.
             renamed = styles(view.column) | renamed
         is_folded = name in schema.folded and view.type == pa.string()
         if renamed or is_folded:

@@ -181,6 +181,11 @@ class Schema:
         return {feature.name: feature for feature in self.features}
 
     def differences(self, other: "Schema") -> list[str]:
-        """The features that only one has, or that are of different kinds."""
+        """The features that only one has, or that are of different kinds; or else the terms that
+        their formulas have settled differently."""
         ours, theirs = ({(f.name, f.kind) for f in s.features} for s in (self, other))
-        return sorted({name for name, _ in ours ^ theirs})
+        return sorted({name for name, _ in ours ^ theirs}) or self.unlike_terms(other)
+
+    def unlike_terms(self, other: "Schema") -> list[str]:
+        ours, theirs = (schema.formula.steps if schema.formula else () for schema in (self, other))
+        return [step.name for step in ours if step not in theirs]

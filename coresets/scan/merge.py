@@ -95,10 +95,9 @@ def check_alike(summaries: Mapping[str, Summary]) -> None:
 
 
 def _check_settled_alike(summaries: Mapping[str, Summary]) -> None:
-    formulas = ((folder, summary.schema.formula) for folder, summary in summaries.items())
-    (here, mine), *others = ((folder, own.steps if own else ()) for folder, own in formulas)
+    (here, mine), *others = summaries.items()
     for there, theirs in others:
-        if unlike := listing(step.name for step in mine if step not in theirs):
+        if unlike := listing(mine.schema.unlike_terms(theirs.schema)):
             raise InputError(
                 f"Cannot merge: {here} and {there} each settled knots, baselines or a time zone of "
                 f"their own for {unlike}. Summarise one again with --like and the other's folder."

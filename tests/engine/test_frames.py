@@ -9,7 +9,7 @@ import pytest
 
 import coresets as api
 from coresets.data import pilot
-from tests.tables import assert_matches, assert_same_fit, full_data, people, write_parts
+from tests.tables import assert_matches, assert_same_fit, full_data, people, policies, write_parts
 
 pytestmark = pytest.mark.spark
 TABLE = people(400)
@@ -184,3 +184,25 @@ def test_a_fit_scores_a_dataframe_into_a_dataframe(session):
         fit.transform(rows.drop("city"))
     with pytest.raises(ValueError, match="their own 'prediction'"):
         fit.transform(rows.withColumnRenamed("id", "prediction"))
+
+
+def test_a_formula_with_dates_and_gaps_gives_the_inline_fit_and_scores_a_dataframe(
+    spark_set, tmp_path
+):
+    table = policies(3000).assign(
+        time=pd.date_range("2024-03-01", periods=3000, freq="47min", tz="UTC")
+    )
+    table = table.assign(age=table.age.mask(table.index % 9 == 0), id=table.index)
+    rows = write_parts(table, tmp_path / "rows", 2)
+    frame = spark_set({"session.timeZone": "Asia/Tokyo"}).read.parquet(str(rows))
+    formula = "cover ~ bs(income, df=4) + age + years*C(member) + hour(time)"
+    ours = api.fit("multinomial", frame, formula=formula, missing="keep", size=1500)
+    local = table.assign(time=table.time.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None))
+    theirs = api.fit("multinomial", local, formula=formula, missing="keep")
+    np.testing.assert_allclose(
+        (ours.estimates - theirs.estimates) / theirs.std_errors, 0, atol=0.05
+    )
+    scored = ours.transform(frame).orderBy("id").select("probability_half", "prediction").collect()
+    chances = ours.predict(local)
+    np.testing.assert_allclose([row[0] for row in scored], chances[:, 2])
+    assert [row[1] for row in scored] == np.take(ours.classes, chances.argmax(axis=1)).tolist()

@@ -9,7 +9,7 @@ from tests.tables import blobs, people, policies, write_parts
 
 pytestmark = pytest.mark.spark
 TABLE = people(3000).assign(w=np.resize([1.0, 2, 0.5], 3000), share=1 / 3000, one=1.0, zero=0.0)
-TABLE = TABLE.join(policies(3000)[["years", "claims", "cost", "paid"]])
+TABLE = TABLE.join(policies(3000)[["years", "claims", "cost"]])
 TABLE["kind"] = policies(3000).cover.astype("category").cat.codes.astype(float)
 
 
@@ -83,7 +83,7 @@ def test_a_pipeline_on_flights_predicts_as_mllibs_does(framed, tmp_path):
                 {"regParam": 0.3, "offsetCol": "years"},
                 {"family": "poisson", "labelCol": "claims", "offsetCol": "years", "regParam": 0.2},
                 {"family": "gamma", "link": "log", "labelCol": "cost", "weightCol": "w"},
-                {"family": "tweedie", "variancePower": 1.4, "linkPower": 0.0, "labelCol": "paid"},
+                {"family": "tweedie", "variancePower": 1.4, "linkPower": 0.0, "labelCol": "cost"},
                 {"family": "binomial", "link": "probit"},
             ]
         ),

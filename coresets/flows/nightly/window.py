@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from coresets.data.formula.formula import Formula
 from coresets.data.precedent import Precedent
 from coresets.data.schema import Schema
 from coresets.data.selection import Selection
@@ -94,12 +95,16 @@ class Window:
 
     def follow(self, published: Summary | None) -> None:
         """Take the columns to be as the store has settled them, or else as all new days show."""
-        stored = published or (self.summaries[max(self.summaries)] if self.summaries else None)
-        if stored and not self.rebuild:
-            self.like = stored.precedent
-        else:
-            self.like = self._of_all_days()
-            self._settle_formula()
+        newest = (
+            self.summaries[max(self.summaries)] if self.summaries and not self.rebuild else None
+        )
+        stored = None if self.rebuild else published or newest
+        self.like = stored.precedent if stored else self._of_all_days()
+        # The days' knots may be newer than the published ones, if a rebuilt model was held back.
+        stored = newest or stored
+        if formula := stored.schema.formula if stored else self._settled_formula():
+            like = self.like or Precedent(Schema(()))
+            self.like = replace(like, schema=replace(like.schema, formula=formula))
 
     def scan(self, day: str, guide: Guide | None) -> None:
         """Summarise a day, unless a run that died has left just this summary behind."""
@@ -195,7 +200,7 @@ class Window:
     def _summarized(self, day: str, guide: Guide | None) -> Summary:
         return self._read(day, partial(self._scanned, day, guide))
 
-    def _settle_formula(self) -> None:
+    def _settled_formula(self) -> Formula | None:
         """Its knots and baselines come from all days together. A day's faults show later."""
         parts = []
         for day in self.listings if "formula" in self.recipe.settings else ():
@@ -203,10 +208,8 @@ class Window:
                 if found := self._read(day, Scanner.settling, settles=False):
                     parts.append(found[0])
         if not parts:
-            return
-        formula = Settling.merge(parts).formula(self.recipe.settings)
-        like = self.like or Precedent(Schema(()))
-        self.like = replace(like, schema=replace(like.schema, formula=replace(formula, inputs=())))
+            return None
+        return replace(Settling.merge(parts).formula(self.recipe.settings), inputs=())
 
     def _read(self, day: str, work: Callable[[Scanner], T], settles: bool = True) -> T:
         def progress(title: str, total: int, unit: str) -> AbstractContextManager[Report]:

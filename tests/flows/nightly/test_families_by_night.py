@@ -48,3 +48,15 @@ def test_the_first_night_settles_knots_from_all_its_days_and_later_ones_keep_the
         ours = load(job.store)
         assert ours.names == theirs.names
         assert_allclose((ours.estimates - theirs.estimates) / theirs.std_errors, 0, atol=0.2)
+
+
+def test_a_rebuild_settles_new_knots_and_a_day_with_the_old_ones_no_longer_counts(job):
+    job.config |= {"model": "linear", "target": None, "formula": "cost ~ bs(income, df=4)"}
+    for day in range(4):
+        job.write(day, policies(500, day))
+    job.run(2)
+    job.expire(1)
+    job.run(3, rebuild=True)
+    assert job.states() == ["missing", "rebuilt", "new"]
+    theirs = fit("linear", job.rows(2, 3), formula=job.config["formula"])
+    assert_allclose(load(job.store).estimates, theirs.estimates)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Indices, Vector
+from coresets.data.spelling import folded_label
 from coresets.data.terms import Indicators
 from coresets.data.values import as_codes
 from coresets.errors import InputError, listing
@@ -56,12 +57,14 @@ class MultinomialPredictor(GlmPredictor):
         }
 
     def _codes(self, rows: pa.Table) -> Indices:
-        column = rows[name := self.classes.column]
-        if new := listing(
-            label for label in as_codes(column)[0] if label not in self.classes.levels
-        ):
+        """A label may differ from its class in case, spaces or a final full stop."""
+        (labels, codes), known = as_codes(rows[self.classes.column]), self.classes.levels
+        places = {folded_label(label): code for code, label in enumerate(known)}
+        places = (places if len(places) == len(known) else {}) | {c: n for n, c in enumerate(known)}
+        found = [places.get(label, places.get(folded_label(label))) for label in labels]
+        if new := listing(label for label, code in zip(labels, found, strict=True) if code is None):
             raise InputError(
-                f"The target {name!r} holds {new}, to which the fit gives no chance. Leave those "
-                "rows out with --where, or fit again with them."
+                f"The target {self.classes.column!r} holds {new}, to which the fit gives no "
+                "chance. Leave those rows out with --where, or fit again with them."
             )
-        return self.classes.codes(column)
+        return np.array(found, np.intp)[codes]
