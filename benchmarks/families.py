@@ -74,7 +74,7 @@ class Full:
 
 
 def most_likely_classes(
-    x: np.ndarray, y: np.ndarray, steps: int = 80
+    x: np.ndarray, y: np.ndarray, steps: int = 60
 ) -> tuple[np.ndarray, np.ndarray]:
     """A multinomial's estimates and standard errors, where far values would defeat statsmodels.
 

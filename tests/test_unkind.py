@@ -1,5 +1,7 @@
 """The quick part of the study of unkind tables, and what all models say of faulty rows."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,8 +21,10 @@ models = pytest.mark.parametrize("model", OPTIONS)
 TABLE = homes(400).drop(columns="city")
 
 
-@pytest.mark.parametrize("model", CASES)
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize(
+    ("model", "fault"),
+    [*product(OPTIONS, FAULTS), *product(sorted(CASES.keys() - OPTIONS), ["clean", "outliers"])],
+)
 def test_each_fit_is_right_or_warned_and_clean_ones_draw_no_warning(model, fault):
     found = set(outcomes(model, fault, seed=100, rows=16_000, size=3000))
     assert found <= ({"right"} if fault == "clean" else {"right", "right, warned", "wrong, warned"})

@@ -140,7 +140,7 @@ class CorrectedLoss:
     def of(cls, samples: Sequence[Sample]) -> Self:
         """The loss of the tables for which the samples stand, written around the largest one.
 
-        Its anchor may give another sample's far row so vast a mean that its ``start`` is better.
+        Its anchor may give another sample's far row so vast a loss that its ``start`` is better.
         """
         ordered = sorted(samples, key=lambda s: (s.anchor is None, -s.block.weight.sum()))
         correction, start = reduce(add, (s.correction() for s in ordered)), ordered[0].start

@@ -185,7 +185,7 @@ def test_a_coreset_feeds_any_learner_and_then_lets_every_row_through(rows, tmp_p
         {"regParam": 0.1, "elasticNetParam": 0.5},
         {"regParam": 0.1, "standardization": False},
         {"fitIntercept": False},
-        {"family": "multinomial"},
+        {"family": "ordinal"},
         {"aggregationDepth": 4},
         {"maxIters": 4},
     ],

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from coresets.arrays import Matrix, Vector
 from coresets.data.outcome import OutcomeKind
 from coresets.matrices.design import DesignMatrix
@@ -37,9 +39,9 @@ class Family(ABC):
         slope, curvature = self.sway(predictor, y, error)
         return slope / dispersion, curvature / dispersion
 
-    def start(self, block: Block) -> Vector | None:
-        """Where to begin a fit, if 0 may be far off."""
-        return None
+    def start(self, block: Block) -> Vector:
+        """Where to begin a fit: with no slope, so that no row is far off."""
+        return np.zeros(block.x.coefficients)
 
     def scatter(self, block: Block, predictor: Vector, terms: Pointwise) -> Scatter | None:
         return None

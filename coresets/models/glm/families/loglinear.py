@@ -49,8 +49,8 @@ class LogLinear(SingleFamily):
         return np.abs(slope), np.maximum(curvature, self.information(predictor + lift))
 
     def start(self, block: Block) -> Vector:
-        x, weight = block.x, block.weight
-        exposure = exponential(x.predictor(theta := np.zeros(x.width))).loss
+        theta, weight = super().start(block), block.weight
+        exposure = exponential(block.x.predictor(theta)).loss
         theta[0] = np.log(max(float(weight @ block.y), 1e-100) / (weight @ exposure))
         return theta
 
