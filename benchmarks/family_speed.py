@@ -23,6 +23,7 @@ def poisson() -> None:
     glum = partial(timed_peer, "glum_categories", "poisson", source, "inf", "irls-ls", 1e-4)
     works = {
         "coresets": ours,
+        "coresets, --scans 1": partial(ours, "--scans=1"),
         "MLlib": partial(timed_peer, "mllib_regression", "poisson", source),
         "coresets, inline": partial(ours, inline=True),
         "glum": partial(glum, blas_threads=2),
@@ -32,7 +33,9 @@ def poisson() -> None:
         name: _poisson_distance(source, found[0].estimates) for name, found in runs.items()
     }
     print_runs(f"Poisson, {ROWS:,} rows of 10 numbers and 8 categories", runs, distances)
-    print_ratios(runs, {"coresets": "MLlib", "coresets, inline": "glum"})
+    print_ratios(
+        runs, {"coresets": "MLlib", "coresets, --scans 1": "MLlib", "coresets, inline": "glum"}
+    )
 
 
 def multinomial() -> None:

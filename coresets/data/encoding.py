@@ -1,6 +1,5 @@
 """From rows to design matrices, and between the design matrices of different tables."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,13 +14,14 @@ from coresets.data.classes import ClassChange
 from coresets.data.feature import Feature
 from coresets.data.label import Label, response
 from coresets.data.levels import MOST_PLAIN_LEVELS
-from coresets.data.outcome import Offset, Outcome, check_class_count
+from coresets.data.outcome import Offset, Outcome
 from coresets.data.pooling import Pooling
-from coresets.data.profile import Profile, too_wide
-from coresets.data.schema import MOST_COEFFICIENTS, Schema
+from coresets.data.profile import Profile
+from coresets.data.schema import Schema
 from coresets.data.terms import Indicators, Scaled
 from coresets.data.values import BASELINE, gap_name
-from coresets.errors import InputError, listing
+from coresets.data.widths import check_names, check_width
+from coresets.errors import listing
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import NOTHING, apart
 from coresets.summaries.coreset import Block, Coreset
@@ -29,8 +29,6 @@ from coresets.summaries.gathered import Gathered
 from coresets.summaries.quadratic import Change
 
 INTERCEPT = "(intercept)"
-# The most that an absorbed category's levels times the other coefficients may come to.
-MOST_BORDER_CELLS = 50_000_000
 # Looking up a level's label takes about as long as writing this many numbers.
 _CELLS_A_LABEL = 50
 
@@ -73,8 +71,8 @@ class Encoding:
         classes = Indicators.of(schema.features[-1], profile) if schema.classes else None
         target = schema.outcome, classes, schema.offsets
         encoding = cls(tuple(terms), schema.label, schema.logged, *target)
-        encoding._check_width(profile, 1 + (schema.response is not None and not schema.outcome))
-        encoding._check_names()
+        check_width(encoding, profile, 1 + (schema.response is not None and not schema.outcome))
+        check_names(encoding, INTERCEPT)
         return encoding
 
     @cached_property
@@ -178,7 +176,7 @@ class Encoding:
         wider = replace(wider, classes=self.classes and self.classes.extended(profile))
         if wider == self:
             return self
-        wider._check_width(profile, 1)
+        check_width(wider, profile, 1)
         return wider
 
     def with_classes_of(self, other: Self) -> Self:
@@ -282,48 +280,6 @@ class Encoding:
         if self.offsets:
             return replace(x, offset=np.sum([own.values(rows) for own in self.offsets], axis=0))
         return x if self.classes is None else replace(x, predictors=self.predictors)
-
-    def _check_width(self, profile: Profile, free: int) -> None:
-        """The ``free`` columns, such as the intercept, do not count."""
-        if self.classes is not None:
-            self._check_classes(self.classes)
-        term, core = self.absorbed_term, self.core_width - free
-        if core > MOST_COEFFICIENTS:
-            widths = {t.column: t.width for t in self.categories if t is not term}
-            widths |= {name: len(found.indices) for name, found in profile.vectors.items()}
-            raise too_wide(sorted(widths, key=lambda name: -widths[name])[:3])
-        if term and len(term.levels) * core > MOST_BORDER_CELLS:
-            raise InputError(
-                f"Column {term.column!r} has {len(term.levels):,} levels or more, beside {core:,} "
-                f"other coefficients, and the limit on their product is {MOST_BORDER_CELLS:,}. "
-                "Pool its rare levels with --min-count or --max-levels, choose fewer --features, "
-                "or --exclude it if it is an identifier."
-            )
-
-    def _check_classes(self, classes: Indicators) -> None:
-        check_class_count(classes.column, len(classes.levels))
-        if self.predictors * self.width > MOST_COEFFICIENTS:
-            raise InputError(
-                f"The {len(classes.levels)} classes of {classes.column!r} are too many for "
-                f"{self.width:,} columns: all but one have a coefficient for each, and the limit "
-                f"is {MOST_COEFFICIENTS:,}. Group the classes, choose fewer --features, or pool "
-                "rare levels with --min-count or --max-levels."
-            )
-
-    def _check_names(self) -> None:
-        """Only a column with an equals sign, or a number, can take another's coefficient's name."""
-        columns = [term.column for term in self.terms]
-        suspects = (
-            term
-            for term in self.terms
-            if isinstance(term, Scaled)
-            or "=" in term.column
-            or any(column.startswith(f"{term.column}=") for column in columns)
-        )
-        names = Counter([INTERCEPT, *(name for term in suspects for name in term.names)])
-        [(name, count)] = names.most_common(1)
-        if count > 1:
-            raise InputError(f"Two coefficients would be named {name!r}. Rename the column.")
 
     @cached_property
     def _assembly(self) -> Assembly:

@@ -89,10 +89,8 @@ class Selection:
         blueprint = Blueprint.of(text, columns, [f.name for f in usable], declared, where)
         if left_out := listing(matching(self.exclude, blueprint.columns)):
             raise InputError(f"--formula has {left_out}, which --exclude leaves out. Choose one.")
-        asked = replace(
-            self, target=blueprint.target, features=list(blueprint.features), exclude=()
-        )
-        asked = replace(asked, categorical=blueprint.categorical)
+        asked = replace(self, target=blueprint.target, features=list(blueprint.features))
+        asked = replace(asked, exclude=(), categorical=blueprint.categorical)
         asked._check_roles(wider := {**columns, **blueprint.computed})
         schema, _ = asked._resolved(wider, where)
         inputs = [_input(name, columns[name], use) for name, use in blueprint.factors.uses.items()]
@@ -163,12 +161,8 @@ class Selection:
             is_declared = name in declared or (column.is_category and not self.numbers_only)
             if not (objection := self._objection(name, column, is_declared)):
                 feature = feature_of(name, column, is_declared)
-                is_filled = (
-                    self.keeps_gaps
-                    and feature.role != "vector"
-                    and name not in self._roles.values()
-                )
-                features.append(replace(feature, is_filled=is_filled))
+                may_lack = feature.role != "vector" and name not in self._roles.values()
+                features.append(replace(feature, is_filled=self.keeps_gaps and may_lack))
             elif name in self.features:
                 faults[name] = f"Column {name!r} {objection}. Remove it from {self._chooser}."
             else:

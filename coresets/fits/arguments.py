@@ -41,7 +41,10 @@ def _rows(data: Any, given: dict[str, Any], fitted: Schema | None) -> object:
     if fitted is not None and isinstance(rows, np.ndarray):
         _check_width(rows, fitted)
     if y is not None:
-        name = fitted.target if fitted else given.setdefault("target", "y")
+        if fitted is None and "formula" not in given:
+            given.setdefault("target", "y")
+        is_computed = fitted is not None and fitted.target not in fitted.read.required
+        name = fitted.target if fitted and not is_computed else given.get("target")
         rows = _with_column(rows, name or "y", y)
     for role in ("weight", "offset", "exposure", "trials"):
         if np.ndim(given.get(role, "")):
@@ -52,7 +55,7 @@ def _rows(data: Any, given: dict[str, Any], fitted: Schema | None) -> object:
 def _check_width(rows: Any, fitted: Schema) -> None:
     """An array's columns are known only by their places, so one too many would shift the rest."""
     names = {*fitted.required, *fitted.keep}
-    if rows.ndim == 2 and f"x{rows.shape[1] - 1}" not in names:
+    if rows.ndim == 2 and fitted.formula is None and f"x{rows.shape[1] - 1}" not in names:
         raise InputError(
             f"The array has {rows.shape[1]} columns, and the last is none of the model's. "
             "Give the same columns as before, or a table with their names."

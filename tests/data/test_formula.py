@@ -125,6 +125,14 @@ def test_a_comparison_is_a_target_of_two_classes_and_least_squares_may_drop_the_
     )
 
 
+def test_a_pair_of_arrays_has_columns_x0_and_so_on_and_y():
+    x, y = TABLE[["age", "years"]].to_numpy(), TABLE.cost.to_numpy()
+    ours = fit("linear", (x, y), formula="log(y) ~ .^2")
+    theirs = smf.ols("np.log(cost) ~ age*years", TABLE).fit()
+    assert_allclose(ours.predict(x), theirs.predict())
+    assert ours.evaluate((x, y))["metrics"]["r_squared"] == pytest.approx(theirs.rsquared)
+
+
 def test_knots_come_from_all_rows_in_three_scans_and_text_gives_the_same(tmp_path):
     rows = write_parts(TABLE.sort_values("age"), tmp_path / "rows", 6)
     TABLE.to_csv(tmp_path / "rows.csv", index=False)

@@ -42,7 +42,9 @@ TABLE = gappy(10_000)
 USED = TABLE.dropna(subset="claims")
 MEANS = USED[["age", "income"]].mean()
 OPTIONS = {"target": "claims", "features": FEATURES, "categorical": "zone", "missing": "keep"}
-pytestmark = pytest.mark.filterwarnings("ignore:The counts are overdispersed")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The counts are overdispersed", "ignore:.*were dropped"
+)
 
 
 @pytest.mark.parametrize("way", ["direct", "piloted", "merged", "streamed"])
@@ -96,6 +98,13 @@ def test_in_a_formula_each_input_gets_one_indicator():
     assert ours.evaluate(TABLE)["metrics"]["r_squared"] == pytest.approx(theirs.rsquared)
     complete = fit("linear", TABLE.dropna(subset="age"), formula=formula, missing="keep")
     assert np.isnan(complete.predict(TABLE, missing=None)).sum() == TABLE.age.isna().sum()
+
+
+def test_what_an_offset_needs_is_not_filled():
+    formula = "claims ~ income + age + offset(log(income))"
+    assert fit("poisson", TABLE[2000:], formula=formula, missing="keep").to_dict()[
+        "missing"
+    ].keys() == {"income", "claims"}
 
 
 def test_what_cannot_keep_them_says_so():

@@ -82,14 +82,13 @@ class Blueprint:
 
     def completed(self, schema: Schema, inputs: Sequence[Feature], keeps_gaps: bool) -> Schema:
         """A schema of the features as if they were all the table's, with the formula added."""
-        features = [self.features.get(f.name) or f for f in schema.features]
-        features = [replace(f, is_filled=False) if f.name in self.computed else f for f in features]
+        features = tuple(self.features.get(f.name) or f for f in schema.features)
         steps, references = tuple(self.factors.steps.values()), self.factors.references
         formula = Formula(steps, tuple(inputs), references, has_intercept=self.has_intercept)
         if not self.has_intercept and any(feature.kind == "category" for feature in features):
             raise InputError("--formula cannot drop the intercept beside a category. Leave it in.")
         offsets = schema.offsets + self.offsets
-        schema = replace(schema, features=tuple(features), offsets=offsets, formula=formula)
+        schema = replace(schema, features=features, offsets=offsets, formula=formula)
         return _with_gaps_kept(schema, formula) if keeps_gaps else schema
 
 
@@ -136,21 +135,30 @@ class _Terms:
 
 
 def _with_gaps_kept(schema: Schema, formula: Formula) -> Schema:
-    """A computed number counts as 0 where it lacks an input, and that input gets an indicator."""
+    """A computed number counts as 0 where it lacks an input, and that input gets an indicator.
+    What the target or an offset needs has to be there."""
+
+    def inputs_of(names: Collection[str]) -> dict[str, Feature]:
+        return {feature.name: feature for feature in formula.giving(names).inputs}
+
+    roles = [schema.target, schema.weight, schema.trials, *(o.column for o in schema.offsets)]
+    essential = {*roles, *inputs_of(list(filter(None, roles)))}
     own = [feature for feature in schema.features if feature.name != schema.response]
     numbers = [*(f.name for f in own if f.role == "number"), *schema.multipliers]
-    needed = {feature.name for feature in formula.giving([f.name for f in own] + numbers).inputs}
-    essential = [name for name in schema.required if name not in {f.name for f in own}]
-    essential += (offset.column for offset in schema.offsets)
-    needed -= {*essential, *(feature.name for feature in formula.giving(essential).inputs)}
-    lacking = [f.name for f in formula.giving(numbers).inputs if f.kind != "category"]
-    lacking = [name for name in lacking if name in needed and name not in schema.numbers]
-    flags = [Computed(gap_name(name), Expression("missing", column=name)) for name in lacking]
-    inputs = tuple(replace(f, is_filled=f.name in needed) for f in formula.inputs)
+    marked = essential.union(schema.numbers)
+    unmarked = (
+        n for n, f in inputs_of(numbers).items() if f.kind != "category" and n not in marked
+    )
+    flags = [Computed(gap_name(name), Expression("missing", column=name)) for name in unmarked]
     zeroed = tuple(name for name in dict.fromkeys(numbers) if name in formula.names)
-    formula = replace(formula, steps=(*formula.steps, *flags), inputs=inputs, zeroed=zeroed)
+    formula = replace(formula, steps=(*formula.steps, *flags), zeroed=zeroed)
     features = *own, *(Feature(flag.name, "number") for flag in flags), *schema.features[len(own) :]
-    return replace(schema, features=features, formula=formula)
+
+    def judged(feature: Feature) -> Feature:
+        is_input = feature.name not in formula.names and feature.role != "vector"
+        return replace(feature, is_filled=is_input and feature.name not in essential)
+
+    return replace(schema, features=features, formula=formula).with_each(judged)
 
 
 def _names(node: ast.expr, columns: Collection[str]) -> list[str]:

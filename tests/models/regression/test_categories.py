@@ -14,7 +14,7 @@ import coresets as library
 from benchmarks.category_accuracy import real_tables
 from benchmarks.reference import least_squares
 from benchmarks.sparse_reference import SparseData
-from coresets.data import encoding, pilot, profile
+from coresets.data import encoding, pilot, profile, widths
 from coresets.data.types import SPARK_VECTOR
 from coresets.errors import InputError
 from tests.tables import normal_equations, shops, write_parts
@@ -206,7 +206,7 @@ class TestLimits:
         assert "--max-levels 999" in coresets.refusal(CLASSES, posterior="mcmc")
         assert "default method" in coresets.refusal(CLASSES, method="uniform")
         assert "default method" in coresets.refusal_of("fit", "gmm", CLASSES, components=2)
-        monkeypatch.setattr(encoding, "MOST_BORDER_CELLS", 5000)
+        monkeypatch.setattr(widths, "MOST_BORDER_CELLS", 5000)
         assert "limit on their product is 5,000" in coresets.refusal(CLASSES)
         monkeypatch.setattr(profile, "MOST_LEVELS", 1200)
         assert "more than 1,200 levels" in coresets.refusal(CLASSES)
