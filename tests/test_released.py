@@ -72,7 +72,7 @@ def interface():
     for name in sklearn.__all__:
         kind = getattr(sklearn, name)
         yield from calls(f"sklearn.{name}", kind)
-        yield from members(f"sklearn.{name}", kind().fit(table[["age"]], table.y))
+        yield from members(f"sklearn.{name}", kind().fit(table[["age"]], table.y + 1))
     for name in ml.__all__:
         stage = getattr(ml, name)()
         yield f"ml.{name} is saved as {type(stage).__module__}.{type(stage).__name__}"

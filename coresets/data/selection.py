@@ -95,8 +95,8 @@ class Selection:
         schema, _ = asked._resolved(wider, where)
         inputs = [_input(name, columns[name], use) for name, use in blueprint.factors.uses.items()]
         folded = matching(self.fold, [f.name for f in inputs if f.kind == "category"])
-        folded += (name for name in schema.folded if name in columns)
-        keep = tuple(n for n in schema.keep if n in columns and n not in blueprint.factors.uses)
+        folded += (name for name in schema.folded if name not in blueprint.computed)
+        keep = tuple(n for n in schema.keep if n not in (*blueprint.computed, *blueprint.columns))
         schema = replace(schema, folded=tuple(sorted(set(folded))), keep=keep)
         notices = [n for n in notices if not any(f"Left out {f.name!r}" in n for f in inputs)]
         return blueprint.completed(schema, inputs, self.keeps_gaps), notices

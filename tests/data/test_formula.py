@@ -61,7 +61,7 @@ NEW = dated(300, 1).query("1000 < income < 2e5")
         ("age + offset(log(years))", None),
         (
             "C(weekday(time)) + hour(time) + time.dt.month",
-            "C(time.dt.weekday) + time.dt.hour + time.dt.month",
+            "C(time.dt.day_of_week) + time.dt.hour + time.dt.month",
         ),
         (
             "log(`net worth`) + Q('net worth'):a.b",
@@ -143,6 +143,13 @@ def test_knots_come_from_all_rows_in_three_scans_and_text_gives_the_same(tmp_pat
     assert_allclose((ours.estimates - whole.estimates) / whole.std_errors, 0, atol=0.02)
 
 
+def test_the_exported_coreset_gives_the_fit_again_under_the_same_formula(tmp_path):
+    asked = {"formula": "claims ~ log(income)*cover", "prior": "flat"}
+    ours = fit("poisson", TABLE, size=1000, out=tmp_path / "fit", **asked)
+    again = fit("poisson", tmp_path / "fit" / "coreset.parquet", weight="coreset_weight", **asked)
+    assert_allclose((again.estimates - ours.estimates) / ours.std_errors, 0, atol=0.05)
+
+
 def test_a_spline_goes_on_beyond_its_rows_as_its_last_piece_does():
     table = pd.DataFrame({"x": np.arange(100.0)}).assign(
         y=lambda t: t.x**3 + np.resize([1e-6, -1e-6], 100)
@@ -216,7 +223,7 @@ def test_rare_levels_are_pooled_in_an_interaction_too():
     theirs = smf.ols("cost ~ age*city", pooled).fit()
     assert_allclose(ours.predict(TABLE), theirs.predict())
     assert ours.predict({"age": [30], "city": ["Rome"]}) == pytest.approx(
-        theirs.predict({"age": [30], "city": ["other"]})
+        theirs.predict(pd.DataFrame({"age": [30], "city": ["other"]}))
     )
 
 

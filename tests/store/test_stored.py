@@ -8,6 +8,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from benchmarks.reference import column
-from coresets import fit, load, summarize
+from coresets import fit, load, merge, summarize
 from coresets.summaries.sketches import PROJECTIONS
 from tests.tables import assert_same_fit, blobs, homes, people, visits, write_parts
 
@@ -219,3 +220,19 @@ def test_a_stored_fit_evaluates_as_its_refit_does(version, name, table):
     old, new = (f.evaluate(table)["metrics"] for f in (then, fit(then.to_dict()["model"], then)))
     key = next(iter(old))
     assert old[key] == pytest.approx(new[key], rel=0.01 if name == "gmm" else 1e-6)
+
+
+@pytest.mark.parametrize("model", ["poisson", "tweedie", "probit", "multinomial"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_family_or_formula_scores_as_it_did_refits_and_takes_more_rows(model):
+    old, rows = load(STORED / "4" / model), pd.read_parquet(STORED / "4" / "rows.parquet")
+    then = json.loads((STORED / "4" / "predictions.json").read_text())[model]
+    np.testing.assert_allclose(old.predict(rows[:4]), then, rtol=1e-9)
+    assert_close = partial(np.testing.assert_allclose, rtol=1e-5)
+    assert_close(fit(model, old).estimates, old.estimates)
+    assert_close(fit(model, old).std_errors, old.std_errors)
+    more = merge(old).update(rows[:300])
+    assert (
+        fit(model, more).to_dict()["rows"]
+        == old.to_dict()["rows"] + old.evaluate(rows[:300])["rows"]
+    )

@@ -15,7 +15,7 @@ from coresets.data.feature import Feature
 from coresets.data.formula.expression import Expression
 from coresets.data.formula.factors import Factor, Factors
 from coresets.data.formula.formula import Formula
-from coresets.data.formula.parsing import Parsed, is_call, name_in, parse
+from coresets.data.formula.parsing import is_call, name_in, parse
 from coresets.data.formula.steps import Computed, Crossing
 from coresets.data.names import spelt
 from coresets.data.outcome import Offset
@@ -49,7 +49,12 @@ class Blueprint:
         parsed = parse(text)
         taken = {n for node in (parsed.target, *parsed.offsets) for n in _names(node, columns)}
         parsed = parse(text, tuple(n for n in usable if n not in taken) if parsed.has_dot else ())
-        factors = Factors(columns, {*declared, *_only_categories(parsed, columns)}, where)
+        nodes = (parsed.target, *parsed.factors)
+        named = Counter(name for node in nodes for name in _names(node, columns))
+        # A column that stands nowhere but in C() is read as levels, just as they are spelt.
+        in_calls = Counter(spelt(name, columns) for name in parsed.categorical)
+        declared = {*declared, *(name for name in in_calls if in_calls[name] == named[name])}
+        factors = Factors(dict(columns), set(named), declared, where)
         for name in parsed.bare:  # Taking away a misspelt one would leave the real one in.
             factors.check(name)
 
@@ -131,7 +136,7 @@ class _Terms:
         name = ":".join([*numbers, *parents])
         factors.add(Crossing(name, tuple(parents), tuple(contrasted)))
         is_contrast = bool(times or contrasted)
-        return {name: Feature(name, "category", ("text",), is_contrast=is_contrast, times=times)}
+        return {name: Feature(name, "code", ("text",), is_contrast=is_contrast, times=times)}
 
 
 def _with_gaps_kept(schema: Schema, formula: Formula) -> Schema:
@@ -166,11 +171,3 @@ def _names(node: ast.expr, columns: Collection[str]) -> list[str]:
     functions = {id(inner.func) for inner in ast.walk(node) if isinstance(inner, ast.Call)}
     names = (name_in(inner) for inner in ast.walk(node) if id(inner) not in functions)
     return [found for name in names if name and (found := spelt(name, columns)) in columns]
-
-
-def _only_categories(parsed: Parsed, columns: Collection[str]) -> set[str]:
-    """The columns that stand nowhere but in C(), and so are read as levels, just as spelt."""
-    factors = [factor for term in parsed.terms for factor in term]
-    anywhere = Counter(name for node in (parsed.target, *factors) for name in _names(node, columns))
-    in_calls = Counter(spelt(name, columns) for name in parsed.categorical)
-    return {name for name, count in in_calls.items() if anywhere[name] == count}

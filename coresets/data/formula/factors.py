@@ -2,7 +2,6 @@
 
 import ast
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -35,9 +34,11 @@ class Factor(NamedTuple):
 @dataclass
 class Factors:
     """It gathers the ``steps`` and ``references`` of the factors that it is given, and the
-    ``uses`` to which steps put the table's ``columns``. The ``declared`` ones are categories."""
+    ``uses`` to which steps put the table's ``columns``. The formula has ``named`` some of those,
+    and the ``declared`` ones are categories."""
 
-    columns: Mapping[str, Column]
+    columns: dict[str, Column]
+    named: set[str]
     declared: set[str]
     where: str
     steps: dict[str, Step] = field(default_factory=dict)
@@ -76,11 +77,14 @@ class Factors:
         return self.add(self._computed(_title(node), self._expression(node))).name
 
     def add(self, step: Step) -> Step:
-        if clash := next((name for name in step.names if name in self.columns), None):
+        """Its columns hide those of their names, which an exported coreset has."""
+        if clash := next((name for name in step.names if name in self.named), None):
             raise InputError(
-                f"--formula computes {clash!r}, and {self.where} has a column of that name. "
-                f"Write it as `{clash}` to use that one, or rename it."
+                f"--formula computes {clash!r}, and also takes the column of that name in "
+                f"{self.where}. Rename that, or leave it out."
             )
+        for name in step.names:
+            self.columns.pop(name, None)
         return self.steps.setdefault(step.name, step)
 
     def use(self, name: str, use: Use) -> str:

@@ -35,12 +35,12 @@ class Parsed:
     @property
     def names(self) -> list[str]:
         """All that may be columns."""
-        nodes = (n for factor in (self.target, *self._factors) for n in ast.walk(factor))
+        nodes = (n for factor in (self.target, *self.factors) for n in ast.walk(factor))
         return [*self.bare, *filter(None, map(name_in, nodes))]
 
     @property
     def categorical(self) -> list[str]:
-        inner = (f.args[0] for f in self._factors if is_call(f, "C"))  # type: ignore[attr-defined]
+        inner = (f.args[0] for f in self.factors if is_call(f, "C"))  # type: ignore[attr-defined]
         return list(filter(None, map(name_in, inner)))
 
     @property
@@ -49,7 +49,7 @@ class Parsed:
         return [node for call in calls if isinstance(call, ast.Call) for node in call.args]
 
     @property
-    def _factors(self) -> list[ast.expr]:
+    def factors(self) -> list[ast.expr]:
         return [factor for term in self.terms for factor in term]
 
 

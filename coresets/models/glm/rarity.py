@@ -142,7 +142,7 @@ def _skewness(weight: Matrix, positive: Matrix, of_classes: bool) -> Matrix:
     groups that lack one."""
     ones, zeros = np.maximum(positive, 0) + 0.5, np.maximum(weight - positive, 0) + 0.5
     if not of_classes:
-        return ones**-0.5
+        return ones**-0.5 * (weight > 1e-9 * weight.max(initial=0))
     return np.abs(zeros - ones) / np.sqrt(zeros * ones * (zeros + ones))
 
 
