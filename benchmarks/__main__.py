@@ -58,6 +58,7 @@ STUDIES = {
     "network-memory": network_accuracy.memory,
     "network-edges": unkind.edges,
     "unkind": unkind.study,
+    "unkind-distances": unkind.family_distances,
     "unkind-families": unkind.families,
     "nightly-accuracy": nightly.accuracy,
     "nightly-counts": nightly.counts,

@@ -25,10 +25,11 @@ def poisson() -> None:
         "coresets": ours,
         "coresets, --scans 1": partial(ours, "--scans=1"),
         "MLlib": partial(timed_peer, "mllib_regression", "poisson", source),
+        "MLlib, uncached": partial(timed_peer, "mllib_regression", "poisson-uncached", source),
         "coresets, inline": partial(ours, inline=True),
         "glum": partial(glum, blas_threads=2),
     }
-    runs = in_turns(works, REPEATS, once=["MLlib"])
+    runs = in_turns(works, REPEATS, once=["MLlib", "MLlib, uncached"])
     distances = {
         name: _poisson_distance(source, found[0].estimates) for name, found in runs.items()
     }

@@ -1,8 +1,10 @@
 """Unkind tables: each fit is right, or says that it may not be. The oracles have no prior."""
 
+import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -39,6 +41,41 @@ def families() -> None:
     _study(_FAMILIES)
 
 
+def family_distances() -> None:
+    header = [
+        "Model",
+        "Fits",
+        "Refused",
+        "Every coefficient within 0.1",
+        "Standard errors within 2%",
+    ]
+    header += ["3 scans", "Most scans"]
+    print_table(
+        "The same tables, fitted directly under a flat prior", header, map(_flat, _FAMILIES)
+    )
+
+
+def _flat(model: str) -> list[object]:
+    found, tables = [], list(product(FAULTS, SEEDS))
+    for fault, seed in tables:
+        case = _case(model, fault, seed, ROWS)
+        try:
+            fit = fitted(model, case.table, "direct", seed=seed, prior="flat", **case.options)
+        except InputError as error:
+            print(model, fault, seed, error, file=sys.stderr)
+            continue
+        found.append([*_errors(model, case)(fit), fit.to_dict()["scans"]])
+        if found[-1][0] > 0.1 or found[-1][1] > 0.02 or found[-1][2] > 6:
+            print(model, fault, seed, found[-1], fit.to_dict()["warnings"], file=sys.stderr)
+    gaps, error_gaps, scans = np.transpose(found)
+    counts = [np.sum(gaps <= 0.1), np.sum(error_gaps <= 0.02), np.sum(scans <= 3), int(scans.max())]
+    return [model, len(tables), len(tables) - len(found), *counts]
+
+
+def _case(model: str, fault: str, seed: int, rows: int) -> Case:
+    return CASES[model](fault, rows, np.random.default_rng([FAULTS.index(fault), seed]))
+
+
 def _study(models: Iterable[str]) -> None:
     title = f"Unkind tables of {ROWS:,} rows, {len(SEEDS)} seeds, each fitted in {len(WAYS)} ways"
     print_table(title, ["Model", "Tables", *OUTCOMES], _rows(models))
@@ -57,8 +94,8 @@ def edges() -> None:
 
 def outcomes(model: str, fault: str, seed: int, rows: int = ROWS, **options: Any) -> Iterator[str]:
     """One for each of the ``WAYS``."""
-    case = CASES[model](fault, rows, np.random.default_rng([FAULTS.index(fault), seed]))
-    is_right = _JUDGES[model](case)
+    case = _case(model, fault, seed, rows)
+    is_right = _JUDGES.get(model, partial(_regression, model))(case)
     for way in WAYS:
         try:
             fit = fitted(model, case.table, way, seed=seed, **case.options, **options)
@@ -109,23 +146,29 @@ def _is_close(estimates: pd.Series, full: pd.DataFrame) -> bool:
     return bool(((estimates - full.estimate).abs() <= full.std_error).all())
 
 
-def _regression(family: str) -> Any:
-    def judge(case: Case) -> Any:
-        full = maximum_likelihood(case.table.drop(columns="y"), case.table.y, family)
-        return lambda fit: _is_close(column(fit.to_dict()), full)
+def _errors(model: str, case: Case) -> Callable[[Any], tuple[float, float]]:
+    """For a fit: its worst coefficient's gap from the maximum likelihood, in standard errors, and
+    the worst relative gap in a standard error."""
+    features, y = case.table.drop(columns="y"), case.table.y
+    if model == "multinomial":
+        x = indicators(features)
+        names, (full, errors) = list(x), most_likely_classes(x.to_numpy(), y.to_numpy())
+    else:
+        family = {"logistic": "binomial", "linear": "gaussian"}.get(model, model)
+        found = maximum_likelihood(features, y, family)
+        names, (full, errors) = found.index, found.to_numpy().T
 
-    return judge
+    def gaps(fit: Any) -> tuple[float, float]:
+        order = [fit.names.index(name) for name in names]
+        estimates, std_errors = fit.estimates[..., order], fit.std_errors[..., order]
+        return np.max(np.abs(estimates - full) / errors), np.max(np.abs(std_errors / errors - 1))
+
+    return gaps
 
 
-def _multinomial(case: Case) -> Any:
-    x = indicators(case.table.drop(columns="y"))
-    full, errors = most_likely_classes(x.to_numpy(), case.table.y.to_numpy())
-
-    def is_right(fit: Any) -> bool:
-        estimates = pd.DataFrame(fit.estimates, columns=fit.names)[list(x)].to_numpy()
-        return bool((np.abs(estimates - full) <= errors).all())
-
-    return is_right
+def _regression(model: str, case: Case) -> Any:
+    gaps = _errors(model, case)
+    return lambda fit: gaps(fit)[0] <= 1
 
 
 def _network(case: Case) -> Any:
@@ -159,11 +202,4 @@ def _mixture(case: Case) -> Any:
     return is_right
 
 
-_JUDGES = {
-    "logistic": _regression("binomial"),
-    **{family: _regression(family) for family in ("poisson", "gamma", "tweedie", "probit")},
-    "multinomial": _multinomial,
-    "linear": _regression("gaussian"),
-    "gmm": _mixture,
-    "network": _network,
-}
+_JUDGES = {"gmm": _mixture, "network": _network}

@@ -32,6 +32,7 @@ else:
         rows = VectorAssembler(inputCols=names, outputCol="features").transform(table)
 if kind == "poisson":  # Unlike the others, it does not keep its rows between iterations.
     rows = rows.select("features", "label").cache()
+kind = kind.removesuffix("-uncached")
 estimators = {
     "linear": LinearRegression(),
     "poisson": GeneralizedLinearRegression(family="poisson"),

@@ -19,6 +19,7 @@ _MOST_COEFFICIENTS, _BINS, _TRACES, _TRACE_POINTS = 40, 12, 4, 300
 
 def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Chart:
     units = {term.column: term.scale or 1 for term in encoding.terms if isinstance(term, Scaled)}
+    units |= {name: t.unit for t in encoding.categories if t.times for name in t.names}
     names = coefficients.names
     columns = (encoding.names * encoding.predictors)[-len(names) :]  # The intercept may be absent.
     slopes = np.flatnonzero([column != INTERCEPT for column in columns])
