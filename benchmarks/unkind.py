@@ -1,6 +1,5 @@
 """Unkind tables: each fit is right, or says that it may not be. The oracles have no prior."""
 
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -61,12 +60,9 @@ def _flat(model: str) -> list[object]:
         case = _case(model, fault, seed, ROWS)
         try:
             fit = fitted(model, case.table, "direct", seed=seed, prior="flat", **case.options)
-        except InputError as error:
-            print(model, fault, seed, error, file=sys.stderr)
+        except InputError:
             continue
         found.append([*_errors(model, case)(fit), fit.to_dict()["scans"]])
-        if found[-1][0] > 0.1 or found[-1][1] > 0.02 or found[-1][2] > 6:
-            print(model, fault, seed, found[-1], fit.to_dict()["warnings"], file=sys.stderr)
     gaps, error_gaps, scans = np.transpose(found)
     counts = [np.sum(gaps <= 0.1), np.sum(error_gaps <= 0.02), np.sum(scans <= 3), int(scans.max())]
     return [model, len(tables), len(tables) - len(found), *counts]

@@ -162,9 +162,8 @@ class Schema:
 
     def with_formula(self, formula: Formula | None) -> Self:
         """With as much of it as the schema's columns need."""
-        return replace(
-            self, formula=formula and formula.giving([*self.required, *self.multipliers])
-        )
+        needed = [*self.required, *self.multipliers]
+        return replace(self, formula=formula and formula.giving(needed))
 
     def with_each(self, change: Callable[[Feature], Feature]) -> Self:
         """With every feature changed, and every input of the formula."""

@@ -259,13 +259,15 @@ def _input(name: str, column: Column, use: Use) -> Feature:
 
 
 def revised(schema: Schema, columns: Columns) -> Schema:
-    """For more rows, with what their values came as. A boolean may have become a category."""
+    """For more rows, with what their values came as. A boolean may have become a category,
+    unless a formula has built on it."""
 
     def feature(old: Feature) -> Feature:
         column = columns.get(old.name) if old.name in schema.uses else None
         if column is None or old.role in ("vector", "date") or column.kind in ("vector", "other"):
             return old
-        if column.settled is None or (old.is_boolean and old.name != schema.response):
+        is_open = column.settled is None or (old.is_boolean and old.name != schema.response)
+        if is_open and schema.formula is None:
             return replace(feature_of(old.name, column, is_declared=False), is_filled=old.is_filled)
         return replace(old, origins=column.origins)
 

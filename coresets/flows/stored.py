@@ -45,10 +45,9 @@ def precedent_at(path: str | None) -> Precedent | None:
     """What a stored summary, fit or nightly store has settled."""
     if path is None:
         return None
-    files = read_result(path)
-    return (
-        load_summary(files).precedent if SUMMARY in files else fit_in(files)._scorer.value.precedent
-    )
+    if SUMMARY in (files := read_result(path)):
+        return load_summary(files).precedent
+    return fit_in(files)._scorer.value.precedent
 
 
 def summaries_at(inputs: Sequence[str], lister: Lister) -> list[Place]:

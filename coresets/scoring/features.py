@@ -60,8 +60,9 @@ def _with_known_gaps(needed: Schema, fitted: Schema, encoding: Encoding) -> Sche
     """A fit knows nothing of a missing number where none of its own rows lacked that one."""
     if not needed.filled:
         return needed
-    marked = {gap_name(name) for name in fitted.numbers}.union(fitted.numbers)
-    unknown = marked.difference(encoding.names)
+    # A formula's input has its indicator among the features, and any other number in its term.
+    indicators = {*fitted.numbers, *map(gap_name, fitted.numbers)}
+    unknown = indicators.difference(encoding.names)
 
     def judged(feature: Feature) -> Feature:
         is_unknown = feature.kind != "category" and gap_name(feature.name) in unknown

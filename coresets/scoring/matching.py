@@ -50,9 +50,8 @@ class Matcher:
         self._check_vectors(rows)
         schema, terms = self.features.schema, self.features.encoding.categories
         computed = schema.formula.names if schema.formula else ()
-        first = self._matched(
-            schema.with_gaps_named(rows), [t for t in terms if t.column not in computed]
-        )
+        rows = schema.with_gaps_named(rows)
+        first = self._matched(rows, [t for t in terms if t.column not in computed])
         rows = schema.completed(first.rows, "The rows to be scored")
         rows, unseen, resembles = self._matched(rows, [t for t in terms if t.column in computed])
         return Matched(rows, first.unseen | unseen, first.resembles | resembles)

@@ -196,6 +196,19 @@ def test_a_later_batch_may_bring_a_level_that_sorts_before_the_baseline():
         fit("poisson", stream, baseline="city=Oslo")
 
 
+def test_a_third_answer_cannot_make_a_category_of_what_a_formula_multiplies():
+    stream = summarize("linear", TABLE[:99], formula="cost ~ age:member")
+    with pytest.raises(InputError, match="'member'"):
+        stream.update(TABLE[99:198].assign(member=["true", "false", "maybe"] * 33))
+
+
+def test_a_sum_of_a_hundred_terms_is_stored(tmp_path):
+    fit("linear", TABLE[:99], formula=f"cost ~ I(age{' + age' * 99})", out=tmp_path / "fit")
+    assert_allclose(
+        load(tmp_path / "fit").predict(NEW), smf.ols("cost ~ age", TABLE[:99]).fit().predict(NEW)
+    )
+
+
 def test_crossed_categories_stay_codes_and_no_two_cells_are_spelt_alike():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.integers(0, 40, (20_000, 2)), columns=["a", "b"]).assign(
@@ -274,6 +287,7 @@ def test_a_point_in_time_is_read_on_the_fits_own_clock(monkeypatch):
         ("claims ~ age | city", "cannot have parts"),
         ("claims ~ age - 1", "always has an intercept"),
         ("claims ~ 1", "no column after"),
+        pytest.param(f"claims ~ I(age{' + age' * 150})", "is too long", id="long"),
         ("claims ~ 2:age", "constant 2"),
         ("claims ~ (age + years)**99", "up to the order 4"),
         ("claims ~ bs(age, df=2)", "from 3 to 100 for its df"),

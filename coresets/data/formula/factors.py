@@ -149,9 +149,8 @@ class Factors:
             case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
                 return Expression("==", (self._expression(operand), _ZERO))
             case ast.Compare(left, [ast.Eq() | ast.NotEq() as test], [ast.Constant(str(level))]):
-                found = Expression(
-                    "is", column=self.use(self._named(left), "category"), value=level
-                )
+                name = self.use(self._named(left), "category")
+                found = Expression("is", column=name, value=level)
                 return found if isinstance(test, ast.Eq) else Expression("==", (found, _ZERO))
             case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]) if (
                 type(operator) in _OPERATORS

@@ -16,6 +16,8 @@ _QUOTED = re.compile(r"""`([^`]*)`|\bQ\(\s*(?:'([^']*)'|"([^"]*)")\s*\)|'[^']*'|
 _STAND_IN = re.compile(r"_quoted_(\d+)_")
 # formulaic multiplies out a power of terms before it drops the repeats.
 _HIGHEST_ORDER = 4
+# In a factor's tree, which has to be stored. A sum of 100 columns has about as many.
+_MOST_NODES = 410
 _EXAMPLE = "'y ~ log(x) + a*b'"
 
 
@@ -129,7 +131,9 @@ class _Parser:
             )
         is_name = factor.eval_method.value == "lookup"
         node = ast.Name(factor.expr) if is_name else ast.parse(factor.expr, mode="eval").body
-        for inner in ast.walk(node):
+        if len(nodes := list(ast.walk(node))) > _MOST_NODES:
+            raise InputError("A factor of --formula is too long. Compute it with --sql instead.")
+        for inner in nodes:
             if isinstance(inner, ast.Name):
                 name = self._name(inner.id)
                 inner.id = name if name.isidentifier() else f"`{name}`"

@@ -95,9 +95,8 @@ class Window:
 
     def follow(self, published: Summary | None) -> None:
         """Take the columns to be as the store has settled them, or else as all new days show."""
-        newest = (
-            self.summaries[max(self.summaries)] if self.summaries and not self.rebuild else None
-        )
+        days = [] if self.rebuild else sorted(self.summaries)
+        newest = self.summaries[days[-1]] if days else None
         stored = None if self.rebuild else published or newest
         self.like = stored.precedent if stored else self._of_all_days()
         # The days' knots may be newer than the published ones, if a rebuilt model was held back.
