@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import coresets as library
 from benchmarks.reference import column
 from benchmarks.sparse_reference import SparseData
-from coresets.data import encoding
+from coresets.data import widths
 from coresets.errors import InputError
 from tests.tables import assert_matches, full_data, normal_equations, shops, write_parts
 
@@ -131,7 +131,7 @@ class TestBeyondTheLimits:
         assert_matches(model, full_data(recoded(classes, 0, 20)))
 
     def test_a_merge_says_which_levels_it_cannot_take_out_of_the_pool(self, monkeypatch):
-        monkeypatch.setattr(encoding, "MOST_COEFFICIENTS", 40)
+        monkeypatch.setattr(widths, "MOST_COEFFICIENTS", 40)
         days = [AMOUNTS[:2000], AMOUNTS[2000:6000].assign(store=RARE)]
         parts = [library.summarize("linear", day, target="spent", max_levels=5) for day in days]
         fit, table = library.fit("linear", parts), pd.concat(days)

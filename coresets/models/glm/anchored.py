@@ -189,10 +189,8 @@ class Anchoring:
         levels = family.opening_effects(*term.totals(profile), profile.positive_rows / profile.rows)
         effects = levels[1:] - levels[0]
         offset = x.predictor(together(np.zeros(x.core.width), effects, x.absorbed))
-        block, inclusion = (
-            replace(block, x=replace(x.core, offset=offset)),
-            summary.coreset.inclusion,
-        )
+        block = replace(block, x=replace(x.core, offset=offset))
+        inclusion = summary.coreset.inclusion
         rest = Sample(self.objective.pointwise, block, inclusion, start=family.start(block))
         core = self.objective.mode(CorrectedLoss.of([rest]), Prior(), _NEAR)[1].point
         return together(core, effects, x.absorbed)
