@@ -61,6 +61,11 @@ def row_totals(values: Matrix) -> Vector:
     return values if values.ndim == 1 else values.sum(axis=0)
 
 
+def memberships(codes: Vector, count: int) -> Mask:
+    """For each of so many classes, which rows are in it."""
+    return codes == np.arange(count)[:, None]
+
+
 def projected(basis: Matrix, columns: int, seed: int) -> Matrix:
     """A narrower basis that gives each row's squared length without bias, within √(2/columns).
 

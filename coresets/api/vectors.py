@@ -38,10 +38,8 @@ def class_coefficients_of(fit: MultinomialFit, count: int, width: int) -> tuple[
 
 
 def _in_places(fit: RegressionFit[Any, Any], estimates: Matrix, width: int) -> Matrix:
-    by_name, table = (
-        dict(zip(fit.names, estimates, strict=True)),
-        np.zeros((1 + width, *estimates.shape[1:])),
-    )
+    by_name = dict(zip(fit.names, estimates, strict=True))
+    table = np.zeros((1 + width, *estimates.shape[1:]))
     table[0] = by_name.get(INTERCEPT, 0)
     for place, term in _placed(fit).items():
         table[1 + place] = by_name.get(term.column, 0)

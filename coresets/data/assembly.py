@@ -168,10 +168,8 @@ class Assembly:
     @cached_property
     def _plain(self) -> tuple[tuple[str, ...], Indices, Vector, Vector]:
         """The numbers' names, the places of the filled columns, and the centres and factors."""
-        terms, places = (
-            [term for term, _ in self.numbers],
-            [at for _, at in (*self.numbers, *self.gaps)],
-        )
+        terms = [term for term, _ in self.numbers]
+        places = [place for _, place in (*self.numbers, *self.gaps)]
         centres, scales = np.array([t.centre for t in terms]), np.array([t.scale for t in terms])
         return tuple(term.column for term in terms), np.array([0, *places]), centres, 1 / scales
 

@@ -143,7 +143,7 @@ class Profile:
         if not batch:
             return cls.empty(dropped)
         rows, weight, label = batch.rows, batch.weight, schema.label
-        y = response(label or schema.outcome, rows)
+        y = response(schema.target_rule, rows)
         sizes = weight[positive := np.flatnonzero(y)] * y[positive]
         levels = {n: Levels.of(rows[n], weight, positive, sizes) for n in schema.categories}
         if schema.classes:

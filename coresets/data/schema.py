@@ -105,6 +105,16 @@ class Schema:
         return frozenset(feature.name for feature in self.read.features if feature.is_filled)
 
     @property
+    def computed(self) -> frozenset[str]:
+        """The formula's columns."""
+        return self.formula.names if self.formula else frozenset()
+
+    @property
+    def target_rule(self) -> Label | Outcome | None:
+        """What gives each row's y."""
+        return self.label or self.outcome
+
+    @property
     def multipliers(self) -> list[str]:
         return [feature.times for feature in self.features if feature.times is not None]
 

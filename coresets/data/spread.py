@@ -63,6 +63,7 @@ class Spread:
 
 ZERO = Spread(0.0, 0.0, 0.0, 0.0, graded=False)
 _FIELDS = 7
+_GAPS = _FIELDS - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ class Spreads(Mapping[str, Spread]):
             return cls.of_each({name: replace(ZERO, gaps=1)})
         own = share[is_present]
         found = cls.of([name], values[is_present, None], own / own.sum())
-        found.table[_FIELDS - 1] = share[~is_present].sum()
+        found.table[_GAPS] = share[~is_present].sum()
         return found
 
     @classmethod
@@ -176,12 +177,12 @@ class Spreads(Mapping[str, Spread]):
             return cls.of_each({name: spreads[0]})
         present = [cls.of_each({name: replace(spread, gaps=0)}) for spread, _ in pairs]
         found = cls.merge(present, [weight for _, weight in pairs])
-        found.table[_FIELDS - 1] = np.average([spread.gaps for spread in spreads], weights=weights)
+        found.table[_GAPS] = np.average([spread.gaps for spread in spreads], weights=weights)
         return found
 
     @cached_property
     def has_gaps(self) -> bool:
-        return bool(self.table[_FIELDS - 1].any())
+        return bool(self.table[_GAPS].any())
 
     def __getitem__(self, name: str) -> Spread:
         row = self.table[:, self._places[name]].tolist()

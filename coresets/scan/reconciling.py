@@ -19,7 +19,7 @@ def reconciled(
     in some and holds such words in others becomes the same in all. Any other clash remains."""
     parts = list(summaries.values())
     for name in dict.fromkeys(name for part in parts for name in part.schema.categories):
-        if any(name in _computed(part) for part in parts):
+        if any(name in part.schema.computed for part in parts):
             continue
         if all(name in part.schema.required for part in parts):
             parts = _in_one_spelling(_of_one_kind(parts, name), name, lead)
@@ -82,10 +82,6 @@ def _with_one_label(parts: list[Summary]) -> list[Summary]:
     if label.comparison != "==" or not are_boolean({*classes, str(label.value)}):
         return parts
     return [retyping.with_label(part, label, classes) for part in parts]
-
-
-def _computed(part: Summary) -> frozenset[str]:
-    return part.schema.formula.names if part.schema.formula else frozenset()
 
 
 def _labels(part: Summary, name: str) -> pa.Array:

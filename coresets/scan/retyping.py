@@ -68,9 +68,7 @@ def as_category(summary: Summary, name: str) -> Summary:
     if isinstance(summary, Sampled):
         rows, weight = summary.coreset.rows, summary.coreset.weight
         codes = as_numbers(rows[name]).astype(np.intp)
-        seen = np.bincount(
-            codes, weight * response(summary.schema.label or summary.schema.outcome, rows), 2
-        )
+        seen = np.bincount(codes, weight * response(summary.schema.target_rule, rows), 2)
         positives = weights * seen / np.maximum(np.bincount(codes, weight, 2), 1e-300)
         changes = _with_column(summary, name, pa.array([false, true]).take(codes))
     if isinstance(summary, Sketched):

@@ -186,10 +186,8 @@ class Scanner:
         self.check(survey.profile)
         summary = self.summary(survey.profile, survey.sample.coreset())
         encoding = summary.encoding.with_classes_of(survey.encoding)
-        anchor, size = (
-            encoding.converted(survey.anchor, survey.encoding),
-            max(summary.size, start.size),
-        )
+        anchor = encoding.converted(survey.anchor, survey.encoding)
+        size = max(summary.size, start.size)
         return replace(summary, encoding=encoding, anchor=anchor, size=size)
 
     def aggregate(
@@ -265,7 +263,7 @@ class Scanner:
     @property
     def _stored(self) -> int:
         """The most values that a block holds for a row."""
-        computed = len(self.schema.formula.names) if self.schema.formula else 0
+        computed = len(self.schema.computed)
         return self.splits[0].width + computed if self.reader.is_compact else MOST_COEFFICIENTS
 
     @property

@@ -49,7 +49,7 @@ class Matcher:
         """A formula's columns are computed from the matched levels, and then matched in turn."""
         self._check_vectors(rows)
         schema, terms = self.features.schema, self.features.encoding.categories
-        computed = schema.formula.names if schema.formula else ()
+        computed = schema.computed
         rows = schema.with_gaps_named(rows)
         first = self._matched(rows, [t for t in terms if t.column not in computed])
         rows = schema.completed(first.rows, "The rows to be scored")

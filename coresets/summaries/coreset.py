@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from coresets.arrays import Ids, Indices, Mask, Vector
+from coresets.arrays import Ids, Indices, Mask, Vector, memberships
 from coresets.matrices.design import DesignMatrix
 from coresets.summaries.gathered import Gathered
 
@@ -88,5 +88,5 @@ class Block:
         """Which rows' losses grow without end as a predictor falls, and which as it rises."""
         if self.x.predictors is None:
             return self.y > 0, self.y < self.highest
-        is_own = self.y == np.arange(self.x.predictors + 1)[:, None]
+        is_own = memberships(self.y, 1 + self.x.predictors)
         return is_own[1:], np.broadcast_to(is_own[0], is_own[1:].shape)

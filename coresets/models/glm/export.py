@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector, row_totals
+from coresets.arrays import Matrix, Vector, memberships, row_totals
 from coresets.matrices.symmetric import Symmetric
 from coresets.models.glm.objective import Objective
 from coresets.models.glm.refusals import can_be_fitted
@@ -47,11 +47,8 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
     holds its gradient and target. That is the least change in relative entropy, and λ minimises a
     convex dual.
     """
-    block, own_weight, (targets, totals) = (
-        summary.block,
-        summary.coreset.own_weight,
-        _totals(summary),
-    )
+    block, own_weight = summary.block, summary.coreset.own_weight
+    targets, totals = _totals(summary)
     x, width, count = block.x, len(mode.point), len(totals)
     slope, carried = loss(x.predictor(mode.point), block.y).slope, block.weight - own_weight
 
@@ -89,7 +86,7 @@ def _totals(summary: Sampled) -> tuple[Matrix, Vector]:
     weight, or else the weight and the responses in units of their mean."""
     y, profile = summary.block.y, summary.profile
     if (classes := summary.fitted.classes) is not None:
-        return (y == np.arange(len(classes.levels))[:, None]) * 1.0, classes.totals(profile)[0]
+        return memberships(y, len(classes.levels)).astype(float), classes.totals(profile)[0]
     weight, positive = profile.weight, profile.positive_weight
     if summary.block.highest == 1:
         return np.array([1 - y, y]), np.array([weight - positive, positive])

@@ -111,6 +111,7 @@ class LogisticFit(SingleFit[LogisticRecord, LogisticPredictor]):
     _RECORD, _PREDICTOR = LogisticRecord, LogisticPredictor
 
     def _solved_scorer(self) -> Scorer[LogisticPredictor]:
+        """Not by ``_solution``, which takes its family from the predictor that is made here."""
         record, rows = self._record, self._rows
         assert isinstance(rows, Sampled)
         solution = Solution.of(rows, Objective(BERNOULLI, record.prior, bool(record.widened)))

@@ -54,8 +54,7 @@ class _Binary(_Single[BinaryOptions]):
         return replace(asked, trials=options.trials, outcome=outcome)
 
     def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
-        schema = solution.summary.schema
-        label = schema.label or schema.outcome
+        label = solution.summary.schema.target_rule
         assert label is not None
         return Particulars(partial(self.FIT._PREDICTOR, label=label))
 

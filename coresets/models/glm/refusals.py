@@ -18,7 +18,7 @@ def can_be_fitted(summary: Sampled) -> bool:
     rows, schema = summary.coreset.rows, summary.schema
     if (classes := summary.encoding.classes) is not None:
         return len(np.unique(classes.codes(rows[classes.column]))) == max(len(classes.levels), 2)
-    y = response(schema.label or schema.outcome, rows)
+    y = response(schema.target_rule, rows)
     return bool(y.any() and np.any(y < summary.encoding.highest))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coresets.arrays import Indices, Mask, Sparse
+from coresets.arrays import Indices, Mask, Sparse, memberships
 from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.models.glm.families.softmax import SOFTMAX
 from coresets.solvers.columns import Columns
@@ -27,7 +27,7 @@ def lacking(block: Block) -> Mask:
     """For each class, the columns, such as levels, that are 0 in all its rows and never change
     sign."""
     squares, (low, high) = block.x.squared(), block.x.ranges()
-    is_own = block.y == np.arange(1 + (block.x.predictors or 1))[:, None]
+    is_own = memberships(block.y, 1 + (block.x.predictors or 1))
     is_used = is_own.astype(float) @ squares > 0
     return ~is_used & is_used.any(axis=0) & ((low >= 0) | (high <= 0))
 

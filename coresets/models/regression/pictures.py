@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Matrix, Vector, memberships
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.terms import Scaled
 from coresets.data.values import as_numbers
@@ -88,7 +88,7 @@ def _outcomes(
     theta = summary.restated(coefficients.of("estimate"), summary.fitted)
     predicted, observed = mean(block.x.predictor(theta)), block.y
     if schema.classes:
-        observed = (block.y == np.arange(len(predicted))[:, None]) * 1.0
+        observed = memberships(block.y, len(predicted)).astype(float)
     elif schema.trials:
         copies = copies / as_numbers(summary.coreset.rows[schema.trials])
     elif schema.response and not schema.outcome:

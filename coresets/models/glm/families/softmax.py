@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector, projected, tiles
+from coresets.arrays import Matrix, Vector, memberships, projected, tiles
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric
@@ -45,10 +45,8 @@ class ClassTerms(Pointwise):
 
     def variances(self, x: DesignMatrix, covariance: Covariance) -> Matrix:
         """Roughly those of ηₖ − Σ pη, in which the choice of a first class plays no part."""
-        directions, found = (
-            projected(covariance.root, _DIRECTIONS, 0).T,
-            np.empty_like(self.curvature),
-        )
+        directions = projected(covariance.root, _DIRECTIONS, 0).T
+        found = np.empty_like(self.curvature)
         for rows in tiles(len(x), len(directions) * len(found)):
             moves = _with_first(x[rows].moves(directions))
             moves -= np.sum(self.curvature[:, rows] * moves, axis=1, keepdims=True)
@@ -63,7 +61,8 @@ class Softmax(Family):
     def pointwise(self, predictor: Matrix, y: Vector) -> Pointwise:
         logits = _with_first(predictor)
         logits -= logits.max(axis=-2, keepdims=True)
-        chances, is_own = np.exp(np.maximum(logits, -_SURE)), _is_own(y, logits.shape[-2])
+        chances = np.exp(np.maximum(logits, -_SURE))
+        is_own = memberships(y, logits.shape[-2]).astype(float)
         total = chances.sum(axis=-2)
         chances /= total[..., None, :]
         loss = np.log(total) - np.einsum("...kn,kn->...n", logits, is_own)
@@ -84,7 +83,7 @@ class Softmax(Family):
         rest = _rest(chances)
         odds = np.minimum(chances, rest) / np.maximum(chances, rest)
         odds = np.minimum(odds * np.exp(np.minimum(2 * error, _MOST_LIFT)), 1)
-        return np.abs(chances - _is_own(y, len(chances))), odds / (1 + odds) ** 2
+        return np.abs(chances - memberships(y, len(chances))), odds / (1 + odds) ** 2
 
 
 def _with_first(predictor: Matrix) -> Matrix:
@@ -92,10 +91,6 @@ def _with_first(predictor: Matrix) -> Matrix:
     logits = np.empty((*stack, 1 + count, rows))
     logits[..., 0, :], logits[..., 1:, :] = 0, predictor
     return logits
-
-
-def _is_own(y: Vector, count: int) -> Matrix:
-    return (y == np.arange(count)[:, None]).astype(float)
 
 
 def _rest(chances: Matrix) -> Matrix:

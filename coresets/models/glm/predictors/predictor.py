@@ -42,8 +42,8 @@ class GlmPredictor(Predictor):
         return self.family.mean(x.predictor(self.theta)[:, None] + np.outer(spread, [-1, 1]))
 
     def _loss_sums(self, x: DesignMatrix, terms: Pointwise, weight: Vector) -> Sums:
-        derivatives = x.gradient(weight * terms.slope), terms.hessian(x, weight)
-        return {"loss": weight @ terms.loss, "gradient": derivatives[0], "hessian": derivatives[1]}
+        gradient, hessian = x.gradient(weight * terms.slope), terms.hessian(x, weight)
+        return {"loss": weight @ terms.loss, "gradient": gradient, "hessian": hessian}
 
     def _distance(self, sums: Sums, dispersion: float = 1) -> float:
         """From a fit to the rows that gave these sums."""
