@@ -1,5 +1,6 @@
 """Fits to all rows, for every family, mostly by statsmodels. They have no prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Self
@@ -18,6 +19,12 @@ def indicators(features: pd.DataFrame) -> pd.DataFrame:
     return sm.add_constant(columns, has_constant="add").rename(columns={"const": INTERCEPT})
 
 
+def robust(clusters: pd.Series | None = None) -> dict[str, Any]:
+    if clusters is None:
+        return {"cov_type": "HC1"}
+    return {"cov_type": "cluster", "cov_kwds": {"groups": pd.factorize(clusters)[0]}}
+
+
 @dataclass(frozen=True)
 class Full:
     """For a multinomial, ``estimates`` has a row for each class but the first."""
@@ -28,19 +35,30 @@ class Full:
     result: Any
 
     @classmethod
-    def of(cls, model: str, x: pd.DataFrame, y: Any, power: float = 1.5, **more: Any) -> Self:
-        """``more`` goes to statsmodels: an offset, an exposure or frequency weights."""
+    def of(
+        cls,
+        model: str,
+        x: pd.DataFrame,
+        y: Any,
+        power: float = 1.5,
+        errors: Mapping[str, Any] = {},
+        **more: Any,
+    ) -> Self:
+        """``more`` goes to statsmodels' model: an offset, an exposure or weights. ``errors`` go to
+        its fit: see ``robust``."""
         # Columns of one size spare its solvers, and the results are scaled back.
         sizes = np.sqrt((x**2).mean()).to_numpy()
         z, families = x.to_numpy() / sizes, sm.families
-        if model in ("multinomial", "probit"):
+        if model == "linear":
+            result = sm.WLS(np.asarray(y), z, **more).fit(**errors, use_t=True)
+        elif model in ("multinomial", "probit"):
             kind = sm.MNLogit if model == "multinomial" else sm.Probit
             # Its Newton steps are undamped, and overshoot from 0 if a class is very rare.
             peer = kind(np.asarray(y), z, **more)
             start = peer.fit(
                 method="lbfgs", disp=0, maxiter=300, skip_hessian=True, warn_convergence=False
             )
-            result = peer.fit(start.params.ravel("F"), disp=0, maxiter=200, tol=1e-10)
+            result = peer.fit(start.params.ravel("F"), disp=0, maxiter=200, tol=1e-10, **errors)
         else:
             family = {
                 "logistic": families.Binomial(),
@@ -49,7 +67,7 @@ class Full:
                 "tweedie": families.Tweedie(var_power=power),
             }[model]
             glm = sm.GLM(np.asarray(y), z, family, **{k: np.asarray(v) for k, v in more.items()})
-            result = glm.fit(maxiter=300, tol=1e-9, tol_criterion="params")
+            result = glm.fit(maxiter=300, tol=1e-9, tol_criterion="params", **errors)
         estimates = result.params.T / sizes
         each = np.resize(sizes, estimates.size)
         return cls(list(x), estimates, result.cov_params() / np.outer(each, each), result)
@@ -67,6 +85,25 @@ class Full:
     def error_gap(self, fit: Any) -> float:
         """The largest relative difference in a standard error."""
         return float(np.abs(self._ordered(fit, fit.std_errors) / self.std_errors - 1).max())
+
+    def statistics(self) -> dict[str, float]:
+        """By the keys of ``model.json``."""
+        result = self.result
+        found = {"log_likelihood": result.llf, "aic": result.aic}
+        if hasattr(result, "ssr"):
+            own = result.bic, result.ssr, result.centered_tss
+        elif hasattr(result, "deviance"):
+            own = result.bic_llf, result.deviance, result.null_deviance
+        else:
+            own = result.bic, -2 * result.llf, -2 * result.llnull
+        found |= zip(("bic", "deviance", "null_deviance"), own, strict=True)
+        return found | {"pseudo_r_squared": 1 - own[1] / own[2]}
+
+    def wald(self, term: str) -> Any:
+        """statsmodels' χ² test of a column's coefficients."""
+        is_own = [name == term or name.startswith((f"{term}=", f"{term}[")) for name in self.names]
+        rows = np.eye(self.estimates.size)[np.resize(is_own, self.estimates.size)]
+        return self.result.wald_test(rows, use_f=False, scalar=True)
 
     def _ordered(self, fit: Any, values: np.ndarray) -> np.ndarray:
         assert sorted(fit.names) == sorted(self.names), set(fit.names) ^ set(self.names)

@@ -59,7 +59,9 @@ def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     - Rows: ``where``, a condition in SQL; ``missing``, which is "drop", "keep" or "error".
     - Effort: ``tolerance`` in standard errors, ``scans``, ``size``, ``method``, ``seed``.
     - Regressions: ``formula``, ``offset``, ``exposure``, ``trials``, ``min_count``.
-    - Their priors: ``prior`` ("normal", "cauchy" or "flat"), ``prior_scale``, ``l2``.
+    - Their priors: ``prior`` ("normal", "cauchy" or "flat"), ``prior_scale``.
+    - Their penalties: ``l1`` and ``l2``, each a number or "auto"; ``cv``, a number of folds.
+    - Their standard errors: ``errors`` ("model" or "robust"), ``cluster``.
     - Mixtures: ``components``, a count or a range; ``covariance``.
     - Networks: ``family`` ("gaussian", "poisson" or "mixed"), ``l1``, ``edges``.
     - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.

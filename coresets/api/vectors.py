@@ -15,6 +15,7 @@ from coresets.fits.fit import AnyFit
 from coresets.models.glm.fit import MultinomialFit, SingleFit
 from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
+from coresets.models.regression.coefficients import p_values
 from coresets.models.regression.fit import RegressionFit
 
 # A linear regression's prior that settles collinear columns, and moves others by under 1e-10.
@@ -28,21 +29,58 @@ def coefficients_of(fit: SingleFit[Any, Any] | LinearFit, width: int) -> tuple[f
 
 
 def class_coefficients_of(fit: MultinomialFit, count: int, width: int) -> tuple[Vector, Matrix]:
-    """The same for each of the classes 0, 1 and so on, as differences from their mean. One that
-    had no rows gets next to no chance."""
-    own = _in_places(fit, np.pad(fit.estimates, [(1, 0), (0, 0)]).T, width)
+    """The same for each of the classes 0, 1 and so on, as differences from their mean, but for
+    a lasso's slopes, which are as it weighs them. A class without rows gets next to no chance."""
+    own = _in_places(fit, _centred(fit).T, width)
     table = np.zeros((1 + width, count))
     table[0] = ABSENT
-    table[:, list(map(int, fit.classes))] = own - own.mean(axis=1, keepdims=True)
+    table[:, list(map(int, fit.classes))] = own
     return table[0], table[1:].T
 
 
-def _in_places(fit: RegressionFit[Any, Any], estimates: Matrix, width: int) -> Matrix:
+def tests_of(fit: RegressionFit[Any, Any], width: int) -> list[list[Any]]:
+    """Standard errors, t values and p-values, each with any intercept last, and for a multinomial
+    a list of those for each class. A constant and a lasso have NaN."""
+    if isinstance(fit, MultinomialFit):
+        return _class_tests(fit, width)
+    columns = fit._coefficients.columns
+    tests = np.column_stack([columns[key] for key in ("std_error", "z", "p_value")])
+    table = np.roll(_in_places(fit, tests, width, np.nan), -1, axis=0)
+    return table[: width + (INTERCEPT in fit.names)].T.tolist()
+
+
+def _class_tests(fit: MultinomialFit, width: int) -> list[list[Any]]:
+    """Those of the differences from the classes' mean."""
+    count, columns = len(fit.classes), len(fit.names)
+    contrasts = (np.eye(count) - 1 / count)[:, 1:]
+    covariance = fit.covariance.reshape(count - 1, columns, count - 1, columns)
+    errors = np.sqrt(np.einsum("ka,ajbj,kb->jk", contrasts, covariance, contrasts))
+    errors[np.isnan(fit.std_errors[0])] = np.nan
+    z = _centred(fit).T / errors
+    table = np.full((1 + width, 3, 1 + max(map(int, fit.classes))), np.nan)
+    tests = np.stack([errors, z, p_values(z)], axis=1)
+    table[..., list(map(int, fit.classes))] = _in_places(fit, tests, width, np.nan)
+    return np.moveaxis(np.roll(table, -1, axis=0), 0, -1).tolist()
+
+
+def _centred(fit: MultinomialFit) -> Matrix:
+    """Every class's coefficients, a row each."""
+    own, predictor = np.pad(fit.estimates, [(1, 0), (0, 0)]), fit._predictor
+    own -= own.mean(axis=0)
+    if predictor.prior.rates is not None:
+        units = fit._encoding.to_original_units().diagonal()[1 : own.shape[1]]
+        own[:, 1:] = predictor.prior.by_class(predictor.theta)[:, 1:] * units
+    return own
+
+
+def _in_places(
+    fit: RegressionFit[Any, Any], estimates: Matrix, width: int, absent: float = 0
+) -> Matrix:
     by_name = dict(zip(fit.names, estimates, strict=True))
-    table = np.zeros((1 + width, *estimates.shape[1:]))
-    table[0] = by_name.get(INTERCEPT, 0)
+    table = np.full((1 + width, *estimates.shape[1:]), absent, float)
+    table[0] = by_name.get(INTERCEPT, absent)
     for place, term in _placed(fit).items():
-        table[1 + place] = by_name.get(term.column, 0)
+        table[1 + place] = by_name.get(term.column, absent)
     return table
 
 

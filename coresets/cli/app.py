@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from coresets.report.terminal import Account
 
 _HELD = 3
-_MERGING = ["out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l2"]
+_MERGING = ["out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l1", "l2"]
 _MERGING += ["min_count", "max_levels", "baseline"]
 _JOBS, _SCORING = flags.of_jobs(), ScoringOptions.declared
 

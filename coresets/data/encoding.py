@@ -1,6 +1,6 @@
 """From rows to design matrices, and between the design matrices of different tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self, TypeVar
@@ -19,7 +19,7 @@ from coresets.data.pooling import Pooling
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.terms import Indicators, Scaled
-from coresets.data.values import BASELINE, gap_name
+from coresets.data.values import BASELINE, as_numbers, gap_name
 from coresets.data.widths import check_names, check_width
 from coresets.errors import listing
 from coresets.matrices.design import DesignMatrix
@@ -157,6 +157,14 @@ class Encoding:
                 spans[term.entry[0]] = range(spans.get(term.entry[0], own).start, own.stop)
         return spans
 
+    @property
+    def by_feature(self) -> dict[str, list[int]]:
+        """The columns of each feature that has any."""
+        found: dict[str, list[int]] = {}
+        for term, own in (place for place in self._places.values() if place[1]):
+            found.setdefault(term.feature, []).extend(own)
+        return found
+
     def rescaled(self, change: Callable[[Scaled], Scaled]) -> Self:
         def changed(term: Scaled | Indicators) -> Scaled | Indicators:
             if isinstance(term, Scaled):
@@ -193,6 +201,10 @@ class Encoding:
         pooled = replace(self, terms=tuple(terms))
         return self if pooled == self else pooled
 
+    def without(self, features: Collection[str]) -> Self:
+        terms = tuple(term for term in self.terms if term.feature not in features)
+        return self if len(terms) == len(self.terms) else replace(self, terms=terms)
+
     def design(self, rows: pa.Table) -> DesignMatrix:
         return self._designed(rows, known=None)
 
@@ -209,16 +221,21 @@ class Encoding:
             return Block(
                 x, self.classes.codes(rows[self.classes.column]).astype(float), coreset.weight
             )
-        return Block(x, response(self.label or self.outcome, rows), coreset.weight, self.highest)
+        y, column = response(self.label or self.outcome, rows), self.outcome and self.outcome.trials
+        trials = None if column is None else as_numbers(rows[column])
+        return Block(x, y, coreset.weight, self.highest, trials)
 
     def expressed_in(self, other: Self) -> Sparse:
-        """T with x_self = T @ x_other, for every row that both encodings can describe."""
+        """T with x_self = T @ x_other, for every row that both encodings can describe. A term that
+        the other has left out gets no entries."""
         rows, columns, values = [np.zeros(1, np.intp)], [np.zeros(1, np.intp)], [np.ones(1)]
         for term, own in (place for place in self._places.values() if place[1]):
             if isinstance(term, Scaled) and term.entry and term.column not in other._places:
                 twin, theirs = replace(term, centre=0, scale=0), NOTHING  # It has only zeros.
-            else:
+            elif term.column in other._places:
                 twin, theirs = other._places[term.column]  # type: ignore[assignment]
+            else:
+                continue
             combination = term.expressed_in(twin)  # type: ignore[arg-type]
             rows.append(own.start + combination.rows)
             columns.append((theirs.start - 1 + combination.columns) * (combination.columns > 0))

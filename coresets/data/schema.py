@@ -1,5 +1,6 @@
 """The role of each column: feature, target, weight, or carried along."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,8 +30,8 @@ class Schema:
     With ``logged``, every feature is a number and enters as log(1 + value).
     ``missing_words`` are those of ``--na``, if it was given, and ``folded`` the columns of
     ``--fold``. Only letter case told the ``twins`` from other columns of the table.
-    ``queries`` are those of ``--sql`` that made the rows. Any column but the weight and the key
-    may be one that the ``formula`` computes.
+    ``queries`` are those of ``--sql`` that made the rows. Any column but the weight, the key
+    and the cluster may be one that the ``formula`` computes.
     """
 
     features: tuple[Feature, ...]
@@ -48,6 +49,7 @@ class Schema:
     outcome: Outcome | None = None
     offsets: tuple[Offset, ...] = ()
     formula: Formula | None = None
+    cluster: str | None = None
 
     @cached_property
     def read(self) -> Self:
@@ -98,7 +100,7 @@ class Schema:
         """The columns in which a row needs a value, unless they are ``filled``."""
         others = (self.label.column if self.label else None, self.weight, self.key, self.trials)
         names = [*(f.name for f in self.features), *others, *(o.column for o in self.offsets)]
-        return [name for name in dict.fromkeys(names) if name is not None]
+        return [name for name in dict.fromkeys([*names, self.cluster]) if name is not None]
 
     @cached_property
     def filled(self) -> frozenset[str]:
@@ -160,12 +162,27 @@ class Schema:
         """How each column that the schema needs is to be read."""
         if self.formula is not None:
             return self.read.uses
-        texts = {*self.labelled, *self.categorical, self.key}
+        texts = {*self.labelled, *self.categorical, self.key, *{self.cluster} - {*self.profiled}}
         kept: dict[str, Use] = {n: "category" if n in texts else "kept" for n in self.keep}
         needed: dict[str, Use] = {n: "category" if n in texts else "number" for n in self.required}
         others: dict[str, Use] = {f.name: "date" for f in self.features if f.role == "date"}
         others |= dict.fromkeys(self.vectors, "vector")
         return kept | needed | others
+
+    def term_of(self, name: str) -> str:
+        """A feature's term in the formula: all of a spline's columns are one."""
+        for step in self.formula.steps if self.formula else ():
+            if isinstance(step, Basis):
+                name = re.sub(
+                    re.escape(step.name) + r"\[\d+\]", lambda m: m[0].rpartition("[")[0], name
+                )
+        return name
+
+    def sources_of(self, name: str) -> list[str]:
+        """The input's columns from which the formula computes a feature."""
+        assert self.formula is not None
+        needed = self.formula.giving([name, self.feature(name).times or name])
+        return [feature.name for feature in needed.inputs]
 
     def feature(self, name: str) -> Feature:
         return self._features.get(name) or self.read._features[name]

@@ -16,7 +16,7 @@ from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Schema, Use
 from coresets.errors import InputError, listing, suggestion
 
 Columns = Mapping[str, Column]
-_SINGLE = ("target", "weight", "key", "trials", "offset", "exposure")
+_SINGLE = ("target", "weight", "key", "trials", "offset", "exposure", "cluster")
 _LISTS = ("features", "exclude", "categorical", "keep", "fold")
 # What pandas calls an index that it writes to CSV and to Parquet.
 _ROW_NUMBERS = ("", "Unnamed: 0", "__index_level_0__")
@@ -44,6 +44,7 @@ class Selection:
     exposure: str | None = None
     formula: str | None = None
     keeps_gaps: bool = False
+    cluster: str | None = None
 
     @property
     def named(self) -> list[str]:
@@ -125,6 +126,7 @@ class Selection:
             )
         names = [feature.name for feature in features]
         taken = {*names, self.target, self.weight, self.trials, self.offset, self.exposure}
+        taken.add(self.cluster)
         keep = tuple(name for name in matching(self.keep, columns) if name not in taken)
         if CORESET_WEIGHT in (*names, *keep, self.target):
             raise InputError(
@@ -142,6 +144,7 @@ class Selection:
                 n for n in dict.fromkeys(declared) if n in (*names, *self.categorical)
             ),
             key=self.key,
+            cluster=self.cluster,
             logged=self.logged,
             folded=tuple(sorted(set(categories).intersection(matching(self.fold, columns)))),
             twins=tuple(sorted(twins(columns))),
@@ -212,7 +215,7 @@ class Selection:
 
     def _check_roles(self, columns: Columns) -> None:
         for role, name in self._roles.items():
-            if name in self.features and role not in ("offset", "exposure"):
+            if name in self.features and role not in ("offset", "exposure", "cluster"):
                 raise InputError(f"Column {name!r} is the {role}. Remove it from {self._chooser}.")
         for (role, name), (flag, other) in combinations(self._roles.items(), 2):
             if name == other and (role, flag) != ("weight", "exposure"):
@@ -221,9 +224,11 @@ class Selection:
         # A date or time is spelt in too many ways to be known again in another file.
         if key is not None and columns[key].kind not in ("number", "text", "empty"):
             faults[key] = f"Column {key!r} is not a number or text. Choose another --key."
+        if (cluster := self.cluster) is not None and columns[cluster].kind in ("vector", "other"):
+            faults[cluster] = f"Column {cluster!r} has no single values. Choose another --cluster."
         for role, name in self._roles.items():
             is_number = columns[name].kind in ("number", "empty") and name not in self.categorical
-            if role not in ("target", "key") and not is_number:
+            if role not in ("target", "key", "cluster") and not is_number:
                 faults[name] = f"Column {name!r} is not a number. Choose another --{role}."
         InputError.refuse(faults)
 

@@ -63,6 +63,10 @@ class Scaled:
         return replace(self, centre=0.0 if is_sparse else spread.centre, scale=scale, fill=fill)
 
     @property
+    def feature(self) -> str:
+        return self.entry[0] if self.entry else self.column
+
+    @property
     def names(self) -> list[str]:
         return [self.column] * bool(self.scale) + [gap_name(self.column)] * (self.fill is not None)
 
@@ -118,6 +122,10 @@ class Indicators:
             ordered = [BASELINE, *(level for level in ordered if level != BASELINE)]
         times = None if feature.times is None else Scaled(feature.times, 0, 1)
         return cls(feature.name, tuple(ordered), times=times)
+
+    @property
+    def feature(self) -> str:
+        return self.column
 
     @property
     def unit(self) -> float:

@@ -84,7 +84,8 @@ class Fit(Result, Generic[R, P, D]):
         """Exact metrics from one scan, as ``coresets evaluate --json`` prints them.
 
         ``data`` is as for ``coresets.fit``. The main options are ``where``, ``weight``,
-        ``missing`` ("drop" or "error") and ``unseen`` ("missing", "baseline" or "error").
+        ``missing`` ("drop" or "error"), ``unseen`` ("missing", "baseline" or "error") and, for two
+        classes, ``threshold``.
         """
         scoring, rows = self._scoring(data, options)
         record = self._scorer.value.evaluate(scoring, quiet, rows)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Model(ABC, Generic[O, S]):
     FIT: ClassVar[type[AnyFit]]
     METHODS: ClassVar[Collection[str]]
     has_categories: ClassVar[bool] = True
-    keeps_gaps: ClassVar[bool] = False
+    is_regression: ClassVar[bool] = False
     needs_full_rank: ClassVar[bool] = True
 
     name: str
@@ -43,6 +43,10 @@ class Model(ABC, Generic[O, S]):
 
     @abstractmethod
     def summarize(self, scanner: Scanner) -> S: ...
+
+    def summarize_each(self, models: Sequence[Self], scanner: Scanner) -> list[S]:
+        """A summary for each of some models that differ from this one in their penalties alone."""
+        return [self.summarize(scanner)] * len(models)
 
     @abstractmethod
     def recompress(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:

@@ -1,8 +1,9 @@
 """The jobs that make a summary or a fit, or add a batch of rows to a summary."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -25,7 +26,7 @@ from coresets.options.groups import (
 )
 from coresets.scan.archive import dump_summary
 from coresets.scan.finding import Finder
-from coresets.scan.progress import Progress
+from coresets.scan.progress import Progress, quiet
 from coresets.scan.scanner import Scanner
 from coresets.scan.summarizing import summarized
 from coresets.scan.summary import InputFile, Sampled, Summary
@@ -56,6 +57,15 @@ def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
         if out is not None:
             publish(out, fitted._folder())
     return fitted
+
+
+def fit_each(given: Given, penalties: Sequence[Given], data: object) -> list[AnyFit]:
+    """A fit of the rows under each of the penalties, from scans that they share."""
+    models = [model_for(given["model"], {**given, **own}) for own in penalties]
+    work, recipe = partial(models[0].summarize_each, models), recipe_for(models[0], given)
+    with threadpool_limits(1):
+        summaries, scanner = summarized(work, recipe, InputOptions(given), quiet, data=data)
+        return [m.fit(own, scanner, quiet) for m, own in zip(models, summaries, strict=True)]
 
 
 def summarize(given: Given, progress: Progress, data: object = None) -> Files:
@@ -124,6 +134,7 @@ def updated(
             return None
         if marks:  # One entry for a batch, however many parts it came in.
             new = replace(new, files=(InputFile(name, stable_hash(*(f.key for f in new.files))),))
+        new = replace(new, left_out=held.left_out if held else ())
         whole = (
             merged({"the summary": held, name: new}, given, lead=held.precedent) if held else new
         )

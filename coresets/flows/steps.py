@@ -35,7 +35,7 @@ def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Re
         return Recipe(model.name, like.method, size, like.seed, like.settings, like.schema, *how)
 
     roles = asked.weight, asked.features, asked.exclude, asked.categorical, asked.keep, asked.fold
-    if (keeps_gaps := asked.missing == "keep") and not model.keeps_gaps:
+    if (keeps_gaps := asked.missing == "keep") and not model.is_regression:
         raise InputError(f"--missing=keep is for regressions, not {model.name}. Leave it out.")
     columns = model.selection(Selection(None, None, *roles, keeps_gaps=keeps_gaps))
     methods = model.methods()

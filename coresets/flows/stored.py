@@ -100,7 +100,32 @@ def checked(summaries: Mapping[str, Summary], given: Given) -> dict[str, Summary
         model_of(summary, given)  # It refuses options that the summary's model does not take.
     levels = {name: given[name] for name in POOLING if given.get(name)}
     ordered = sorted(summaries.items(), key=lambda item: [file.key for file in item[1].files])
-    return {folder: replace(s, settings=s.settings | levels) for folder, s in ordered}
+    asked = ColumnOptions(given)
+    return {
+        folder: replace(s, settings=s.settings | levels, left_out=_left_out(s, asked))
+        for folder, s in ordered
+    }
+
+
+def _left_out(summary: Summary, asked: ColumnOptions) -> tuple[str, ...]:
+    """The features that a smaller model lacks. A pattern may name a feature or a formula's whole
+    term; and in ``--exclude``, a column, for all that is computed from it."""
+    schema = summary.schema
+    names = [feature.name for feature in schema.features if feature.name != schema.response]
+
+    def named(patterns: Sequence[str]) -> set[str]:
+        terms = {name: schema.term_of(name) for name in names}
+        found = matching(patterns, [*names, *terms.values()])
+        return {name for name in names if name in found or terms[name] in found}
+
+    kept = named(asked.features) if asked.features else {*names} - {*summary.left_out}
+    kept -= named(asked.exclude)
+    if schema.formula is not None:
+        inputs = {*matching(asked.exclude, [feature.name for feature in schema.formula.inputs])}
+        kept = {name for name in kept if inputs.isdisjoint(schema.sources_of(name))}
+    if not kept:
+        raise InputError("No feature of the summary is left. Check --features and --exclude.")
+    return tuple(name for name in names if name not in kept)
 
 
 def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]:
@@ -108,6 +133,7 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
     schema, label, asked = summary.schema, summary.schema.label, ColumnOptions(given)
     columns = {"target": schema.target, "weight": schema.weight, "key": schema.key}
     fixed = {"model": summary.model, "method": summary.method, **columns, "where": None}
+    fixed["cluster"] = None
     adjustable = MODELS[summary.model].options.adjustable()
     for name, value in (fixed | sketch_traits(summary) | summary.settings).items():
         wanted = given.get(name, value)
@@ -122,12 +148,14 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
             yield "positive", f"the target {label.rule}"
 
     names = [feature.name for feature in schema.features if feature.name != schema.response]
-    unmet = [pattern for pattern in asked.features if not matching([pattern], names)]
+    terms = list(dict.fromkeys(map(schema.term_of, names)))
+    unmet = [pattern for pattern in asked.features if not matching([pattern], names + terms)]
     unmet = [pattern for pattern in unmet if not matching(asked.exclude, [pattern])]
-    if asked.features and (unmet or len(matching(asked.features, names)) < len(names)):
-        yield "features", f"the features {listing(names)}"
-    if found := matching(asked.exclude, names):
-        yield "exclude", f"{listing(found)} among the features"
+    if unmet:
+        yield "features", f"the features {listing(terms)}"
+    if not MODELS[summary.model].model.is_regression and (lost := _left_out(summary, asked)):
+        name = "exclude" if matching(asked.exclude, lost) else "features"
+        yield name, f"{listing(lost)} among the features"
     if found := matching(asked.categorical, schema.numbers):
         yield "categorical", f"{listing(found)} as numbers"
     if found := [n for n in matching(asked.fold, schema.categories) if n not in schema.folded]:

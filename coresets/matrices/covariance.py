@@ -11,12 +11,13 @@ from typing import Self
 import numpy as np
 
 from coresets import arrays
-from coresets.arrays import MOST_NARROW, Matrix, Sparse, Vector, row_products
+from coresets.arrays import MOST_NARROW, Indices, Matrix, Sparse, Vector, row_products
 from coresets.errors import InputError
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric, apart, inverse_of, together
 
 _MOST_DENSE = 15_000
+_TILE_CELLS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,56 @@ class Covariance:
         filling = arrays.square_root(self.root.T @ self._in_core(noise) @ self.root)
         variances = self.variances**2 * noise.diagonal
         return replace(self, root=self.root @ filling.T, variances=variances)
+
+    def centred(self, noise: Symmetric) -> Symmetric:
+        """A gradient's covariance, as that of the gradient with respect to the core and the uₗ."""
+        border = noise.border - self.means * noise.diagonal[:, None]
+        return replace(noise, core=self._in_core(noise), border=border)
+
+    def centred_squares(self, gradients: Sparse) -> Symmetric:
+        """The same for the sum of the outer products of these rows, which may have many levels."""
+        own, levels = apart(np.arange(len(self)), self.absorbed)
+        total = Symmetric.zero(len(self), self.absorbed)
+        for rows in arrays.runs(gradients.shape[0], _TILE_CELLS // len(own)):
+            tile = gradients[rows]
+            of_levels = tile[:, levels]
+            core = (
+                tile[:, own].toarray() - of_levels @ self.means if levels.size else tile.toarray()
+            )
+            squares = np.ravel(of_levels.power(2).sum(axis=0))
+            total += Symmetric(core.T @ core, of_levels.T @ core, squares, self.absorbed)
+        return total
+
+    def around(self, filling: Symmetric) -> Self:
+        """The sandwich for a ``centred`` filling. What the uₗ share with the core goes into their
+        means, so only the covariances between two levels are inexact."""
+        whitened = self.root.T @ filling.core @ self.root
+        values, vectors = np.linalg.eigh(whitened)
+        is_filled = values > 1e-13 * values.max(initial=0)
+        sizes, basis = np.sqrt(values[is_filled]), self.root @ vectors[:, is_filled]
+        root, shared = basis * sizes, self.variances[:, None] * filling.border @ basis / sizes
+        variances = self.variances**2 * filling.diagonal - row_products(shared, shared)
+        means = self.means - shared @ np.linalg.pinv(root) if self.absorbed else self.means
+        return type(self)(root, means, np.maximum(variances, 0), self.absorbed)
+
+    def wald(self, theta: Vector, places: Indices) -> float | None:
+        """θᵀ·covariance⁻¹·θ for some of the core's coefficients, or for all the absorbed ones.
+        There is none if their covariance is singular."""
+        if places[0] in self.absorbed:
+            if not np.all(self.variances > 0):
+                return None
+            # By Woodbury's identity.
+            shared, scaled = self.means @ self.root, theta[places] / self.variances
+            inner = np.eye(shared.shape[1]) + arrays.gram(shared, 1 / self.variances)
+            pull = scaled @ shared
+            return float(scaled @ theta[places] - pull @ np.linalg.solve(inner, pull))
+        root = self.root[places - len(self.absorbed) * (places >= self.absorbed.stop)]
+        scale = arrays.column_scales(own := root @ root.T)
+        r, order = arrays.pivoted_cholesky(own, scale)
+        if len(r) < len(places):
+            return None
+        whitened = np.linalg.solve(r.T, (theta[places] / scale)[order])
+        return float(whitened @ whitened)
 
     def log_determinant(self) -> float:
         return float(2 * np.linalg.slogdet(self.root).logabsdet + np.log(self.variances).sum())

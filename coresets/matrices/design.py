@@ -99,6 +99,19 @@ class DesignMatrix:
             blocks[one, :, other] = blocks[other, :, one] = table
         return Symmetric.of(total)
 
+    def row_gradients(self, slopes: Matrix) -> Sparse:
+        """Those gradients themselves, a row each."""
+        from scipy.sparse import diags_array, hstack
+
+        x = self.sparse()
+        each = [diags_array(own, format="csr") @ x for own in np.atleast_2d(slopes)]
+        return each[0] if len(each) == 1 else hstack(each, format="csr")
+
+    def intercepts(self) -> Self:
+        """With no other column."""
+        ones = Numbers(np.zeros(1, np.intp), np.ones((len(self), 1)))
+        return replace(self, numbers=ones, others=(), width=1, category=None)
+
     def squared(self) -> Self:
         """With each value's square in its place."""
         return self._changed(lambda part: part.squared())
@@ -121,7 +134,8 @@ class DesignMatrix:
         core, levels = apart(np.arange(self.width), self.absorbed)
         parts = [*self._parts, self.category] if self.category else self._parts
         columns = np.concatenate([*(core[part.places] for part in self._parts), levels])
-        return hstack([part.sparse() for part in parts], format="csr")[:, np.argsort(columns)]
+        x = hstack([part.sparse() for part in parts], format="csr")
+        return type(x)((x.data, columns[x.indices], x.indptr), x.shape)
 
     def ranges(self) -> tuple[Vector, Vector]:
         """Each column's least and greatest value."""

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Indices, Matrix, Sparse, Vector, gram, row_products, runs, sparse_matrix
+from coresets.arrays import Indices, Matrix, Sparse, Vector, gram, row_products, runs
 
 Rows = Indices | slice
 
@@ -22,7 +22,9 @@ class Numbers:
     values: Matrix
 
     def take(self, rows: Rows) -> Self:
-        return replace(self, values=self.values[rows])
+        if isinstance(rows, slice) or not self.values.flags.f_contiguous:
+            return replace(self, values=self.values[rows])
+        return replace(self, values=self.values.T.take(rows, axis=1).T)
 
     def squared(self) -> Self:
         return replace(self, values=self.values**2)
@@ -31,8 +33,13 @@ class Numbers:
         return self.values
 
     def sparse(self) -> Sparse:
-        rows, columns = np.nonzero(self.values)
-        return sparse_matrix(rows, columns, self.values[rows, columns], self.values.shape)
+        from scipy.sparse import csr_array
+
+        rows, width = self.values.shape
+        columns, starts = np.tile(np.arange(width), rows), width * np.arange(rows + 1)
+        matrix = csr_array((self.by_row.flatten(), columns, starts), (rows, width))
+        matrix.eliminate_zeros()
+        return matrix
 
     def ranges(self) -> tuple[Vector, Vector]:
         return self.values.min(axis=0), self.values.max(axis=0)

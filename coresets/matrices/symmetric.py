@@ -10,10 +10,10 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from coresets.arrays import Indices, Matrix, Sparse, Vector, gram
+from coresets.arrays import Indices, Mask, Matrix, Sparse, Vector, gram
 
 NOTHING = range(0)
-Array = TypeVar("Array", Matrix, Indices)
+Array = TypeVar("Array", Matrix, Indices, Mask)
 
 
 def apart(values: Array, absorbed: range) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """MLlib's estimators, fitted by coresets. Saved pipelines know them by this module's name."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from coresets.engine.plans import is_shuffled
 from coresets.engine.sessions import is_connect
 from coresets.errors import InputError, UnnamedClassError, listing
 from coresets.ml.fitter import PACKAGE, Fitter, RegressionFitter, slopes_and_intercept, width_of
+from coresets.models.glm.fit import MultinomialFit
+from coresets.models.regression.penalty import Penalty
 
 _LOGISTIC = "classification.LogisticRegressionModel"
 _DEFAULT_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "gamma": "inverse"}
@@ -37,20 +40,28 @@ _MOST_REFITS = 8
 class LogisticRegression(RegressionFitter, _LogisticRegressionParams):
     """Binomial or multinomial. ``maxIter`` limits the scans, and ``tol`` sets the tolerance."""
 
-    _HONOURED = ("regParam", "threshold", "thresholds", "family")
+    _HONOURED = ("regParam", "elasticNetParam", "threshold", "thresholds", "family")
 
-    def _fit(self, dataset: DataFrame) -> LogisticRegressionModel:
-        if (family := self.getFamily().lower()) not in ("auto", "binomial", "multinomial"):
+    def _check(self) -> None:
+        super()._check()
+        if self.getFamily().lower() not in ("auto", "binomial", "multinomial"):
             raise InputError(f"LogisticRegression does not support family={self.getFamily()!r}.")
         self._checkThresholdConsistency()
+
+    def _fits(self, dataset: DataFrame, penalties: Sequence[Penalty]) -> list[Any]:
+        family = self.getFamily().lower()
         if family == "multinomial" or (family == "auto" and self._shows_third_class(dataset)):
-            return self._multinomial(dataset)
+            return self._anchored("multinomial", dataset, penalties)
         try:
-            fit = self._anchored("logistic", dataset, l2=self.getRegParam() or None)
+            return self._anchored("logistic", dataset, penalties)
         except UnnamedClassError:
             if family == "binomial":
                 raise
-            return self._multinomial(dataset)
+            return self._anchored("multinomial", dataset, penalties)
+
+    def _model_of(self, fit: Any) -> LogisticRegressionModel:
+        if isinstance(fit, MultinomialFit):
+            return self._multinomial(fit)
         self._announce(fit)
         return self._model(LogisticRegressionModel, _LOGISTIC, *slopes_and_intercept(fit))
 
@@ -62,8 +73,7 @@ class LogisticRegression(RegressionFitter, _LogisticRegressionParams):
         labels = (row[0] for row in dataset.select(dataset[f"`{label}`"]).head(1000))
         return any(isinstance(value, int | float) and value > 1 for value in labels)
 
-    def _multinomial(self, dataset: DataFrame) -> LogisticRegressionModel:
-        fit = self._anchored("multinomial", dataset, l2=self.getRegParam() or None)
+    def _multinomial(self, fit: MultinomialFit) -> LogisticRegressionModel:
         if odd := listing(c for c in fit.classes if not c.isdigit() or int(c) >= MOST_CLASSES):
             raise InputError(
                 f"The labelCol {self.getLabelCol()!r} holds {odd}, and MLlib's classes are 0, 1, 2 "
@@ -80,11 +90,14 @@ class LogisticRegression(RegressionFitter, _LogisticRegressionParams):
 class LinearRegression(RegressionFitter, _LinearRegressionParams):
     """Exact in one scan, which meets any ``maxIter``, ``tol`` and ``solver``."""
 
-    _HONOURED = ("regParam", "fitIntercept", "solver")
+    _HONOURED = ("regParam", "elasticNetParam", "fitIntercept", "solver")
 
-    def _fit(self, dataset: DataFrame) -> LinearRegressionModel:
+    def _fits(self, dataset: DataFrame, penalties: Sequence[Penalty]) -> list[Any]:
+        return self._least_squares(dataset, penalties)
+
+    def _model_of(self, fit: Any) -> LinearRegressionModel:
         name = "regression.LinearRegressionModel"
-        return self._model(LinearRegressionModel, name, *self._least_squares(dataset))
+        return self._model(LinearRegressionModel, name, *slopes_and_intercept(fit))
 
 
 class GeneralizedLinearRegression(RegressionFitter, _GeneralizedLinearRegressionParams):
@@ -93,25 +106,26 @@ class GeneralizedLinearRegression(RegressionFitter, _GeneralizedLinearRegression
 
     _HONOURED = ("family", "link", "variancePower", "linkPower", "regParam", "fitIntercept")
 
-    def _fit(self, dataset: DataFrame) -> GeneralizedLinearRegressionModel:
+    def _fits(self, dataset: DataFrame, penalties: Sequence[Penalty]) -> list[Any]:
         model, offset = self._model_name(), self._value("offsetCol") or None
         if model == "linear":
             label = self.getLabelCol()
             rows = (
                 dataset.withColumn(label, dataset[label] - dataset[offset]) if offset else dataset
             )
-            parts = self._least_squares(rows)
-        elif not self.getFitIntercept():
+            return self._least_squares(rows, penalties)
+        if not self.getFitIntercept():
             raise InputError(
                 f"A {model} regression always has an intercept. Leave fitIntercept set."
             )
-        else:
-            power = self.getVariancePower() if model == "tweedie" else None
-            fit = self._penalised(model, dataset, offset=offset, variance_power=power)
+        power = self.getVariancePower() if model == "tweedie" else None
+        return self._penalised(model, dataset, penalties, offset=offset, variance_power=power)
+
+    def _model_of(self, fit: Any) -> GeneralizedLinearRegressionModel:
+        if self._model_name() != "linear":
             self._announce(fit)
-            parts = slopes_and_intercept(fit)
         name = "regression.GeneralizedLinearRegressionModel"
-        return self._model(GeneralizedLinearRegressionModel, name, *parts)
+        return self._model(GeneralizedLinearRegressionModel, name, *slopes_and_intercept(fit))
 
     def _model_name(self) -> str:
         family, link = self.getFamily().lower(), self._value("link")
@@ -129,17 +143,19 @@ class GeneralizedLinearRegression(RegressionFitter, _GeneralizedLinearRegression
             )
         return _GLMS[family, link]
 
-    def _penalised(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+    def _penalised(
+        self, model: str, dataset: DataFrame, asked: Sequence[Penalty], **options: Any
+    ) -> list[Any]:
         """MLlib multiplies its penalty by the rows' mean information, which depends on the fit."""
-        if not (asked := self.getRegParam()):
-            return self._anchored(model, dataset, **options)
-        penalty = asked
+        fits, due = dict[int, Any](), dict(enumerate(asked))
         for _ in range(_MOST_REFITS):
-            fit = self._anchored(model, dataset, l2=penalty, no_standardize=True, **options)
-            before, penalty = penalty, asked * fit._mean_information()
-            if abs(penalty / before - 1) < 1e-4:
+            found = self._anchored(model, dataset, [*due.values()], no_standardize=True, **options)
+            fits |= zip(due, found, strict=True)
+            ridges = {n: asked[n].l2 * fits[n]._mean_information() for n in due if asked[n].l2}
+            due = {n: Penalty(0, l2) for n, l2 in ridges.items() if abs(l2 / due[n].l2 - 1) >= 1e-4}
+            if not due:
                 break
-        return fit
+        return list(fits.values())
 
 
 class GaussianMixture(Fitter, _GaussianMixtureParams):
@@ -155,7 +171,7 @@ class GaussianMixture(Fitter, _GaussianMixtureParams):
         options: dict[str, Any] = {"components": self.getK(), "seed": self.getSeed()}
         if self.isSet("tol"):
             options["tolerance"] = max(self.getTol(), 1e-12)
-        fit = self._fitted("gmm", dataset, **options)._announced()
+        fit = self._fitted("gmm", dataset, **options)[0]._announced()
         means, covariances = components_of(fit, width := width_of(fit))
         # MLlib's density takes a pseudo-inverse, which ignores any direction as thin as this.
         values = np.linalg.eigvalsh(fit.covariances)

@@ -2,6 +2,10 @@
 
 import math
 import warnings
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from pyspark.ml import Estimator
@@ -13,19 +17,23 @@ from coresets import api
 from coresets.api.vectors import (
     FAINT_SCALE,
     coefficients_of,
+    tests_of,
     vector_length,
 )
 from coresets.engine.sessions import is_connect
 from coresets.errors import InputError, UnsettledError, keywords_as
 from coresets.flows import jobs
 from coresets.ml.stage import Stage
-from coresets.scan.progress import quiet
+from coresets.models.regression.penalty import Penalty
+from coresets.options.declaration import Given
 
+ParamMap = dict[Any, Any]
 PACKAGE = "org.apache.spark.ml"
 # MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.
 _WEAK_SCALE = 100.0
 _PARAMETERS = {"components": "k", "max_scans": "maxIter", "l2": "regParam", "weight": "weightCol"}
-_PARAMETERS |= {"offset": "offsetCol", "variance_power": "variancePower"}
+_PARAMETERS |= {"offset": "offsetCol", "variance_power": "variancePower", "l1": "regParam"}
+_FREE = ("regParam", "elasticNetParam", "threshold", "thresholds")
 
 
 class Fitter(Stage, Estimator[Any]):
@@ -41,7 +49,7 @@ class Fitter(Stage, Estimator[Any]):
         options |= {"components": self._value("k")} if model == "gmm" else {}
         options |= {
             "weight": self._value("weightCol"),
-            "l2": self._value("regParam") if model != "gmm" else None,
+            **(self._penalty()._asdict() if isinstance(self, RegressionFitter) else {}),
             "offset": self._value("offsetCol") if self.hasParam("offsetCol") else None,
             "variance_power": self._value("variancePower") if model == "tweedie" else None,
         }
@@ -51,18 +59,20 @@ class Fitter(Stage, Estimator[Any]):
             f"Use fit = coresets.fit({model!r}, rows, {keywords}), and then fit.transform(rows)."
         )
 
-    def _fitted(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+    def _fitted(
+        self, model: str, dataset: DataFrame, priors: Sequence[Given] = ({},), **options: Any
+    ) -> list[Any]:
         self._check_classic(model, dataset)
         self._check()
         options |= self._columns() | {"model": model, "max_scans": self._value("maxIter")}
         with keywords_as(**_PARAMETERS):
             given, rows = jobs.arguments(dataset, options)
-            return jobs.fit(given, quiet, rows)
+            return jobs.fit_each(given, [jobs.arguments(None, own)[0] for own in priors], rows)
 
     def _check(self) -> None:
         honoured = {*self._HONOURED, "maxIter", "tol"}
         if self.hasParam("regParam") and not self._value("regParam"):
-            honoured |= {"elasticNetParam", "standardization"}  # There is no penalty to shape.
+            honoured.add("standardization")  # There is no penalty to shape.
         for name in (parameter.name for parameter in self.params if self.isSet(parameter)):
             value = self.getOrDefault(name)
             default = self._defaultParamMap.get(self.getParam(name))
@@ -83,14 +93,55 @@ class Fitter(Stage, Estimator[Any]):
 class RegressionFitter(Fitter):
     """``maxIter`` limits the scans, and a smaller ``tol`` tightens the tolerance."""
 
-    def _anchored(self, model: str, dataset: DataFrame, **options: Any) -> Any:
+    def fitMultiple(
+        self, dataset: DataFrame, paramMaps: Sequence[ParamMap]
+    ) -> Iterator[tuple[int, Any]]:
+        """Settings that differ only in their penalties or thresholds share their scans."""
+        stages, groups = [self.copy(own) for own in paramMaps], defaultdict(list)
+        for number, stage in enumerate(stages):
+            stage._check()
+            settings = {p.name: value for p, value in stage.extractParamMap().items()}
+            groups[repr(sorted(i for i in settings.items() if i[0] not in _FREE))].append(number)
+        models: dict[int, Any] = {}
+        for numbers in groups.values():
+            fits = stages[numbers[0]]._fits(dataset, [stages[n]._penalty() for n in numbers])
+            models |= {n: stages[n]._finished(fit) for n, fit in zip(numbers, fits, strict=True)}
+        return iter(sorted(models.items()))
+
+    def _fit(self, dataset: DataFrame) -> Any:
+        [fit] = self._fits(dataset, [self._penalty()])
+        return self._finished(fit)
+
+    @abstractmethod
+    def _fits(self, dataset: DataFrame, penalties: Sequence[Penalty]) -> list[Any]: ...
+
+    @abstractmethod
+    def _model_of(self, fit: Any) -> Any: ...
+
+    def _penalty(self) -> Penalty:
+        share = self._value("elasticNetParam") if self.hasParam("elasticNetParam") else 0
+        if not 0 <= share <= 1:
+            raise InputError(f"elasticNetParam cannot be {share}. Give a number from 0 to 1.")
+        return Penalty(self._value("regParam") * share, self._value("regParam") * (1 - share))
+
+    def _finished(self, fit: Any) -> Any:
+        """MLlib's model, with what its own training summary would say of the coefficients."""
+        model = self._model_of(fit)
+        tests = tests_of(fit, model.numFeatures)
+        model.coefficientStandardErrors, model.tValues, model.pValues = tests
+        return model
+
+    def _anchored(
+        self, model: str, dataset: DataFrame, penalties: Sequence[Penalty], **options: Any
+    ) -> list[Any]:
         tolerance = min(max(100 * math.sqrt(self._value("tol")), 1e-6), 0.1)
         options |= {"target": self._value("labelCol"), "tolerance": tolerance}
-        prior = {} if options.get("l2") else {"prior_scale": _WEAK_SCALE}
-        fit = self._fitted(model, dataset, **options, **prior)
-        if fit._record.overruled:  # Even that prior can be too narrow. The default one yields.
-            fit = self._fitted(model, dataset, **options)
-        return fit
+        priors = [own._asdict() if any(own) else {"prior_scale": _WEAK_SCALE} for own in penalties]
+        fits = self._fitted(model, dataset, priors, **options)
+        # Even that prior can be too narrow. The default one yields.
+        return [
+            self._fitted(model, dataset, **options)[0] if f._record.overruled else f for f in fits
+        ]
 
     def _announce(self, fit: Any) -> None:
         fit._announced()
@@ -98,7 +149,7 @@ class RegressionFitter(Fitter):
             message = f"The fit may be {accuracy.distance:.2g} standard errors off. Raise maxIter."
             warnings.warn(message, stacklevel=3)
 
-    def _least_squares(self, dataset: DataFrame) -> tuple[DenseVector, float]:
+    def _least_squares(self, dataset: DataFrame, penalties: Sequence[Penalty]) -> list[Any]:
         self._check_classic("linear", dataset)
         self._check()
         summary = api.summarize(
@@ -107,13 +158,19 @@ class RegressionFitter(Fitter):
         facts = summary.to_dict()
         if (mean := facts["total_weight"] / facts["rows"]) < 0.5:  # To MLlib they may be shares.
             weight = self._value("weightCol")
-            return self._least_squares(dataset.withColumn(weight, dataset[weight] / mean))
-        options = {"no_intercept": not self._value("fitIntercept")}
-        try:
-            fit = api.fit("linear", summary, l2=self._value("regParam"), **options)
-        except UnsettledError:
-            fit = api.fit("linear", summary, prior_scale=FAINT_SCALE, **options)
-        return slopes_and_intercept(fit)
+            return self._least_squares(
+                dataset.withColumn(weight, dataset[weight] / mean), penalties
+            )
+        solved = partial(api.fit, "linear", summary, no_intercept=not self._value("fitIntercept"))
+
+        def fitted(penalty: Penalty) -> Any:
+            try:
+                return solved(**penalty._asdict())
+            except UnsettledError:
+                return solved(prior_scale=FAINT_SCALE)
+
+        with keywords_as(**_PARAMETERS):
+            return list(map(fitted, penalties))
 
 
 def slopes_and_intercept(fit: Any) -> tuple[DenseVector, float]:

@@ -69,7 +69,7 @@ class ColumnOptions(Options, panel="Columns"):
         (), "COLS", "Categories in which case, spaces and Unicode form do not count."
     )
     keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
-    weight: str | None = option(None, "COL", "Frequency weights: 3 means the row three times.")
+    weight: str | None = option(None, "COL", "3 means the row three times, but see --errors.")
     missing: Literal["drop", "keep", "error"] = option(
         "drop", "POLICY", "For a row that lacks a value: drop, keep (in a regression) or error."
     )
@@ -140,6 +140,9 @@ class ScoringOptions(InputOptions, panel="Columns"):
         None,
         "POLICY",
         "A new level is missing, baseline or error. Default: (other) if there is one, or missing.",
+    )
+    threshold: Annotated[float, Field(ge=0, le=1)] | None = option(
+        None, "P", "For two classes: predict positive above this probability. Default: 0.5."
     )
 
 

@@ -15,18 +15,20 @@ def predictions(record: Document) -> Iterator[Text]:
 
 
 def evaluation(record: Document) -> Iterator[Piece]:
-    rows = []
-    for name, value in record["metrics"].items():
-        by_part = dict(enumerate(value)) if isinstance(value, list) else value
-        parts = by_part if isinstance(by_part, dict) else {"": value}
-        rows += [
-            [f"{name} {part}".strip(), "none" if number is None else f"{number:.6g}"]
-            for part, number in parts.items()
-        ]
     yield from _counts(record, "left out")
-    yield table(["metric", "value"], rows)
+    yield table(["metric", "value"], _metrics(record["metrics"]))
     if "distance" in record["metrics"]:
         yield line("The distance is from a fit to these very rows, in its standard errors.")
+
+
+def _metrics(value: object, name: str = "") -> Iterator[list[str]]:
+    """A row for each number, however deep it lies."""
+    if isinstance(value, dict | list):
+        for part, own in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _metrics(own, f"{name} {part}".strip())
+    else:
+        is_count = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+        yield [name, "none" if value is None else format(value, ",.0f" if is_count else ".6g")]
 
 
 def _counts(record: Document, fate: str) -> Iterator[Text]:

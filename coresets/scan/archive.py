@@ -1,7 +1,8 @@
 """A summary as stored files. docs/formats.md describes them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ from coresets.summaries.coreset import Coreset
 from coresets.summaries.factor import Squares
 from coresets.summaries.quadratic import Anchor, Gradients, Quadratic, Scatter
 from coresets.summaries.sketches.sketch import Sketch
+from coresets.summaries.tally import Tally
+from coresets.summaries.totals import Totals
 
 SUMMARY, CORESET = "summary.json", "coreset.parquet"
 _ROWS, _ARRAYS = "summary.parquet", "summary.npz"
@@ -52,9 +55,11 @@ def dump_summary(
             weight = export.weight if export else coreset.weight
             rows, trials = decoded(coreset.rows), summary.schema.trials
             weight = weight if trials is None else weight / as_numbers(rows[trials])
-            tables = {_ROWS: rows, CORESET: _weighted(rows, weight)}
+            tables = {_ROWS: rows, CORESET: _weighted(rows, weight, summary.left_out)}
         case Factored(squares=squares):
             arrays, tables = {"factor": squares.factor}, {}
+            for number, fold in enumerate(squares.folds):
+                arrays |= _dump_symmetric(f"fold_{number}_moments", fold)
             if not squares.is_factored:
                 arrays |= {"factor_columns": squares.columns}
                 arrays |= _dump_symmetric("moments", squares.moments)
@@ -81,22 +86,14 @@ def load_summary(files: Mapping[str, bytes]) -> Summary:
     if _LEVELS in files:
         facts["profile"] = _load_levels(formats.load_table(files[_LEVELS]), facts["profile"])
     absorbed = facts["encoding"].absorbed
-    if "factor_columns" in a:
-        moments = _load_symmetric("moments", a, absorbed)
-        return Factored(**facts, squares=Squares(moments, a["factor"], a["factor_columns"]))
     if "factor" in a:
-        return Factored(**facts, squares=Squares.of_factor(a["factor"]))
+        return Factored(**facts, squares=_load_squares(a, absorbed))
     if "sketch" in a:
         sketch = Sketch(tuple(map(tuple, document["sketch_columns"])), a["sketch"])
         census = Census(a["ids"], a["counts"], float(a["share"]))
         return Sketched(**facts, sketch=sketch, census=census)
     if "point" in a:
-        hessian = _load_symmetric("hessian", a, absorbed)
-        expansion = Quadratic(a["point"], float(a["value"]), a["gradient"], hessian)
-        noise = _load_symmetric("noise", a, absorbed) if "noise" in a else None
-        information = _load_symmetric("information", a, absorbed) if "information" in a else None
-        scatter = Scatter(float(a["pearson"]), information) if "pearson" in a else None
-        facts["anchor"] = Anchor(expansion, noise, scatter)
+        facts["anchor"] = _load_anchor(a, absorbed)
     if "points" in a:
         nodes = tuple(map(tuple, document["anchored_nodes"]))
         facts["gradients"] = Gradients(nodes, *(a[field.name] for field in fields(Gradients)[1:]))
@@ -110,13 +107,55 @@ def load_summary(files: Mapping[str, bytes]) -> Summary:
 def _dump_anchor(anchor: Anchor) -> Arrays:
     at = anchor.expansion
     arrays = {"point": at.point, "value": at.value, "gradient": at.gradient}
-    matrices = {"hessian": at.hessian, "noise": anchor.noise}
+    matrices = {"hessian": at.hessian, "noise": anchor.noise, "squares": anchor.squares}
     if anchor.scatter is not None:
         arrays["pearson"] = anchor.scatter.pearson
         matrices["information"] = anchor.scatter.information
+    if anchor.margins is not None:
+        arrays["margins"] = anchor.margins
+    if (totals := anchor.totals) is not None:
+        arrays["totals"] = np.append(totals.weight, totals.sums)
+        for number, tally in enumerate(totals.tallies):
+            arrays |= _named(f"tally_{number}_", vars(tally))
     for name, matrix in matrices.items():
         arrays |= _dump_symmetric(name, matrix) if matrix else {}
+    for number, fold in enumerate(anchor.folds):
+        arrays |= _named(f"fold_{number}_", _dump_anchor(fold))
     return arrays
+
+
+def _load_anchor(a: Arrays, absorbed: range) -> Anchor:
+    def matrix(name: str) -> Symmetric | None:
+        return _load_symmetric(name, a, absorbed) if name in a else None
+
+    hessian = _load_symmetric("hessian", a, absorbed)
+    tallies = tuple(Tally(**own) for own in _numbered("tally", a))
+    return Anchor(
+        Quadratic(a["point"], float(a["value"]), a["gradient"], hessian),
+        noise=matrix("noise"),
+        scatter=Scatter(float(a["pearson"]), matrix("information")) if "pearson" in a else None,
+        totals=Totals(float(a["totals"][0]), a["totals"][1:], tallies) if "totals" in a else None,
+        squares=matrix("squares"),
+        margins=a.get("margins"),
+        folds=tuple(_load_anchor(own, absorbed) for own in _numbered("fold", a)),
+    )
+
+
+def _load_squares(a: Arrays, absorbed: range) -> Squares:
+    folds = tuple(_load_symmetric("moments", own, absorbed) for own in _numbered("fold", a))
+    if "factor_columns" not in a:
+        return replace(Squares.of_factor(a["factor"]), folds=folds)
+    return Squares(_load_symmetric("moments", a, absorbed), a["factor"], a["factor_columns"], folds)
+
+
+def _named(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: values for name, values in arrays.items()}
+
+
+def _numbered(kind: str, a: Arrays) -> Iterator[Arrays]:
+    """The arrays of ``fold_0_``, ``fold_1_`` and so on, by the rest of their names."""
+    prefixes = (f"{kind}_{number}_" for number in count())
+    return takewhile(bool, ({n[len(p) :]: a[n] for n in a if n.startswith(p)} for p in prefixes))
 
 
 def _dump_symmetric(name: str, matrix: Symmetric) -> Arrays:
@@ -176,7 +215,9 @@ def _with_positives(profile: Profile, coreset: Coreset, label: Label) -> Profile
     return replace(profile, levels=levels)
 
 
-def _weighted(rows: pa.Table, weight: Vector) -> pa.Table:
+def _weighted(rows: pa.Table, weight: Vector, left_out: tuple[str, ...]) -> pa.Table:
     """The new weights replace those of an earlier coreset, where that was the input."""
-    own = rows.select([name for name in rows.column_names if name != CORESET_WEIGHT])
+    own = rows.select(
+        [name for name in rows.column_names if name not in (CORESET_WEIGHT, *left_out)]
+    )
     return own.append_column(CORESET_WEIGHT, pa.array(weight))

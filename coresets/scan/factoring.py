@@ -1,12 +1,13 @@
 """A first scan that profiles the table and finds its exact QR factor. It runs on executors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import starmap
 
 import numpy as np
 
 from coresets.data.encoding import Encoding
+from coresets.data.folds import Folds
 from coresets.data.levels import MOST_PLAIN_LEVELS
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped, Reader
@@ -39,6 +40,7 @@ def merge_factors(parts: Sequence[Factor], schema: Schema) -> Factor:
 @dataclass(frozen=True)
 class FactorScan:
     reader: Reader
+    folds: Folds = field(default_factory=Folds)
 
     def map(self, split: Split) -> Factor:
         # The width is not known yet, but levels and entries may make it great.
@@ -55,4 +57,5 @@ class FactorScan:
         if not rows:
             return Factor(profile, Encoding((), None), Squares.of_factor(np.empty((0, 1))))
         encoding = Encoding.of(self.reader.schema, profile)
-        return Factor(profile, encoding, Squares.of(encoding.block(rows).x, rows.weight))
+        squares = Squares.of(encoding.block(rows).x, rows.weight, self.folds.members(rows))
+        return Factor(profile, encoding, squares)

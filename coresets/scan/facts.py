@@ -13,7 +13,7 @@ from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
 from coresets.store.manifest import FORMAT_VERSION
 
-_STATED = ("where", "formula", "offset", "exposure", "trials")
+_STATED = ("where", "formula", "offset", "exposure", "trials", "cluster")
 
 
 class Export(NamedTuple):
@@ -45,6 +45,8 @@ class Facts(BaseModel, frozen=True):
     offset: str | None = None
     exposure: str | None = None
     trials: str | None = None
+    cluster: str | None = None
+    left_out: list[str] = []
     snapshots: list[TableVersion] = []
     target: str | None = None
     rows_positive: int | None = None
@@ -64,7 +66,8 @@ def facts_of(
     """As keywords for ``Facts``, with a fit's own notices and warnings after the summary's."""
     profile, schema = summary.profile, summary.schema
     own = [*summary.notices, *data.notices(profile, schema)]
-    if profile.weight < profile.rows / 2:
+    are_copies = summary.settings.get("errors") != "robust"
+    if are_copies and profile.weight < profile.rows / 2:
         own.append(
             f"The weights add up to {profile.weight:.4g}, and count as that many rows. If they are "
             f"shares, scale them to add up to the {profile.rows:,} rows."
@@ -85,6 +88,8 @@ def facts_of(
     if summary.snapshots:
         facts["snapshots"] = list(map(asdict, summary.snapshots))
     facts |= {name: summary.settings[name] for name in _STATED if name in summary.settings}
+    if summary.left_out:
+        facts["left_out"] = list(summary.left_out)
     if schema.target is not None:
         facts["target"] = str(schema.label or schema.target)
     if schema.label is not None:

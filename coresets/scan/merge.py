@@ -74,6 +74,7 @@ def _traits(summary: Summary) -> dict[str, str]:
         "--missing": "keep" if schema.filled else "drop",
         "the weight column": "absent" if schema.weight is None else repr(schema.weight),
         "the key column": "absent" if schema.key is None else repr(schema.key),
+        "--exclude": listing(summary.left_out) or "absent",
     } | {f"column {n!r}": role for n, role in (dict.fromkeys(schema.keep, "kept") | roles).items()}
 
 
@@ -88,7 +89,7 @@ def check_alike(summaries: Mapping[str, Summary]) -> None:
                 for trait in named
             )
             remedy = "Summarise both with the same options."
-            if named[0] in map(flag, POOLING):
+            if named[0] in map(flag, (*POOLING, "exclude")):
                 remedy = f"Give {named[0]}."
             raise InputError(f"Cannot merge: {clashes}. {remedy}")
     _check_settled_alike(summaries)

@@ -24,7 +24,7 @@ from coresets.scan.limits import kept_levels
 from coresets.scan.progress import Progress
 from coresets.scan.scans import Aggregator, Expanding, Sampling
 from coresets.scan.settling import Settling, SettlingScan
-from coresets.scan.summary import Sampled, Settings, absorbs
+from coresets.scan.summary import Sampled, Settings, absorbs, folds_of
 from coresets.scan.table import Plan, Table
 from coresets.scores import LocalScores
 from coresets.scores.anchored import opening_scores
@@ -151,8 +151,9 @@ class Scanner:
     def factor(self) -> Factor:
         """The table's profile and exact QR factor, from one scan however often it is asked for."""
         if self.known_factor is None:
-            cells = self.splits[0].width ** 2 + self._unknown_cells
-            self.known_factor = self.run("factoring", FactorScan(self.reader), cells)
+            scan = FactorScan(self.reader, folds_of(self.recipe.settings, self.schema))
+            cells = (1 + scan.folds.count) * (self.splits[0].width ** 2 + self._unknown_cells)
+            self.known_factor = self.run("factoring", scan, cells)
             self.check(self.known_factor.profile)
         return self.known_factor
 
@@ -182,7 +183,8 @@ class Scanner:
     def survey(self, start: Sampled, expanding: Expanding, sampling: Sampling) -> Sampled:
         """A first scan that is anchored at a fit to the rows of ``start``."""
         scan = kinds.SurveyScan(self.reader, start.encoding, expanding, sampling)
-        survey = self.run("correcting", scan, self._cells(start.encoding, start.size))
+        of_folds = expanding.folds.count * start.encoding.cells
+        survey = self.run("correcting", scan, self._cells(start.encoding, start.size) + of_folds)
         self.check(survey.profile)
         summary = self.summary(survey.profile, survey.sample.coreset())
         encoding = summary.encoding.with_classes_of(survey.encoding)
@@ -283,6 +285,11 @@ class Scanner:
         profile.check(self.reader.schema, self.is_part, pools=True)
         if (kept := kept_levels(profile, self.pooling, self.reader)) is None:
             return False
+        if (cluster := self.schema.cluster) in kept:
+            raise InputError(
+                f"Column {cluster!r} has too many levels to be both a feature and the --cluster. "
+                "Leave it out of the features, or cluster by a copy of it."
+            )
         self.pooled = {name: profile.levels[name].where(~stays) for name, stays in kept.items()}
         labels = {name: profile.levels[name].labels.filter(stays) for name, stays in kept.items()}
         self.reader, self.known_factor = replace(self.reader, kept=labels), None

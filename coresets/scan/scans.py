@@ -6,14 +6,15 @@ scan that starts from a fit to other rows, and so does the work of both.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import starmap
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
+from coresets.data.folds import Folds
 from coresets.data.levels import check_plain
 from coresets.data.profile import Profile
 from coresets.data.reader import Dropped, Reader
@@ -172,13 +173,23 @@ class ProfilingScan(Generic[S]):
 
 @dataclass(frozen=True)
 class Expanding:
-    """Sums a loss with its gradient and Hessian at one point."""
+    """Sums a loss with its gradient and Hessian at one point. ``folds`` part the rows, and so
+    take no more arithmetic."""
 
     expand: Callable[[Block, Vector], Anchor]
     point: Vector
+    folds: Folds = field(default_factory=Folds)
 
     def of(self, rows: Coreset, block: Block) -> Anchor:
-        return self.expand(block, self.point)
+        if not self.folds.count:
+            return self.expand(block, self.point)
+        blocks = [block.take(members) for members in self.folds.members(rows)]
+        parts = [self.expand(own, self.point) for own in blocks]
+        folds = (
+            Anchor(part.expansion, totals=part.totals, margins=own.margins)
+            for part, own in zip(parts, blocks, strict=True)
+        )
+        return replace(self.merge(parts), folds=tuple(folds))
 
     def merge(self, parts: Sequence[Anchor]) -> Anchor:
         return sum(parts[1:], parts[0])
@@ -214,6 +225,17 @@ class Both(Generic[S, T]):
     def merge(self, parts: Sequence[tuple[S, T]]) -> tuple[S, T]:
         firsts, seconds = zip(*parts, strict=True)
         return self.first.merge(firsts), self.second.merge(seconds)
+
+
+@dataclass(frozen=True)
+class Each:
+    works: Sequence[Aggregator[Any]]
+
+    def of(self, rows: Coreset, block: Block) -> list[Any]:
+        return [work.of(rows, block) for work in self.works]
+
+    def merge(self, parts: Sequence[list[Any]]) -> list[Any]:
+        return [work.merge(own) for work, *own in zip(self.works, *parts, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -271,5 +293,5 @@ class SurveyScan:
             is_new = codes > self.encoding.predictors
             scores += is_new * shares * _PLACES_FOR_NEW * encoding.width * self.sampling.floor
         point = encoding.restated(self.expanding.point, self.encoding)
-        anchor = self.expanding.expand(block, point)
+        anchor = replace(self.expanding, point=point).of(rows, block)
         return Survey(profile, encoding, anchor, self.sampling.by(rows, scores))

@@ -9,6 +9,7 @@ import numpy as np
 
 from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
+from coresets.data.folds import Folds
 from coresets.data.levels import check_plain
 from coresets.data.pooling import Pooling
 from coresets.data.precedent import Precedent
@@ -34,6 +35,12 @@ def absorbs(method: str, schema: Schema) -> bool:
     return method in ("anchored", "qr") and schema.classes is None
 
 
+def folds_of(settings: Settings, schema: Schema) -> Folds:
+    count = settings.get("cv", 0)
+    assert isinstance(count, int)
+    return Folds(count, schema.cluster)
+
+
 @dataclass(frozen=True)
 class InputFile:
     """Without a key column, the id of the file's row i is ``key`` + i, modulo 2⁶⁴."""
@@ -47,7 +54,8 @@ class Summary:
     """What every kind has. ``settings`` are the model's own options that shaped it, by name.
 
     Sums are kept in ``encoding``, which has every level, so that levels are pooled only as they
-    are fitted: one that is rare here may be common once other rows are merged in.
+    are fitted: one that is rare here may be common once other rows are merged in. It has the
+    features that the model has ``left_out`` too.
     """
 
     model: str
@@ -62,6 +70,7 @@ class Summary:
     profile: Profile
     encoding: Encoding
     snapshots: tuple[TableVersion, ...] = field(default=(), kw_only=True)
+    left_out: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if not absorbs(self.method, self.schema):
@@ -78,7 +87,7 @@ class Summary:
     @cached_property
     def fitted(self) -> Encoding:
         """The model's own columns."""
-        return self.encoding.pooled(self.pooling, self.profile)
+        return self.encoding.pooled(self.pooling, self.profile).without(self.left_out)
 
     @cached_property
     def raw(self) -> Encoding:
@@ -86,14 +95,14 @@ class Summary:
         return self.fitted.rescaled(lambda term: replace(term, centre=0, scale=1))
 
     def unpooled(self) -> Self:
-        """The summary whose model has every level that the sums have."""
+        """The summary whose model has every level and feature that the sums have."""
         if self.fitted == self.encoding:
             return self
-        return replace(self, settings={}, profile=replace(self.profile, pooled={}))
+        return replace(self, settings={}, left_out=(), profile=replace(self.profile, pooled={}))
 
     def level_notices(self) -> list[str]:
         """What a fit has made of the levels. It is refused if it lacks a chosen baseline."""
-        self.pooling.check_baselines(self.fitted.categories)
+        self.pooling.check_baselines(self.encoding.pooled(self.pooling, self.profile).categories)
         return list(self.pooling.notices(self.fitted.categories, self.profile))
 
     def restated(self, estimates: Mapping[str, float], encoding: Encoding) -> Vector:
@@ -130,6 +139,11 @@ class Sampled(Summary):
     @property
     def is_whole_table(self) -> bool:
         return len(self.coreset) == self.profile.rows
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether it has an anchor, and needs one."""
+        return self.anchor is not None and not self.is_whole_table
 
     def compressed(self, scores: LocalScores, size: int) -> Self:
         """With at most ``size`` rows of the coreset."""

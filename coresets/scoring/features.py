@@ -1,5 +1,6 @@
 """What a fit needs of a row."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -27,16 +28,20 @@ class Features:
     seen: dict[str, Indicators] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, schema: Schema, encoding: Encoding, profile: Profile) -> Self:
+    def of(
+        cls, schema: Schema, encoding: Encoding, profile: Profile, left_out: Collection[str]
+    ) -> Self:
         varying = {term.column for term in encoding.terms if term.width}
         features = tuple(f for f in schema.features if f.name in varying or f.role != "number")
+        features = tuple(f for f in features if f.name not in left_out)
         # Some column has to tell how many rows there are.
         features = tuple(f for f in features if f.name != schema.classes) or schema.features[:1]
         needed = Schema(
             features, logged=schema.logged, folded=schema.folded, offsets=schema.offsets
         )
         needed = _with_known_gaps(needed.with_formula(schema.formula), schema, encoding)
-        lengths = {n: found.lengths[0] for n, found in profile.vectors.items() if found.lengths}
+        vectors = {n: found for n, found in profile.vectors.items() if n not in left_out}
+        lengths = {n: found.lengths[0] for n, found in vectors.items() if found.lengths}
         pooled = (term.column for term in encoding.categories if term.pools)
         seen = {n: Indicators(n, tuple(profile.unpooled(n).labels.to_pylist())) for n in pooled}
         return cls(needed, replace(encoding, label=None, outcome=None), lengths, seen)

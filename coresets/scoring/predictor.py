@@ -1,11 +1,12 @@
 """What scoring needs of a model. This code runs on executors."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pyarrow as pa
 
 from coresets.arrays import Vector
+from coresets.errors import InputError
 from coresets.matrices.design import DesignMatrix
 
 Sums = dict[str, Any]
@@ -27,6 +28,9 @@ class Predictor(ABC):
 
     @abstractmethod
     def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]: ...
+
+    def with_threshold(self, threshold: float) -> Self:
+        raise InputError("--threshold is for logistic and probit regressions. Leave it out.")
 
     def notices(self, metrics: dict[str, Any]) -> list[str]:
         return []

@@ -48,7 +48,7 @@ class Scorer(Generic[P]):
     @classmethod
     def of(cls, summary: Summary, encoding: Encoding, predictor: P) -> Self:
         """For a predictor that takes its rows in the columns of ``encoding``."""
-        features = Features.of(summary.schema, encoding, summary.profile)
+        features = Features.of(summary.schema, encoding, summary.profile, summary.left_out)
         return cls(summary.model, summary.schema, features, predictor)
 
     @cached_property
@@ -94,7 +94,7 @@ class Scorer(Generic[P]):
             notices += _target_notices(fitted.label, sorted(scored.targets))
         if weight != fitted.weight:
             notices.append(f"The fit had the weight {fitted.weight!r}, and these rows {weight!r}.")
-        metrics = _finite(self.predictor.metrics(scored.sums, scored.weight))
+        metrics = _finite(self._asked(options).metrics(scored.sums, scored.weight))
         notices += self.predictor.notices(metrics)
         return record | {"total_weight": scored.weight, "metrics": metrics}
 
@@ -159,7 +159,11 @@ class Scorer(Generic[P]):
     ) -> tuple[Reader, Matcher, Predictor]:
         reader = Reader(schema, options.missing or "drop", self.predictor.is_compact)
         origins = {name: table.columns[name].origins for name in schema.read.categories}
-        return reader, Matcher(self.features, origins, options.unseen), self.predictor
+        return reader, Matcher(self.features, origins, options.unseen), self._asked(options)
+
+    def _asked(self, options: ScoringOptions) -> Predictor:
+        threshold = options.threshold
+        return self.predictor if threshold is None else self.predictor.with_threshold(threshold)
 
     @property
     def _outputs(self) -> pa.Schema:

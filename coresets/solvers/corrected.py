@@ -49,12 +49,32 @@ class Sample:
     scanned_at: Vector | None = None
     start: Vector | None = None
 
+    @property
+    def rows(self) -> tuple[Loss, Block]:
+        """Those whose loss the correction is added to."""
+        return self.pointwise, self.block
+
     def expand(self, theta: Vector) -> Quadratic:
-        return expand(self.pointwise, self.block, theta)
+        return expand(*self.rows, theta)
 
     def value(self, theta: Vector) -> float:
+        pointwise, block = self.rows
+        return float(block.weight @ pointwise(block.x.predictor(theta), block.y).loss)
+
+    def value_noise(self, theta: Vector) -> float:
+        """The variance of the corrected loss at θ, over draws of the coreset."""
         losses = self.pointwise(self.block.x.predictor(theta), self.block.y).loss
-        return float(self.block.weight @ losses)
+        remainders = losses if self.anchor is None else losses - self._foreseen(theta).loss
+        return float((1 - self.inclusion) @ (self.block.weight * remainders) ** 2)
+
+    def gradient_squares(self, theta: Vector) -> Symmetric | None:
+        """The anchor's ``squares``, which the coreset carries over to θ."""
+        x, factors = self.block.x, self.block.weight**2 * self.inclusion
+        now = x.gradient_squares(self.pointwise(x.predictor(theta), self.block.y).slope, factors)
+        if self.anchor is None:
+            return now
+        exact = self.anchor.squares
+        return exact and exact + (now - x.gradient_squares(self._then.slope, factors))
 
     def correction(self) -> Quadratic:
         if self.anchor is None:
@@ -152,6 +172,30 @@ class CorrectedLoss:
     def expand(self, theta: Vector) -> Quadratic:
         return self._uncorrected(theta) + self.correction
 
+    def value(self, theta: Vector) -> float:
+        return sum(sample.value(theta) for sample in self.samples) + self.correction.at(theta).value
+
+    def value_noise(self, theta: Vector) -> float:
+        return sum(sample.value_noise(theta) for sample in self.samples)
+
+    def tangent(self, theta: Vector, hessian: Symmetric) -> Quadratic:
+        """The value and the gradient at θ, with a Hessian from elsewhere."""
+        there = self.correction.at(theta)
+        value, gradient = there.value, there.gradient
+        for pointwise, block in (sample.rows for sample in self.samples):
+            terms = pointwise(block.x.predictor(theta), block.y)
+            value += float(block.weight @ terms.loss)
+            gradient = gradient + block.x.gradient(block.weight * terms.slope)
+        return Quadratic(theta, value, gradient, hessian)
+
+    def at_anchor(self) -> Quadratic:
+        """The loss at the correction's point, which samples that were scanned there have known."""
+        point = self.correction.point
+        known = [sample.anchor.expansion for sample in self.samples if sample.anchor]
+        if len(known) == len(self.samples) and all(np.array_equal(q.point, point) for q in known):
+            return reduce(add, known)
+        return self.expand(point)
+
     def posterior(self, prior: Prior, theta: Vector) -> Quadratic:
         """The negative log posterior, up to the log evidence."""
         return prior.added_to(self.expand(theta))
@@ -191,7 +235,7 @@ class CorrectedLoss:
         if self.columns.typical.min() < FAR_ROWS:
             close = CLOSE
         if self.correction.hessian.absorbed:
-            if len(self.samples) == 1:
+            if len(self.samples) == 1 and prior.rates is None:
                 start = self.samples[0].improved(start, prior)
             rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
             drifted = partial(self.drifted(rough).posterior, prior)
@@ -225,21 +269,19 @@ class CorrectedLoss:
         """The covariance of the error in the loss's gradient at a fit."""
         return reduce(add, (sample.noise(mode) for sample in self.samples))
 
+    def gradient_squares(self, theta: Vector) -> Symmetric | None:
+        """Σ gᵢgᵢᵀ over the rows' weighted gradients, if every scan has summed that."""
+        parts = [part for sample in self.samples if (part := sample.gradient_squares(theta))]
+        return reduce(add, parts) if len(parts) == len(self.samples) else None
+
     def _uncorrected(self, theta: Vector) -> Quadratic:
         return reduce(add, (sample.expand(theta) for sample in self.samples))
-
-    def _at_anchor(self, prior: Prior) -> Quadratic:
-        """The posterior at the correction's point, which for one sample is known already."""
-        first, *others = self.samples
-        if others or first.anchor is None:
-            return self.posterior(prior, self.correction.point)
-        return prior.added_to(first.anchor.expansion)
 
     def _nearby(self, prior: Prior, close: float) -> Minimum | None:
         """A wide model is spared the eigenvalues of ``convex`` if the whole correction has a
         minimum about where a Newton step from the anchor expects one."""
         whole = partial(self.posterior, prior)
-        here = self._at_anchor(prior)
+        here = prior.added_to(self.at_anchor())
         found = minimise(whole, here, _MOST_STEPS, close, while_convex=True)
         step, expected = found.expansion.point - here.point, here.newton_step()
         surprise = (step - expected) @ here.hessian @ (step - expected)

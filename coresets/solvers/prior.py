@@ -7,6 +7,8 @@ import numpy as np
 
 from coresets.arrays import Mask, Matrix, Vector
 from coresets.matrices.symmetric import Symmetric
+from coresets.solvers.classes import excess, least_penalised, penalised_classes
+from coresets.solvers.lasso import Penalised, penalised
 from coresets.summaries.quadratic import Quadratic
 
 
@@ -17,6 +19,8 @@ class Prior:
     θ may have several ``predictors``, one for each class but the first. They are independent,
     unless a normal prior ``is_centred``: it then draws all classes, the first too, to their mean,
     so that it does not matter which is first. A column's scale is then the same for every class.
+
+    A lasso adds Σ rateⱼ |θⱼ| to the negative log density, with these ``rates``.
     """
 
     family: Literal["normal", "cauchy", "flat"] = "normal"
@@ -24,6 +28,12 @@ class Prior:
     stretches: Vector | float = 1
     predictors: int = 1
     is_centred: bool = False
+    rates: Vector | None = None
+
+    @property
+    def smooth(self) -> "Prior":
+        """Without any lasso."""
+        return self if self.rates is None else replace(self, rates=None)
 
     @property
     def scales(self) -> Vector:
@@ -46,7 +56,7 @@ class Prior:
         return replace(self, stretches=stretches)
 
     def pointwise(self, theta: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        """Each coefficient's negative log density, and its first two derivatives.
+        """Each coefficient's negative log density, and its first two derivatives, but for a lasso.
 
         Coefficients lie along the last axis. A flat prior has density 1.
         """
@@ -67,12 +77,34 @@ class Prior:
         applies = self.covers(z.shape[-1])
         return applies * value, applies * slope / scale, applies * curvature / scale**2
 
+    def value(self, theta: Vector) -> float:
+        value = float(self.pointwise(theta)[0].sum())
+        if self.rates is None:
+            return value
+        if self.is_centred:
+            return value + excess(theta, *self._by_column(theta))
+        return value + float(self.rates @ np.abs(theta))
+
     def added_to(self, loss: Quadratic) -> Quadratic:
         """The negative log posterior, around the same point."""
-        return self._added(loss, 1)
+        smooth = self._added(loss, 1)
+        if self.rates is None:
+            return smooth
+        if self.is_centred:
+            return penalised_classes(smooth, *self._by_column(loss.point))
+        return penalised(smooth, self.rates)
 
     def taken_from(self, posterior: Quadratic) -> Quadratic:
-        return self._added(posterior, -1)
+        return self._added(posterior.smooth if isinstance(posterior, Penalised) else posterior, -1)
+
+    def by_class(self, theta: Vector) -> Matrix:
+        """Every class's own coefficients, the first's too, as a centred prior sees them."""
+        return least_penalised(theta, *self._by_column(theta))
+
+    def _by_column(self, theta: Vector) -> tuple[Vector, Vector]:
+        """The rates and the precisions of one class."""
+        width, precisions = len(theta) // self.predictors, self.pointwise(theta)[2]
+        return np.zeros(width) if self.rates is None else self.rates[:width], precisions[:width]
 
     def _added(self, other: Quadratic, sign: int) -> Quadratic:
         value, slope, curvature = (sign * terms for terms in self.pointwise(other.point))

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from coresets.arrays import Ids, Indices, Mask, Vector, memberships
+from coresets.arrays import Ids, Indices, Mask, Matrix, Vector, memberships
 from coresets.matrices.design import DesignMatrix
 from coresets.summaries.gathered import Gathered
 
@@ -73,15 +73,27 @@ def _compacted(rows: pa.Table) -> pa.Table:
 
 @dataclass(frozen=True)
 class Block:
-    """Encoded rows. Every weight is positive. y is from 0 to ``highest``, or a class's code."""
+    """Encoded rows. Every weight is positive. y is from 0 to ``highest``, or a class's code.
+
+    Where y is the share of so many ``trials`` that succeeded, the weight takes them in.
+    """
 
     x: DesignMatrix
     y: Vector
     weight: Vector
     highest: float = 1
+    trials: Vector | None = None
 
     def take(self, rows: Indices) -> Self:
-        return replace(self, x=self.x[rows], y=self.y[rows], weight=self.weight[rows])
+        trials = None if self.trials is None else self.trials[rows]
+        return replace(
+            self, x=self.x[rows], y=self.y[rows], weight=self.weight[rows], trials=trials
+        )
+
+    @property
+    def margins(self) -> Matrix | None:
+        """Each column's weighted sum, and that times the response, unless that is a class."""
+        return None if self.x.predictors else np.array([self.weight, self.weight * self.y]) @ self.x
 
     @property
     def resistance(self) -> tuple[Mask, Mask]:

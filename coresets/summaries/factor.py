@@ -5,7 +5,7 @@ Summing xᵀx itself loses twice the digits to nearly dependent columns, but lea
 they are. So all columns are summed, and the dense ones are factorised too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -28,19 +28,25 @@ _MOST_EXTENDED = 100_000
 
 @dataclass(frozen=True)
 class Squares:
-    """``moments`` is xᵀWx, and ``factor`` has the same sums of squares for the ``columns``."""
+    """``moments`` is xᵀWx, and ``factor`` has the same sums of squares for the ``columns``.
+
+    For cross-validation, each of the ``folds`` has its own share of the moments.
+    """
 
     moments: Symmetric
     factor: Matrix
     columns: Indices
+    folds: tuple[Symmetric, ...] = ()
 
     @classmethod
-    def of(cls, x: DesignMatrix, weight: Vector) -> Self:
-        moments, places = x.gram(weight), x.numbers.places
+    def of(cls, x: DesignMatrix, weight: Vector, members: Iterable[Indices] = ()) -> Self:
+        """With a fold for each set of ``members``."""
+        folds = tuple(x[rows].gram(weight[rows]) for rows in members)
+        moments, places = reduce(add, folds) if folds else x.gram(weight), x.numbers.places
         own = moments.core[np.ix_(places, places)]
         columns = apart(np.arange(x.width), x.absorbed)[0][places]
         factor, order = _factor(x.numbers.values, weight, own), np.argsort(columns)
-        return cls(moments, factor[:, order], columns[order])
+        return cls(moments, factor[:, order], columns[order], folds)
 
     @classmethod
     def of_factor(cls, factor: Matrix) -> Self:
@@ -52,7 +58,8 @@ class Squares:
             return parts[0]
         columns = reduce(np.intersect1d, (part.columns for part in parts))
         stacked = np.vstack([p.factor[:, np.searchsorted(p.columns, columns)] for p in parts])
-        return cls(reduce(add, (part.moments for part in parts)), triangular(stacked), columns)
+        folds = tuple(reduce(add, own) for own in zip(*(p.folds for p in parts), strict=False))
+        return cls(reduce(add, (p.moments for p in parts)), triangular(stacked), columns, folds)
 
     @property
     def is_factored(self) -> bool:
@@ -65,7 +72,10 @@ class Squares:
         columns = np.flatnonzero(abs(change.forward) @ is_summed == 0)
         columns = columns[(columns < change.absorbed.start) | (columns >= change.absorbed.stop)]
         factor = self.factor @ change.forward[columns][:, self.columns].T
-        return type(self)(self.moments.rebased(change.forward, change.absorbed), factor, columns)
+        moments, *folds = (
+            own.rebased(change.forward, change.absorbed) for own in (self.moments, *self.folds)
+        )
+        return type(self)(moments, factor, columns, tuple(folds))
 
     def along(self, direction: Vector) -> float:
         """The sum of squares of x·direction."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import add
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from coresets import arrays
 from coresets.arrays import MOST_NARROW, Mask, Matrix, Sparse, Vector
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import NOTHING, Symmetric
+from coresets.summaries.totals import Totals
 
 
 class Change(NamedTuple):
@@ -36,24 +38,24 @@ class Quadratic:
     def zero(cls, width: int, absorbed: range = NOTHING) -> Self:
         return cls(np.zeros(width), 0.0, np.zeros(width), Symmetric.zero(width, absorbed))
 
-    def at(self, point: Vector) -> Self:
+    def at(self, point: Vector) -> "Quadratic":
         """The same function, written around another point."""
         if np.array_equal(point, self.point):
             return self
         delta = point - self.point
         change = self.hessian @ delta
         value = self.value + float((self.gradient + change / 2) @ delta)
-        return type(self)(point, value, self.gradient + change, self.hessian)
+        return Quadratic(point, value, self.gradient + change, self.hessian)
 
-    def __add__(self, other: Self) -> Self:
+    def __add__(self, other: "Quadratic") -> "Quadratic":
         other = other.at(self.point)
         sums = self.value + other.value, self.gradient + other.gradient
-        return type(self)(self.point, *sums, self.hessian + other.hessian)
+        return Quadratic(self.point, *sums, self.hessian + other.hessian)
 
-    def __sub__(self, other: Self) -> Self:
+    def __sub__(self, other: "Quadratic") -> "Quadratic":
         other = other.at(self.point)
         rest = self.value - other.value, self.gradient - other.gradient
-        return type(self)(self.point, *rest, self.hessian - other.hessian)
+        return Quadratic(self.point, *rest, self.hessian - other.hessian)
 
     def __mul__(self, factor: float) -> Self:
         if factor == 1:
@@ -126,33 +128,49 @@ class Anchor:
 
     A scan sums it exactly, but may carry over a Hessian that has hardly changed. A merge estimates
     it, and ``noise`` is then the covariance of the error in its gradient. Counts and amounts have
-    their ``scatter`` at the same point.
+    their ``scatter`` at the same point, and robust errors need the ``squares``: the sum of the
+    outer products of the rows' weighted gradients.
+
+    Cross-validation needs the same for each of its ``folds``, whose point may be an earlier one.
+    A fold has ``margins`` too: each column's weighted sum, and that times the response.
     """
 
     expansion: Quadratic
     noise: Symmetric | None = None
     scatter: Scatter | None = None
+    totals: Totals | None = None
+    squares: Symmetric | None = None
+    margins: Matrix | None = None
+    folds: tuple[Self, ...] = ()
 
     def __add__(self, other: Self) -> Self:
         """For exact ones of other rows, at the same point."""
-        scatter = self.scatter and other.scatter and self.scatter + other.scatter
-        return type(self)(self.expansion + other.expansion, scatter=scatter)
+        names = "expansion", "scatter", "totals", "squares", "margins"
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in names}
+        sums = {name: a + b for name, (a, b) in pairs.items() if a is not None and b is not None}
+        return type(self)(**sums, folds=tuple(map(add, self.folds, other.folds)))
 
     def __mul__(self, factor: float) -> Self:
-        """That of a multiple of the loss."""
+        """That of a multiple of the loss. The folds stay as they are."""
         if factor == 1:
             return self
-        noise = self.noise and self.noise * factor**2
-        return replace(self, expansion=self.expansion * factor, noise=noise)
+        noise, squares = (own and own * factor**2 for own in (self.noise, self.squares))
+        return replace(self, expansion=self.expansion * factor, noise=noise, squares=squares)
 
     @property
     def is_exact(self) -> bool:
         return self.noise is None or not self.noise.any()
 
     def rebased(self, change: Change) -> Self:
-        noise = self.noise and self.noise.rebased(change.forward, change.absorbed)
-        scatter = self.scatter and self.scatter.rebased(change)
-        return type(self)(self.expansion.rebased(change), noise, scatter)
+        return replace(
+            self,
+            expansion=self.expansion.rebased(change),
+            noise=self.noise and self.noise.rebased(change.forward, change.absorbed),
+            scatter=self.scatter and self.scatter.rebased(change),
+            squares=self.squares and self.squares.rebased(change.forward, change.absorbed),
+            margins=None if self.margins is None else self.margins @ change.forward.T,
+            folds=tuple(fold.rebased(change) for fold in self.folds),
+        )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from coresets.arrays import Vector
 
 # With more values than the first, neighbours are merged until about the second are left.
 _MOST_VALUES, _KEPT_VALUES = 1 << 19, 1 << 16
+# Of a number's 53 significant bits.
+_LOST = 42
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,14 @@ class Tally:
     def of(cls, values: Vector) -> Self:
         distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         return cls(distinct, counts.astype(float))
+
+    @classmethod
+    def rounded(cls, values: Vector, weight: Vector) -> Self:
+        """The total weights of positive values, to 11 significant bits. It takes no sorting."""
+        keys = (np.ascontiguousarray(values, float).view(np.int64) + (1 << _LOST - 1)) >> _LOST
+        totals = np.bincount(keys - (least := keys.min() if len(keys) else 0), weight).astype(float)
+        found = np.flatnonzero(totals)
+        return cls(((found + least) << _LOST).view(np.float64), totals[found])
 
     @classmethod
     def merge(cls, parts: Sequence[Self]) -> Self:
@@ -42,3 +52,6 @@ class Tally:
         ranks = shares * (ends[-1] - 1)
         below, above = (np.searchsorted(ends, f(ranks), "right") for f in (np.floor, np.ceil))
         return self.values[below] + ranks % 1 * (self.values[above] - self.values[below])
+
+
+NO_TALLY = Tally(np.empty(0), np.empty(0))

@@ -86,8 +86,8 @@ def test_no_row_counts_twice(coresets):
     [
         {"target": "member"},
         {"positive": 0},
-        {"features": "age"},
-        {"exclude": "age"},
+        {"features": "height"},
+        {"cluster": "city"},
         {"categorical": "age"},
         {"weight": "age"},
         {"method": "uniform"},

@@ -68,11 +68,18 @@ def test_linear_predictions_and_metrics(coresets, predicted, evaluated, no_inter
     )
 
 
-def test_logistic_metrics_with_weights(coresets, predicted, evaluated):
+@pytest.mark.parametrize("threshold", [None, 0.3])
+def test_logistic_metrics_with_weights(coresets, predicted, evaluated, threshold):
     table = PEOPLE.assign(w=np.resize([1, 2, 0.5], 2000))
     model, fit = coresets.fit(table, weight="w", size=1000, scans=1), coresets.out
     y, p, weighted = table.y, predicted(fit, table).probability, {"sample_weight": table.w}
-    found = evaluated(fit, table)["metrics"]
+    found, called = evaluated(fit, table, threshold=threshold)["metrics"], p > (threshold or 0.5)
+    assert (predicted(fit, table, threshold=threshold).prediction == called).all()
+    area = metrics.average_precision_score(y, p, **weighted)
+    assert found.pop("pr_auc") == pytest.approx(area, abs=1e-4)
+    kinds = "true_negatives", "false_positives", "false_negatives", "true_positives"
+    counts = metrics.confusion_matrix(y, called, **weighted).ravel()
+    assert [found.pop(kind) for kind in kinds] == pytest.approx(counts)
     distance = full_data(PEOPLE, table.w).distance(column(model))
     assert found.pop("distance") == pytest.approx(distance, rel=0.05)
     assert found.pop("roc_auc") == pytest.approx(metrics.roc_auc_score(y, p, **weighted), abs=1e-5)
@@ -80,13 +87,23 @@ def test_logistic_metrics_with_weights(coresets, predicted, evaluated):
         {
             "log_loss": metrics.log_loss(y, p, **weighted),
             "brier_score": metrics.brier_score_loss(y, p, **weighted),
-            "accuracy": metrics.accuracy_score(y, p > 0.5, **weighted),
-            "precision": metrics.precision_score(y, p > 0.5, **weighted),
-            "recall": metrics.recall_score(y, p > 0.5, **weighted),
+            "accuracy": metrics.accuracy_score(y, called, **weighted),
+            "precision": metrics.precision_score(y, called, **weighted),
+            "recall": metrics.recall_score(y, called, **weighted),
+            "threshold": threshold or 0.5,
         }
     )
     assert "had the weight 'w'" in coresets("evaluate", fit, PEOPLE).out
     assert evaluated(fit, table, where="y = 1")["metrics"]["roc_auc"] is None
+
+
+def test_a_threshold_is_a_probability_of_two_classes(coresets):
+    coresets.model_of("linear", PEOPLE, target="age")
+    assert (
+        "is for logistic and probit"
+        in coresets("evaluate", coresets.out, PEOPLE, threshold=0.3).err
+    )
+    assert "--threshold cannot be" in coresets("evaluate", coresets.out, PEOPLE, threshold=3).err
 
 
 def test_mixtures(coresets, predicted, evaluated):

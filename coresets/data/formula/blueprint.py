@@ -147,7 +147,7 @@ def _with_gaps_kept(schema: Schema, formula: Formula) -> Schema:
         return {feature.name: feature for feature in formula.giving(names).inputs}
 
     roles = [schema.target, schema.weight, schema.trials, *(o.column for o in schema.offsets)]
-    essential = {*roles, *inputs_of(list(filter(None, roles)))}
+    essential = {*roles, schema.cluster, *inputs_of(list(filter(None, roles)))}
     own = [feature for feature in schema.features if feature.name != schema.response]
     numbers = [*(f.name for f in own if f.role == "number"), *schema.multipliers]
     marked = essential.union(schema.numbers)

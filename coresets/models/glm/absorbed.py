@@ -17,8 +17,9 @@ from coresets.matrices.parts import Codes, Numbers
 from coresets.matrices.symmetric import Symmetric, apart, inverse_of
 from coresets.models.glm.families.family import Curves, LevelSums, SingleFamily
 from coresets.solvers.corrected import Sample
-from coresets.solvers.loss import expand
+from coresets.solvers.loss import Loss
 from coresets.solvers.prior import Prior
+from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
 _LEVEL_STEPS = 6
@@ -31,8 +32,17 @@ class LevelSample(Sample):
     family: SingleFamily
     totals: tuple[Vector, Vector]
 
-    def expand(self, theta: Vector) -> Quadratic:
-        return expand(self._curves.pointwise, self._curves.block, theta)
+    @property
+    def rows(self) -> tuple[Loss, Block]:
+        return self._curves.pointwise, self._curves.block
+
+    def value_noise(self, theta: Vector) -> float:
+        """Roughly: the share of each curve's remainder by which its level's rows differ."""
+        (pointwise, block), start = self.rows, self._exact.point
+        move = block.x @ (theta - start)
+        then, now = (pointwise(block.x.predictor(at), block.y) for at in (start, theta))
+        remainders = now.loss - then.loss - move * (then.slope + then.curvature * move / 2)
+        return float(np.sum((block.weight * remainders * self._curves.looseness) ** 2))
 
     def correction(self) -> Quadratic:
         """It is what varies within the levels, and so is convex."""

@@ -1,19 +1,24 @@
 """The anchored method: each scan sums the exact loss at the last fit and draws a new coreset."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector
+from coresets.data.folds import Folds
 from coresets.matrices.symmetric import together
 from coresets.models.glm.dispersion import scatter_at
 from coresets.models.glm.families.family import SingleFamily
+from coresets.models.glm.folds import Fold
+from coresets.models.glm.likelihood import totals_of
 from coresets.models.glm.objective import Objective, distance_of
 from coresets.models.glm.refusals import can_be_fitted
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
+from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
@@ -35,21 +40,32 @@ _WILD = 1000
 
 @dataclass(frozen=True)
 class Anchoring:
+    """Unless it ``measures``, it stops once the fit is expected to be close. That is enough for
+    choosing a penalty, whose own fit is then measured."""
+
     objective: Objective
     tolerance: float
+    folds: int = 0
+    measures: bool = True
 
     def summarize(self, scanner: Scanner) -> Sampled:
-        """Find a first anchor, from a pilot where the table allows one, and refine it."""
+        return self.refined(self.opened(scanner), scanner)
+
+    def refined(self, summary: Sampled, scanner: Scanner) -> Sampled:
+        return in_step([self.refinement(summary, scanner)], scanner, summary.encoding)[0]
+
+    def opened(self, scanner: Scanner) -> Sampled:
+        """A first scan, which is anchored at a pilot's fit where the table allows one."""
         piloted = scanner.pilot(opening_scores)
         if piloted is None or not can_be_fitted(piloted[0]):
-            return self._refined(scanner.draw(opening_scores), scanner)
+            return scanner.draw(opening_scores)
         start, share = piloted
         # So few rows may well be separable, so the prior is a proper one whatever was asked for.
         # Nor do they tell which levels are rare.
         start = start.unpooled()
         at = self._dispersed(start)
         aggregators = at._aggregators(start, at._next_anchor(start, Prior()), Prior(), share)
-        return self._refined(self._surveyed(scanner, start, *aggregators), scanner)
+        return self._surveyed(scanner, start, *aggregators)
 
     def reanchor(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         """Move the parts' corrections to one anchor, their joint fit, and recompress around it."""
@@ -68,9 +84,16 @@ class Anchoring:
         coreset = compress(
             pooled.coreset, scores(block.x, block.y, block.weight), pooled.size, salt
         )
-        scatter = scatter_at(objective.family, loss.samples, expansion.point)
-        anchor = Anchor(expansion, loss.noise(mode), scatter) * objective.dispersion
-        return replace(pooled, coreset=coreset, anchor=anchor)
+        anchor = Anchor(
+            expansion,
+            noise=loss.noise(mode),
+            scatter=scatter_at(objective.family, loss.samples, expansion.point),
+            totals=totals_of(objective.family, parts),
+            squares=loss.gradient_squares(expansion.point) if self._squares(whole) else None,
+        )
+        folds = Fold.each(objective, whole, parts, self.folds) if self.folds else []
+        anchor = replace(anchor, folds=tuple(own.anchor(objective, whole, mode) for own in folds))
+        return replace(pooled, coreset=coreset, anchor=anchor * objective.dispersion)
 
     def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled | None:
         if not can_be_fitted(guide):
@@ -112,7 +135,7 @@ class Anchoring:
     def _dispersed(self, summary: Sampled) -> Self:
         return replace(self, objective=self.objective.dispersed(summary))
 
-    def _refined(self, summary: Sampled, scanner: Scanner) -> Sampled:
+    def refinement(self, summary: Sampled, scanner: Scanner) -> Scanning[Sampled]:
         """Scan until the anchor is measured to be within the tolerance, or as often as asked."""
         stride, is_drawn_at_anchor, curvature_error = 1.0, summary.anchor is not None, 0.0
         is_widened = False
@@ -130,17 +153,18 @@ class Anchoring:
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
             if expected <= self.tolerance and prior is not WEAK and is_drawn_at_anchor:
-                exact, error = at._measure(summary, scanner, loss, point)
+                if not self.measures and scanner.stops_when_close:
+                    break
+                exact, error = yield from at._measure(summary, loss, point)
                 drawn, is_drawn_at_anchor = summary.coreset, False
             else:
                 both = Both(*at._aggregators(summary, point, prior))
-                encoding = summary.encoding
-                exact, chosen = scanner.aggregate("correcting", both, encoding, summary.size)
+                exact, chosen = yield Request("correcting", both, summary.size, 1 + self.folds)
                 drawn, is_drawn_at_anchor, error = chosen.coreset(), True, 0
 
             # The exact loss guards the step. After a bad one the old anchor stays, and the next
             # step is shorter. A new coreset serves either way: it holds the rows that spoilt it.
-            value = objective.scaled(exact).expansion.value + prior.pointwise(point)[0].sum()
+            value = objective.scaled(exact).expansion.value + prior.value(point)
             if best and value > best.value + 1e-12 * abs(best.value):
                 stride, anchor = stride / 2, summary.anchor
             else:
@@ -162,7 +186,7 @@ class Anchoring:
             return False
         if not _has_cheap_curvature_error(summary):
             return True
-        fit = best.at(best.point + best.newton_step())
+        fit = prior.smooth.added_to(loss).at(best.point + best.newton_step())
         error = self.objective.sample(summary, summary).curvature_error(fit)
         return error <= max(_MOST_CURVATURE_ERROR, self.tolerance / 5)
 
@@ -196,27 +220,39 @@ class Anchoring:
         return together(core, effects, x.absorbed)
 
     def _measure(
-        self, summary: Sampled, scanner: Scanner, loss: CorrectedLoss, point: Vector
-    ) -> tuple[Anchor, float]:
+        self, summary: Sampled, loss: CorrectedLoss, point: Vector
+    ) -> Scanning[tuple[Anchor, float]]:
         """The loss of all rows around a point, and the relative error to expect of its Hessian.
 
         The Hessian takes a third of a scan's time. On a large table, the last scan's serves
         instead, as the coreset carries it to the point, if that is expected to be close enough.
         With many levels it never is, and a free dispersion needs a sum of squares in any case.
+        The folds stay as they are, since the coreset is expected to carry them this far.
         """
+        last = summary.anchor
+        assert last is not None
         [sample], encoding, family = loss.samples, summary.encoding, self.objective.family
         is_large = summary.profile.rows * len(point) >= LEAST_CELLS_TO_SPARE
-        is_worth_it = is_large and not family.has_free_dispersion
+        is_worth_it = is_large and not family.has_free_dispersion and not self._squares(summary)
         if is_worth_it and encoding == summary.fitted and _has_cheap_curvature_error(summary):
             carried = loss.expand(point)
             # Not under the prior that was asked for, since a refit may take a weaker one.
             error = sample.curvature_error(WEAK.around(point).added_to(carried))
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
-                tangent = scanner.aggregate("measuring", Expanding(family.tangent, point), encoding)
+                tangent = yield Request("measuring", Expanding(family.tangent, point))
                 expansion = replace(tangent.expansion, hessian=carried.hessian)
-                return replace(tangent, expansion=expansion), error
-        expanding = Expanding(family.anchor, encoding.restated(point, summary.fitted))
-        return scanner.aggregate("measuring", expanding, encoding), 0
+                return replace(
+                    tangent, expansion=expansion, totals=last.totals, folds=last.folds
+                ), error
+        expanding = Expanding(self._summing(summary), encoding.restated(point, summary.fitted))
+        return replace((yield Request("measuring", expanding)), folds=last.folds), 0
+
+    def _squares(self, summary: Sampled) -> bool:
+        """Whether scans sum what robust errors need."""
+        return self.objective.is_robust and summary.schema.cluster is None
+
+    def _summing(self, summary: Sampled) -> Callable[[Block, Vector], Anchor]:
+        return partial(self.objective.family.anchor, is_robust=self._squares(summary))
 
     def _aggregators(
         self, summary: Sampled, point: Vector, prior: Prior, share: float = 1
@@ -227,7 +263,9 @@ class Anchoring:
         scores = _scores(self.objective, block, point, prior, salt)
         own_scores = scores(block.x, block.y, summary.coreset.own_weight)
         floor = expected_threshold(summary.coreset, own_scores, OVERSAMPLING * share * summary.size)
-        expanding = Expanding(self.objective.family.anchor, point)
+        expanding = Expanding(
+            self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
+        )
         return expanding, Sampling(scores, summary.size, salt, floor)
 
 
@@ -240,6 +278,6 @@ def _has_cheap_curvature_error(summary: Sampled) -> bool:
 def _scores(
     objective: Objective, block: Block, point: Vector, prior: Prior, salt: int
 ) -> AnchoredScores:
-    scale = WEAK.scale if prior.family == "flat" else prior.scale
+    scale = WEAK.scale if prior.family == "flat" or prior.rates is not None else prior.scale
     rows = block.x, block.y, block.weight
     return AnchoredScores.calibrated(objective.sway, point, scale, *rows, salt)

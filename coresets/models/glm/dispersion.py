@@ -48,7 +48,7 @@ def overdispersion_warnings(dispersion: float, summary: Summary) -> Iterator[str
         yield (
             f"The counts are overdispersed: they vary {dispersion:,.3g} times as much as Poisson "
             f"counts do. The estimates stand, but multiply the standard errors by about "
-            f"{dispersion**0.5:,.3g}, or fit tweedie, which allows for it."
+            f"{dispersion**0.5:,.3g}. --errors=robust allows for it, and so does tweedie."
         )
 
 

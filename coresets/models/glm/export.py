@@ -59,7 +59,10 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
         exponent = row_totals(slope * x.moves(multipliers[:width])) + multipliers[width:] @ targets
         return carried * np.exp(np.minimum(exponent, 100))
 
-    wanted = np.append(-prior.pointwise(mode.point)[1], totals) - sums(own_weight)
+    pull = (
+        -prior.pointwise(mode.point)[1] if prior.rates is None else prior.taken_from(mode).gradient
+    )
+    wanted = np.append(pull, totals) - sums(own_weight)
     ridge = np.pad(mode.hessian.dense(), (0, count)) + np.diag(np.pad(totals, (width, 0)))
     rest = Quadratic(np.zeros(width + count), 0.0, -wanted, Symmetric.of(_SLACK * ridge))
 
@@ -74,7 +77,7 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
     gradient, errors = np.split(sums(carried) - wanted, [width])
     weight = own_weight + carried
     # The miss is judged by the tilted coreset's own curvature, which is what another tool will see.
-    seen = prior.added_to(expand(loss, replace(block, weight=weight), mode.point))
+    seen = prior.smooth.added_to(expand(loss, replace(block, weight=weight), mode.point))
     miss = seen.covariance @ gradient
     is_close = miss @ mode.hessian @ miss <= width * _MOST_DISTANCE**2
     limits = _MOST_TOTAL_ERROR * np.maximum(totals, totals.sum() / 1000)

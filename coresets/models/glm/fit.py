@@ -36,7 +36,7 @@ class GlmFit(RegressionFit[R, P]):
 
     @property
     def covariance(self) -> Matrix:
-        """Laplace's approximation to the posterior covariance, with any sampling error."""
+        """Laplace's approximation or the sandwich, with any sampling error."""
         return self._predictor.covariance.dense(self._encoding.to_original_units())
 
     def predict(
@@ -77,7 +77,8 @@ class GlmFit(RegressionFit[R, P]):
     @property
     def _objective(self) -> Objective:
         record = self._record
-        return Objective(self._predictor.family, record.prior, yields=bool(record.widened))
+        is_robust = record.errors in ("robust", "clustered")
+        return Objective(self._predictor.family, record.prior, bool(record.widened), is_robust)
 
     def _pictures(self) -> Iterator[Chart]:
         family = self._predictor.family
@@ -135,7 +136,9 @@ class LogLinearFit(SingleFit[LogLinearRecord, LogLinearPredictor]):
     @property
     def dispersion(self) -> float:
         """Pearson's estimate. A Poisson fit's standard errors leave it out."""
-        return self._record.statistics.dispersion
+        dispersion = self._record.statistics.dispersion
+        assert dispersion is not None
+        return dispersion
 
     def _loss(self, rows: Summary) -> float:
         return super()._loss(rows) / self._predictor.dispersion

@@ -24,7 +24,7 @@ from coresets.models.glm.model import Glm, Particulars
 from coresets.models.glm.options import BinaryOptions, GlmOptions, OffsetOptions, TweedieOptions
 from coresets.models.glm.predictors.classes import MultinomialPredictor
 from coresets.models.glm.predictors.loglinear import LogLinearPredictor
-from coresets.models.glm.record import Hardness, Statistics
+from coresets.models.glm.record import Hardness
 from coresets.models.glm.solution import Solution
 from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
@@ -106,15 +106,15 @@ class _LogLinear(_Single[O]):
 
     def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
         summary, power, dispersion = solution.summary, self.family.power, solution.dispersion
-        statistics = Statistics(dispersion=dispersion)
         # The loss leaves out the likelihood's constant, without which evidence means nothing.
-        recorded = {"variance_power": power, "statistics": statistics, "log_evidence": None}
+        recorded = {"variance_power": power, "log_evidence": None}
         assert summary.schema.outcome is not None
         predictor = partial(LogLinearPredictor, outcome=summary.schema.outcome, power=power)
         if self.family.has_free_dispersion:
             warnings = tuple(solution.dispersion_warnings())
             return Particulars(partial(predictor, dispersion=dispersion), recorded, warnings)
-        warnings = tuple(overdispersion_warnings(dispersion, summary))
+        has_model_errors = solution.sandwich is None and solution.prior.rates is None
+        warnings = tuple(overdispersion_warnings(dispersion, summary)) if has_model_errors else ()
         return Particulars(partial(predictor, dispersion=1), recorded, warnings)
 
 

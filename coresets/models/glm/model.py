@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -15,24 +15,29 @@ from coresets.errors import InputError, listing
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.fit import AnyFit
 from coresets.fits.model import Model
-from coresets.matrices.covariance import Covariance
 from coresets.models.glm import rarity
 from coresets.models.glm.anchored import Anchoring
 from coresets.models.glm.export import export
 from coresets.models.glm.families.family import Family
+from coresets.models.glm.likelihood import statistics_of
 from coresets.models.glm.objective import Objective, distance_of
 from coresets.models.glm.options import GlmOptions
 from coresets.models.glm.predictors.predictor import GlmPredictor
 from coresets.models.glm.record import Sampler
 from coresets.models.glm.refusals import can_be_fitted
 from coresets.models.glm.solution import Solution
+from coresets.models.glm.tuning import tuned, validated
 from coresets.models.regression.coefficients import Marginals
 from coresets.models.regression.fit import Estimates
+from coresets.models.regression.inference import Inference
+from coresets.models.regression.penalty import Penalty
 from coresets.models.regression.record import StatedPrior
+from coresets.models.regression.validation import Trial
 from coresets.scan.facts import Export, facts_of
 from coresets.scan.progress import Progress
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import Expanding
+from coresets.scan.sharing import in_step
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores
 from coresets.scores.anchored import opening_scores
@@ -41,7 +46,6 @@ from coresets.scoring.scorer import Scorer
 from coresets.solvers import mala
 from coresets.solvers.corrected import FAR_ROWS, expected_distance
 from coresets.solvers.posterior import log_evidence
-from coresets.solvers.prior import Prior
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Quadratic
@@ -54,7 +58,7 @@ _MOST_R_HAT, _LEAST_ESS_PER_CHAIN = 1.01, 100
 class Particulars(NamedTuple):
     """What one kind of model adds: how to make its predictor, its record's own fields, and more."""
 
-    predictor: Callable[[Vector, Covariance, Prior], GlmPredictor]
+    predictor: Callable[..., GlmPredictor]
     recorded: Mapping[str, Any] = {}
     warnings: tuple[str, ...] = ()
 
@@ -66,7 +70,7 @@ class Glm(Model[O, Sampled]):
         "anchored": opening_scores,
         "uniform": uniform_scores,
     }
-    keeps_gaps = True
+    is_regression = True
 
     @property
     @abstractmethod
@@ -76,6 +80,7 @@ class Glm(Model[O, Sampled]):
     def _particulars(self, solution: Solution, is_separated: bool) -> Particulars: ...
 
     def selection(self, asked: Selection) -> Selection:
+        self.options.check_method(self.options.method or "anchored", "anchored")
         asked = self.options.selection(asked)
         if asked.formula and not parse(asked.formula).has_intercept:
             raise InputError(f"A {self.name} regression always has an intercept. Change --formula.")
@@ -92,9 +97,19 @@ class Glm(Model[O, Sampled]):
             return self._anchoring.reanchor(pooled, parts)
         return pooled.compressed(self.METHODS[pooled.method], pooled.size)
 
+    def summarize_each(self, models: Sequence[Self], scanner: Scanner) -> list[Sampled]:
+        if scanner.recipe.method != "anchored":
+            return super().summarize_each(models, scanner)
+        start = self._anchoring.opened(scanner)
+        refinements = [model._anchoring.refinement(start, scanner) for model in models]
+        return in_step(refinements, scanner, start.encoding)
+
     def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> AnyFit:
-        solution, exact = self._measured(Solution.of(summary, self._objective), scanner)
-        encoding, prior, mode = summary.fitted, solution.prior, solution.mode
+        solution, trials = self._solved(summary, scanner)
+        solution, exact = self._measured(solution, scanner)
+        solution = solution.with_sandwich(scanner) if self.options.is_robust else solution
+        summary, prior, mode = solution.summary, solution.prior, solution.mode
+        encoding = summary.fitted
         names, units = encoding.coefficients, encoding.to_original_units()
         accuracy, typical = self._accuracy(solution, exact), solution.loss.columns.typical
         if accuracy.stalled and typical.min() < FAR_ROWS:  # The likeliest cause.
@@ -104,7 +119,7 @@ class Glm(Model[O, Sampled]):
         own, notices = self._particulars(solution, bool(separating)), solution.notices.copy()
         warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans), *own.warnings]
         warnings += rarity.separation_warnings(separating, summary)
-        draws, sampler = None, Sampler(method="laplace")
+        draws, sampler, is_lasso = None, Sampler(method="laplace"), prior.rates is not None
         if self.options.posterior == "mcmc":
             chains = self._chains(solution, progress)
             draws = chains.draws @ units.T.toarray()
@@ -114,7 +129,7 @@ class Glm(Model[O, Sampled]):
         else:
             deviations = solution.covariance.deviations(units)
             marginals = Marginals.symmetric(units @ mode.point, deviations)
-            notices += rarity.skew_notices(solution)
+            notices += () if is_lasso else rarity.skew_notices(solution)
 
         coefficients = marginals.table(
             names,
@@ -123,22 +138,33 @@ class Glm(Model[O, Sampled]):
             mode=units @ mode.point,
             prior_scale=np.where(prior.covers(len(names)), prior.scales * units.diagonal(), np.inf),
         )
+        shared = solution.for_predictor(marginals.estimate, accuracy.converged)
+        predictor = own.predictor(*shared, unit=solution.objective.unit(summary))
+        inference = Inference(
+            summary, encoding, is_lasso, solution.sandwich, trials, self.options.folds
+        )
+        coefficients = inference.shown(coefficients)
+        notices += inference.notices(coefficients, solution.model_covariance)
+        warnings += inference.warnings()
+        has_evidence = prior.family != "flat" and not is_lasso and not solution.sandwich
         recorded = facts_of(summary, weights, *notices, scans=scans, warnings=warnings) | {
             **coefficients.recorded(encoding),
-            "prior": self._objective.stated,
+            **inference.recorded(predictor.theta, predictor.covariance),
+            "statistics": statistics_of(solution, accuracy.converged),
+            "prior": solution.objective.stated,
             "posterior": sampler,
             "accuracy": accuracy,
-            "log_evidence": None if prior.family == "flat" else log_evidence(mode),
+            "log_evidence": log_evidence(mode) if has_evidence else None,
             "overruled": solution.is_overruled,
             "widened": list(solution.widened),
             "baselines": encoding.baselines,
             **own.recorded,
         }
         record = self.FIT._RECORD.model_validate(recorded)
-        shared = solution.for_predictor(marginals.estimate, accuracy.converged)
-        scorer = Scorer.of(summary, encoding, own.predictor(*shared))
         estimates = Estimates(coefficients, bool(encoding.absorbed), draws)
-        return self.FIT._of(record, scorer, estimates, summary, weights)
+        return self.FIT._of(
+            record, Scorer.of(summary, encoding, predictor), estimates, summary, weights
+        )
 
     def export(self, summary: Sampled) -> Export:
         return export(summary, self._objective)
@@ -151,17 +177,28 @@ class Glm(Model[O, Sampled]):
 
     @property
     def _objective(self) -> Objective:
-        options = self.options
-        if options.l2:
-            ridge = StatedPrior(family="ridge", scale=options.l2)
-            raw = ridge.model_copy(update={"standardized": False})
-            return Objective(self.family, raw if options.no_standardize else ridge)
+        """Until a penalty has been chosen, the default prior stands in for it."""
+        options, l1, l2 = self.options, self.options.l1, self.options.l2
+        objective = partial(Objective, self.family, is_robust=options.is_robust)
         stated = StatedPrior(family=options.prior, scale=options.prior_scale)
-        return Objective(self.family, stated, yields=not options.names_prior)
+        if l1 == "auto" or l2 == "auto":
+            return objective(stated.model_copy(update={"standardized": not options.no_standardize}))
+        if l1 or l2:
+            return objective(StatedPrior.penalised(Penalty(l1, l2), not options.no_standardize))
+        return objective(stated, yields=not options.names_prior)
 
     @property
     def _anchoring(self) -> Anchoring:
-        return Anchoring(self._objective, self.options.tolerance)
+        options = self.options
+        return Anchoring(self._objective, options.tolerance, options.folds, not options.is_tuned)
+
+    def _solved(self, summary: Sampled, scanner: Scanner | None) -> tuple[Solution, list[Trial]]:
+        options = self.options
+        options.check_method(summary.method, "anchored")
+        if options.is_tuned:
+            return tuned(self._anchoring, summary, scanner, options)
+        solution = Solution.of(summary, self._objective)
+        return solution, validated(solution, options.folds) if options.folds else []
 
     def _measured(
         self, solution: Solution, scanner: Scanner | None

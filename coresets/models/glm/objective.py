@@ -16,7 +16,9 @@ from coresets.models.glm.dispersion import dispersion_of, scatter_at
 from coresets.models.glm.families.family import Family, SingleFamily
 from coresets.models.glm.refusals import collinear_in
 from coresets.models.glm.separation import separating_columns
+from coresets.models.regression.penalty import Penalising
 from coresets.models.regression.record import StatedPrior
+from coresets.models.regression.sandwich import mean_weight
 from coresets.scan.summary import Sampled, Summary
 from coresets.scores.anchored import Sway
 from coresets.solvers.corrected import CorrectedLoss, Sample
@@ -33,11 +35,15 @@ _MOST_ROUNDS, _SETTLED = 8, 0.005
 @dataclass(frozen=True)
 class Objective:
     """What a fit minimises: a family's loss over the ``dispersion``, under a prior. Only a default
-    prior ``yields``. Scans sum the loss itself, and summaries keep it so."""
+    prior ``yields``. Scans sum the loss itself, and summaries keep it so.
+
+    If it ``is_robust``, weights count no copies, and the dispersion takes in their mean.
+    """
 
     family: Family
     stated: StatedPrior
     yields: bool = False
+    is_robust: bool = False
     dispersion: float = 1
 
     def pointwise(self, predictor: Matrix, y: Vector) -> Pointwise:
@@ -56,16 +62,23 @@ class Objective:
     def scaled(self, anchor: Anchor) -> Anchor:
         return anchor * (1 / self.dispersion)
 
+    def unit(self, summary: Summary) -> float:
+        """The weight that counts as one row."""
+        return mean_weight(summary) if self.is_robust else 1
+
     def dispersed(self, whole: Sampled, parts: Sequence[Sampled] = ()) -> Self:
         """With the dispersion that the rows show around their fit, if the family leaves it free."""
         if not self.family.has_free_dispersion:
-            return self
+            return replace(self, dispersion=self.unit(whole))
         objective, loss = self, self.loss(whole, parts)
         point = loss.correction.point
         for number in range(_MOST_ROUNDS):
             scatter = scatter_at(self.family, loss.samples, point)
             assert scatter is not None
-            before, dispersion = objective.dispersion, dispersion_of(scatter, whole)
+            before, dispersion = (
+                objective.dispersion,
+                self.unit(whole) * dispersion_of(scatter, whole),
+            )
             objective = replace(self, dispersion=dispersion)
             if number and abs(dispersion / before - 1) < _SETTLED:
                 break
@@ -74,18 +87,21 @@ class Objective:
         return objective
 
     def prior(self, summary: Summary) -> Prior:
+        if penalty := self.stated.penalty:
+            return self.penalising(summary).prior(penalty)
         family, scale, encoding = self.stated.family, self.stated.scale, summary.fitted
         assert scale is not None
-        assert family != "gaussian"
-        count, is_centred = encoding.predictors, encoding.classes is not None
-        if family != "ridge":
-            return Prior(family, scale, 1, count, is_centred and family == "normal")
+        assert family in ("normal", "cauchy", "flat")
+        is_centred = encoding.classes is not None and family == "normal"
+        return Prior(family, scale, 1, encoding.predictors, is_centred)
+
+    def penalising(self, summary: Summary) -> Penalising:
+        encoding = summary.fitted
         sizes = np.maximum(encoding.deviations(summary.profile), 1e-6)
         if not self.stated.standardized:
             sizes = encoding.expressed_in(encoding.unscaled()).diagonal()[1:]
-        stretches = np.tile(np.append(1, 1 / sizes), count)
-        scale = (scale * summary.profile.weight / self.dispersion) ** -0.5
-        return Prior("normal", scale, stretches, count, is_centred)
+        strength = summary.profile.weight / self.dispersion
+        return Penalising(sizes, strength, 1, encoding.predictors, encoding.classes is not None)
 
     def workable_prior(self, summary: Sampled) -> Prior:
         """The one under which to look for the next anchor."""
@@ -118,8 +134,9 @@ class Objective:
         is_usable = encoding.with_classes_of(part.encoding).predictors == encoding.predictors
         if part.anchor is None or part.is_whole_table or not is_usable:
             return kind(*rows, start=start)
-        anchor, scanned_at = self.scaled(encoding.converted(part.anchor, part.encoding)), None
-        if any(term.pools for term in encoding.categories):
+        anchor = self.scaled(encoding.converted(replace(part.anchor, folds=()), part.encoding))
+        scanned_at = None
+        if whole.left_out or any(term.pools for term in encoding.categories):
             own = replace(part.encoding, classes=encoding.classes)
             point = own.restated(part.anchor.expansion.point, part.encoding)
             scanned_at = own.design(part.coreset.rows).predictor(point)
@@ -127,6 +144,8 @@ class Objective:
             return kind(*rows, anchor, scanned_at=scanned_at, start=start)
         assert isinstance(family, SingleFamily)
         totals = encoding.absorbed_term.totals(part.profile)
+        if anchor.margins is not None:  # It is a fold, which has no profile of its own.
+            totals = _level_totals(anchor.margins, encoding.absorbed)
         return LevelSample(*rows, anchor, scanned_at=scanned_at, family=family, totals=totals)
 
     def exact_loss(self, summary: Sampled) -> Quadratic | None:
@@ -139,6 +158,14 @@ class Objective:
         exact = summary.fitted.converted(scanned, summary.encoding)
         move = summary.encoding.restated(exact.point, summary.fitted) - scanned.point
         return exact if move @ scanned.hessian @ move < 1e-8 else None
+
+
+def _level_totals(margins: Matrix, absorbed: range) -> tuple[Vector, Vector]:
+    """The baseline has what the others leave, which may be only rounding."""
+    levels = margins[:, absorbed.start : absorbed.stop]
+    totals = np.column_stack([margins[:, 0] - levels.sum(axis=1), levels])
+    weight, positive = totals * (totals > 1e-12 * margins[:, :1])
+    return weight, positive
 
 
 def distance_of(posterior: Quadratic, encoding: Encoding, step: Vector | None = None) -> Distance:

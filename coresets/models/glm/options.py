@@ -14,7 +14,7 @@ from coresets.options.values import Text
 class GlmOptions(RegressionOptions, ModelOptions, panel="Regression"):
     method: str | None = option(None, help="anchored, uniform")
     no_standardize: bool = option(
-        False, None, "Let --l2 weigh the coefficients in their own units."
+        False, None, "Let --l1 and --l2 weigh the coefficients in their own units."
     )
     posterior: Literal["laplace", "mcmc"] = option("laplace", "NAME", "laplace, or mcmc for draws.")
     chains: Annotated[int, Field(ge=2)] = option(4, "N", "Chains for mcmc.")
@@ -23,6 +23,11 @@ class GlmOptions(RegressionOptions, ModelOptions, panel="Regression"):
         super()._check()
         if not self.has("posterior") and (self.has("chains") or self.has("draws")):
             raise InputError("--chains and --draws are for --posterior=mcmc. Give that too.")
+        if self.posterior == "mcmc" and (self.l1 or self.is_robust):
+            raise InputError(
+                "--posterior=mcmc cannot draw under --l1, or with robust or clustered errors. "
+                "Leave one of them out."
+            )
 
 
 class OffsetOptions(GlmOptions, panel="Columns"):

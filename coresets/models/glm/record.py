@@ -26,10 +26,6 @@ class Hardness(BaseModel, frozen=True):
     reading: str
 
 
-class Statistics(BaseModel, frozen=True):
-    dispersion: float
-
-
 class GlmRecord(RegressionRecord, frozen=True):
     TITLE = "{model} regression of {target}"
 
@@ -42,6 +38,7 @@ class GlmRecord(RegressionRecord, frozen=True):
         sampler, keys = self.posterior, next(iter(self.entries().values()))
         ratios = {key: key.replace("_", " ") for key in keys if key.endswith("ratio")}
         yield from self.table(**ratios)
+        yield from self.statistics.text()
         yield from self._of_family()
         if sampler.method == "mcmc":
             yield line(
@@ -63,7 +60,6 @@ class LogisticRecord(GlmRecord, frozen=True):
 
 class LogLinearRecord(GlmRecord, frozen=True):
     variance_power: float
-    statistics: Statistics
 
     def _of_family(self) -> list[Piece]:
         dispersion, power = figure(self.statistics.dispersion), self.variance_power

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 from coresets.arrays import Vector
@@ -18,6 +18,8 @@ from coresets.models.glm.dispersion import (
 )
 from coresets.models.glm.objective import Objective
 from coresets.models.glm.refusals import check_identified, check_target
+from coresets.models.regression.sandwich import Residuals, Sandwich
+from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.overruling import GROSS, Overruling, drawn, overruled, widening
@@ -43,6 +45,7 @@ class Solution:
     is_overruled: bool = False
     widened: tuple[str, ...] = ()
     scatter: Scatter | None = None
+    sandwich: Sandwich | None = None
 
     @classmethod
     def of(cls, summary: Sampled, objective: Objective) -> Self:
@@ -55,7 +58,7 @@ class Solution:
         mode, is_level = loss.minimum(prior)
         solution = cls(summary, objective, prior, loss, mode, not is_level, notices, warnings)
         # A penalty is there to shrink.
-        is_judged = objective.stated.family not in ("flat", "ridge")
+        is_judged = objective.stated.family != "flat" and not objective.stated.penalty
         solution = solution._beside_the_data(objective.yields) if is_judged else solution
         scatter = scatter_at(objective.family, loss.samples, solution.mode.point)
         return replace(solution, scatter=scatter)
@@ -87,18 +90,36 @@ class Solution:
     def dispersion(self) -> float:
         return 1 if self.scatter is None else dispersion_of(self.scatter, self.summary)
 
-    @cached_property
+    @property
     def covariance(self) -> Covariance:
+        return self.sandwich.covariance if self.sandwich else self.model_covariance
+
+    def with_sandwich(self, scanner: Scanner | None) -> Self:
+        """An anchor may have the rows' squares already. Clusters always take a scan."""
+        summary, objective, theta = self.summary, self.objective, self.mode.point
+        slopes = partial(objective.family.slopes, theta, objective.dispersion)
+        is_known = summary.schema.cluster is None and (summary.is_corrected or scanner is None)
+        known = self.loss.gradient_squares(theta) if is_known else None
+        of_prior = self.mode.hessian - self.prior.taken_from(self.mode).hessian
+        residuals = Residuals(summary, scanner, summary.fitted, slopes)
+        found = residuals.sandwich(self.mode.covariance, of_prior, len(theta), known)
+        return replace(self, sandwich=found)
+
+    @cached_property
+    def model_covariance(self) -> Covariance:
         """With a free dispersion it rests on the information that the model expects, as in R and
         statsmodels. The Hessian has the target in it, and so a few large values would sway it."""
         if self.scatter is None or self.scatter.information is None:
             return self.mode.covariance
-        expected = replace(self.mode, hessian=self.scatter.information * (1 / self.dispersion))
-        return self.prior.added_to(expected).covariance
+        dispersion = self.dispersion * self.objective.unit(self.summary)
+        expected = replace(self.mode, hessian=self.scatter.information * (1 / dispersion))
+        return self.prior.smooth.added_to(expected).covariance
 
     def dispersion_warnings(self) -> Iterator[str]:
         """For a free dispersion."""
         yield from exactness_warnings(self.scatter)
+        if self.sandwich or self.prior.rates is not None:
+            return
         encoding = self.summary.fitted
         covariances, units = (self.covariance, self.mode.covariance), encoding.to_original_units()
         expected, observed = (own.deviations(units)[encoding.core] for own in covariances)
@@ -115,6 +136,8 @@ class Solution:
         return self.mode.covariance.sandwich(self.noise)
 
     def posterior(self) -> Posterior:
+        if self.prior.rates is not None:
+            raise InputError("A lasso has no posterior density here. Fit without --l1.")
         if term := self.summary.fitted.absorbed_term:
             raise InputError(
                 f"The posterior cannot be sampled with the {len(term.levels):,} levels of "

@@ -20,17 +20,20 @@ from coresets.summaries.factor import Squares
 @dataclass(frozen=True)
 class Design:
     """``matrix`` has the core's columns of ``encoding``. Where that has an absorbed category,
-    ``moments`` has all columns' sums of squares. ``inclusion`` is for the rows of a coreset."""
+    ``moments`` has all columns' sums of squares. ``inclusion`` is for the rows of a coreset, and
+    any ``folds`` have their own sums of squares."""
 
     matrix: Matrix
     encoding: Encoding
     inclusion: Vector | None = None
     is_sketch: bool = False
     moments: Symmetric | None = None
+    folds: tuple[Symmetric, ...] = ()
 
     @classmethod
     def of_squares(cls, squares: Squares, encoding: Encoding) -> Self:
-        return cls(squares.root(), encoding, moments=squares.moments if encoding.absorbed else None)
+        moments = squares.moments if encoding.absorbed else None
+        return cls(squares.root(), encoding, moments=moments, folds=squares.folds)
 
     @classmethod
     def of(cls, summary: Summary) -> Self:
@@ -65,7 +68,12 @@ class Design:
         change = encoding.expressed_in(self.encoding)
         matrix = self.matrix @ change[encoding.core][:, self.encoding.core].T
         moments = self.moments and self.moments.rebased(change, encoding.absorbed)
-        return replace(self, matrix=matrix, encoding=encoding, moments=moments)
+        folds = tuple(fold.rebased(change, encoding.absorbed) for fold in self.folds)
+        return replace(self, matrix=matrix, encoding=encoding, moments=moments, folds=folds)
+
+    def reweighted(self, factor: float) -> Self:
+        moments, folds = self.moments and self.moments * factor, (f * factor for f in self.folds)
+        return replace(self, matrix=self.matrix * factor**0.5, moments=moments, folds=tuple(folds))
 
     def uncentred(self) -> Self:
         """For a model through the origin, in which a constant is a column like any other."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coresets.arrays import Matrix, Vector
+from coresets.errors import InputError
 from coresets.matrices.design import DesignMatrix
 from coresets.models.linear.design import gaussian_loss
 from coresets.models.linear.predictor import LinearPredictor
@@ -62,6 +63,8 @@ class LinearFit(RegressionFit[LinearRecord, LinearPredictor]):
 
     def sample(self, count: int, seed: int | None = None) -> tuple[Matrix, Vector]:
         """Draws of the coefficients, and of the noise's standard deviation."""
+        if self._predictor.rates is not None:
+            raise InputError("A lasso has no posterior to draw from. Fit without --l1.")
         units = self._encoding.to_original_units()
         return self._predictor.sample(count, units, np.random.default_rng(seed))
 

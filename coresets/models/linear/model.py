@@ -1,5 +1,6 @@
 """Linear regression, as the jobs see it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,13 +15,19 @@ from coresets.fits.model import Model
 from coresets.models.linear import methods
 from coresets.models.linear.design import Design
 from coresets.models.linear.fit import LinearFit
+from coresets.models.linear.folds import validated
 from coresets.models.linear.options import LinearOptions
 from coresets.models.linear.posterior import LinearPosterior, wasserstein_bound
+from coresets.models.linear.predictor import misses
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.linear.record import LinearRecord, Noise
 from coresets.models.linear.solution import Regression
 from coresets.models.regression.coefficients import TAIL, Marginals
 from coresets.models.regression.fit import Estimates
+from coresets.models.regression.inference import Inference
+from coresets.models.regression.sandwich import Residuals, Sandwich, mean_weight
+from coresets.models.regression.statistics import Statistics, effective_count
+from coresets.models.regression.validation import Trial, best_of
 from coresets.scan.facts import facts_of
 from coresets.scan.progress import Progress
 from coresets.scan.scanner import Scanner
@@ -36,9 +43,10 @@ _FAINT, _EXACT = 1e7, 1 - 1e-14
 
 class Linear(Model[LinearOptions, Summary]):
     FIT, METHODS = LinearFit, methods.METHODS
-    keeps_gaps = True
+    is_regression = True
 
     def selection(self, asked: Selection) -> Selection:
+        self.options.check_method(self.options.method or "qr", "qr")
         asked = self.options.selection(asked)
         if asked.formula and parse(asked.formula).offsets:
             raise InputError("For linear, take an offset from the target, as in 'I(y - z) ~ x'.")
@@ -52,25 +60,32 @@ class Linear(Model[LinearOptions, Summary]):
         return methods.recompress(pooled)
 
     def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> LinearFit:
-        options, formula = self.options, summary.schema.formula
-        has_intercept = not options.no_intercept and (formula is None or formula.has_intercept)
-        regression = Regression.of(summary, has_intercept, LinearPrior.of(options))
+        options, (regression, trials) = self.options, self._solved(summary)
         level_notices, features = summary.level_notices(), regression.features
         posterior, predictor = regression.posterior, regression.predictor()
         is_amended = options.minus or options.updates
         exact = _exact_design(regression.design, scanner) if scanner and not is_amended else None
-        spreads, errors = map(regression.deviations, (posterior.spread, posterior.error))
-        marginals = Marginals.symmetric(regression.estimates, spreads, posterior.freedom)
-        coefficients = marginals.table(regression.names, errors)
+        sandwich = _sandwich(regression, summary, scanner) if options.is_robust else None
+        spread, freedom = posterior.spread, posterior.freedom
+        if sandwich is not None:
+            spread = sandwich.covariance
+            freedom = sandwich.clusters - 1 if sandwich.clusters else freedom
+            predictor = replace(predictor, covariance=spread)
+        spreads, errors = map(regression.deviations, (spread, posterior.error))
+        marginals = Marginals.symmetric(regression.estimates, spreads, freedom)
+        is_lasso = regression.rates is not None
+        inference = Inference(summary, features, is_lasso, sandwich, trials, options.folds)
+        coefficients = inference.shown(marginals.table(regression.names, errors))
 
         notices = [*level_notices, *_notices(regression, summary)]
-        scans, warnings = (
-            (scanner or summary).scans,
-            [*_overruled(regression), *_rounded(regression, summary)],
-        )
+        notices += inference.notices(coefficients, posterior.spread)
+        warnings = [*_overruled(regression), *_rounded(regression, summary), *inference.warnings()]
+        scans, has_likelihood = (scanner or summary).scans, not (sandwich and summary.schema.weight)
         record = LinearRecord(
             **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
             **coefficients.recorded(features),
+            **inference.recorded(predictor.theta, predictor.covariance, freedom),
+            statistics=_statistics(regression, has_likelihood),
             intercept=regression.has_intercept,
             prior=regression.prior,
             accuracy=_accuracy(regression, exact, options.tolerance),
@@ -79,7 +94,7 @@ class Linear(Model[LinearOptions, Summary]):
             degrees_of_freedom=posterior.freedom,
             baselines=features.baselines,
         )
-        if regression.design.is_sketch:
+        if regression.design.is_sketch and not is_lasso:
             units = regression.units[regression.used, regression.used]
             bound = wasserstein_bound(regression.solved, posterior.noise_sd, units, summary.size)
             record = record.model_copy(update={"wasserstein": bound})
@@ -93,6 +108,47 @@ class Linear(Model[LinearOptions, Summary]):
 
     def stated_in_files(self) -> str | None:
         return self.options.prior_file and LinearPrior.of(self.options).model_dump_json()
+
+    def _solved(self, summary: Summary) -> tuple[Regression, list[Trial]]:
+        """Under the penalty that was asked for, or the one that the folds choose."""
+        options, formula = self.options, summary.schema.formula
+        options.check_method(summary.method, "qr")
+        has_intercept = not options.no_intercept and (formula is None or formula.has_intercept)
+        unit = mean_weight(summary) if options.is_robust else 1
+        regression = Regression.of(summary, has_intercept, LinearPrior.of(options), unit)
+        if not options.folds:
+            return regression, []
+        trials = validated(regression, options, summary.schema.cluster is not None)
+        if options.is_tuned:
+            regression = replace(regression, prior=LinearPrior.penalised(best_of(trials).penalty))
+        return regression, trials
+
+
+def _sandwich(regression: Regression, summary: Summary, scanner: Scanner | None) -> Sandwich:
+    fit = regression.theta, regression.origin[0], str(summary.schema.target), regression.unit
+    residuals = Residuals(summary, scanner, regression.features, partial(misses, *fit))
+    of_prior = regression.of_prior.hessian * regression.posterior.noise_sd**2
+    return residuals.sandwich(regression.inverse, of_prior, len(regression.names))
+
+
+def _statistics(regression: Regression, has_likelihood: bool) -> Statistics:
+    """The likelihood is at the noise that makes it greatest."""
+    weight, squares, count = regression.total_weight, regression.residual, len(regression.names)
+    likelihood, parameters = None, float(count)
+    if has_likelihood and squares > 0:
+        likelihood = -weight * (math.log(2 * math.pi * squares / weight) + 1) / 2
+    if regression.prior.penalty:
+        own = regression.loss.hessian
+        parameters = effective_count(own, own + regression.of_prior.hessian, regression.theta == 0)
+    return Statistics.of(
+        weight,
+        estimated=not regression.design.is_exact,
+        log_likelihood=likelihood,
+        deviance=squares * regression.unit,
+        null_deviance=regression.total * regression.unit,
+        parameters=parameters,
+        dispersion=regression.posterior.noise_sd**2,
+    )
 
 
 def _exact_design(design: Design, scanner: Scanner) -> Design | None:
@@ -166,7 +222,7 @@ def _rounded(regression: Regression, summary: Summary) -> Iterator[str]:
 
 def _overruled(regression: Regression) -> Iterator[str]:
     """Where the prior overrules least squares. A penalty is there to shrink."""
-    if regression.prior.family in ("flat", "ridge"):
+    if regression.prior.family == "flat" or regression.prior.penalty:
         return
     alone = replace(regression, prior=LinearPrior(family="normal", scale=_FAINT))
     if regression.total_weight > len(regression.names) + 1 and alone.r_squared < _EXACT:

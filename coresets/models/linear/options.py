@@ -1,5 +1,6 @@
 """The options of a linear regression."""
 
+from coresets.errors import InputError
 from coresets.models.regression.options import RegressionOptions
 from coresets.options.declaration import option
 from coresets.options.groups import SketchOptions
@@ -12,3 +13,8 @@ class LinearOptions(RegressionOptions, SketchOptions, panel="Regression"):
         None, "FILE", "For linear: any Gaussian prior, as JSON.", is_path=True
     )
     no_intercept: bool = option(False, None, "For linear: fit through the origin.")
+
+    def _check(self) -> None:
+        super()._check()
+        if self.l1 and self.has("draws"):
+            raise InputError("A lasso has no posterior to draw from. Leave --draws or --l1 out.")

@@ -14,6 +14,8 @@ from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric, apart, together
 from coresets.scoring.predictor import Predictor, Sums, ratio
+from coresets.solvers.lasso import penalised
+from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.quadratic import Quadratic
 
 _MOST_DRAWN = 200_000_000
@@ -24,6 +26,7 @@ class LinearPredictor(Predictor):
     """The mean is x @ θ + ``origin``, and ``reach`` is Student's t for 95%.
 
     The prior is a precision for each column, and any ``prior_rows`` of the core's and the target.
+    A lasso has its ``rates`` too.
     """
 
     is_compact = True
@@ -38,6 +41,7 @@ class LinearPredictor(Predictor):
     has_intercept: bool
     precisions: Vector
     prior_rows: Matrix
+    rates: Vector | None = None
 
     @property
     def used(self) -> slice:
@@ -83,9 +87,13 @@ class LinearPredictor(Predictor):
 
     def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]:
         loss = Quadratic(self.theta, sums["squares"] / 2, sums["gradient"], sums["hessian"])
-        whole, used = loss + self._penalty(), self.used
+        of_prior = prior_squares(
+            self.theta, self.precisions, self.prior_rows, self.covariance.absorbed
+        )
+        whole, used = loss + of_prior, self.used
         hessian = whole.hessian.within(used)
         whole = Quadratic(self.theta[used], whole.value, whole.gradient[used], hessian)
+        whole = whole if self.rates is None else penalised(whole, self.rates[used])
         # The loss is a quadratic, so Newton's decrement is just what a refit would gain.
         step, left = whole.distance(), 2 * whole.value + float(whole.gradient @ whole.newton_step())
         priors = len(self.prior_rows) + np.count_nonzero(self.precisions)
@@ -100,12 +108,19 @@ class LinearPredictor(Predictor):
             "distance": step * math.sqrt(freedom / left) if min(freedom, left) > 0 else None,
         }
 
-    def _penalty(self) -> Quadratic:
-        """Half the prior's sum of squares, around the fit."""
-        rows, absorbed = self.prior_rows[:, :-1], self.covariance.absorbed
-        (core, levels), pull = apart(self.theta, absorbed), self.precisions * self.theta
-        misfit = rows @ core - self.prior_rows[:, -1]
-        hessian = replace(Symmetric.zero(len(self.theta), absorbed), core=rows.T @ rows)
-        gradient = together(misfit @ rows, 0 * levels, absorbed) + pull
-        value = float(misfit @ misfit + pull @ self.theta) / 2
-        return Quadratic(self.theta, value, gradient, hessian.plus_diagonal(self.precisions))
+
+def prior_squares(theta: Vector, precisions: Vector, stated: Matrix, absorbed: range) -> Quadratic:
+    """Half a prior's sum of squares, around θ."""
+    rows, (core, levels), pull = stated[:, :-1], apart(theta, absorbed), precisions * theta
+    misfit = rows @ core - stated[:, -1]
+    hessian = replace(Symmetric.zero(len(theta), absorbed), core=rows.T @ rows)
+    gradient = together(misfit @ rows, 0 * levels, absorbed) + pull
+    value = float(misfit @ misfit + pull @ theta) / 2
+    return Quadratic(theta, value, gradient, hessian.plus_diagonal(precisions))
+
+
+def misses(
+    theta: Vector, origin: float, target: str, unit: float, rows: Coreset, block: Block
+) -> Vector:
+    """The slopes of half the squared residuals, for weights that are divided by the ``unit``."""
+    return (block.x @ theta + origin - as_numbers(rows.rows[target])) / unit

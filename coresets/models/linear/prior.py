@@ -10,6 +10,7 @@ from coresets.arrays import Matrix, Vector, is_positive_definite
 from coresets.errors import InputError, suggestion
 from coresets.models.linear.options import LinearOptions
 from coresets.models.regression.options import PriorOptions
+from coresets.models.regression.penalty import Penalty
 from coresets.models.regression.record import StatedPrior
 from coresets.options.values import Positive
 
@@ -68,8 +69,11 @@ class LinearPrior(StatedPrior, frozen=True):
 
     @classmethod
     def of(cls, options: LinearOptions) -> Self:
-        if options.l2:
-            return cls(family="ridge", scale=options.l2)
+        """Until a penalty has been chosen, it is flat."""
+        if options.l1 == "auto" or options.l2 == "auto":
+            return cls(family="flat")
+        if options.l1 or options.l2:
+            return cls.penalised(Penalty(options.l1, options.l2))
         if options.prior_file is None:
             return cls.named(options)
         if options.names_prior:

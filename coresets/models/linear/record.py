@@ -18,6 +18,7 @@ class Noise(BaseModel, frozen=True):
 
 class LinearRecord(RegressionRecord, frozen=True):
     TITLE = "Linear regression of {target}"
+    RATIO = "t"
 
     prior: LinearPrior
     intercept: bool
@@ -31,6 +32,7 @@ class LinearRecord(RegressionRecord, frozen=True):
         sd, lower, upper = map(figure, dict(self.noise_sd).values())
         yield line(f"Noise sd: {sd} (95% from {lower} to {upper})")
         yield line(f"R²: {self.r_squared:.4f}" + ", around 0" * (not self.intercept))
+        yield from self.statistics.text(with_deviance=False)
         if limit := self.wasserstein:
             yield line(
                 f"Wasserstein distance from the full-data posterior: at most {limit.bound:.3g}, "

@@ -13,12 +13,15 @@ from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric, inverse_of, together
 from coresets.models.linear.design import Design
 from coresets.models.linear.posterior import LeastSquares, LinearPosterior
-from coresets.models.linear.predictor import LinearPredictor
+from coresets.models.linear.predictor import LinearPredictor, prior_squares
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.regression.coefficients import reach
+from coresets.models.regression.penalty import Penalising
 from coresets.scan.summary import Summary
 from coresets.solvers.collinear import collinear_columns, dependent_columns
+from coresets.solvers.lasso import lasso
 from coresets.summaries.factor import triangular
+from coresets.summaries.quadratic import Quadratic
 
 
 @dataclass(frozen=True)
@@ -27,20 +30,25 @@ class Regression:
 
     θ multiplies the design's columns and gives the target in its own units, less its centre.
     Any absorbed levels are eliminated, so ``rows`` and ``prior_rows`` have the core's columns.
+    Its weights are the summary's over the ``unit``.
     """
 
     design: Design
     total_weight: float
     has_intercept: bool
     prior: LinearPrior
+    unit: float = 1
 
     @classmethod
-    def of(cls, summary: Summary, has_intercept: bool, prior: LinearPrior) -> "Regression":
+    def of(
+        cls, summary: Summary, has_intercept: bool, prior: LinearPrior, unit: float = 1
+    ) -> "Regression":
         design = Design.of(summary)
         if not design.encoding.terms[-1].width:
             raise InputError(f"The target {summary.schema.target!r} is constant. Choose another.")
         design = design if has_intercept else design.uncentred()
-        return cls(design, summary.profile.weight, has_intercept, prior)
+        design = design if unit == 1 else design.reweighted(1 / unit)
+        return cls(design, summary.profile.weight / unit, has_intercept, prior, unit)
 
     @cached_property
     def features(self) -> Encoding:
@@ -100,22 +108,71 @@ class Regression:
         solved, x = self.solved, self.rows[:, :-1]
         freedom = self.total_weight - len(self.names) + self.priors
         noise_sd = float(np.sqrt((solved.residual + solved.misfit) / freedom))
+        if self.rates is not None:
+            freedom = max(self.total_weight - np.count_nonzero(self.theta), 1)
+            noise_sd = (self.residual / freedom) ** 0.5
         noise = self.design.error_rows(x, self.rows @ np.append(solved.mean, -1), solved.root)
         error = solved.root @ triangular(noise @ solved.root).T
         if not self.design.is_exact:
             # The noise is judged from the summary's rows, which are fewer.
             freedom = 1 / (1 / freedom + 1 / max(len(x) - len(self.names), 1))
 
-        moments, absorbed = self._levels_settled, self.features.absorbed
-        variances = inverse_of(moments.diagonal) if moments else np.empty(0)
-        means = moments.border * variances[:, None] if moments else self.design.matrix[:0]
-        core = self._padded(solved.mean)
+        inverse = self.inverse
+        spread = replace(
+            inverse, root=noise_sd * inverse.root, variances=noise_sd**2 * inverse.variances
+        )
+        sampling = replace(spread, root=self._padded(error), variances=0 * inverse.variances)
+        return LinearPosterior(self.theta, spread, sampling, noise_sd, freedom)
+
+    @cached_property
+    def inverse(self) -> Covariance:
+        """That of the sums of squares, with the prior's."""
+        means, variances = self._level_means
+        root = self._padded(self.solved.root)
+        return Covariance(root, means[:, :-1], variances, self.features.absorbed)
+
+    @cached_property
+    def theta(self) -> Vector:
+        (means, _), core = self._level_means, self._padded(self.solved.mean)
+        if self.rates is not None:
+            return lasso(self.loss + self.of_prior, self.rates)
         levels = means[:, -1] * self._target.scale - means[:, :-1] @ core
-        root = self._padded(noise_sd * solved.root)
-        spread = Covariance(root, means[:, :-1], noise_sd**2 * variances, absorbed)
-        sampling = replace(spread, root=self._padded(error), variances=0 * variances)
-        mean = together(core, levels, absorbed)
-        return LinearPosterior(mean, spread, sampling, noise_sd, freedom)
+        return together(core, levels, self.features.absorbed)
+
+    @cached_property
+    def loss(self) -> Quadratic:
+        matrix = self.design.matrix
+        return self.loss_of(self.design.moments or Symmetric.of(matrix.T @ matrix))
+
+    def loss_of(self, moments: Symmetric) -> Quadratic:
+        """Half the residual sum of squares of some rows. An unused intercept is held at 0."""
+        scale, hessian = self._target.scale, moments.within(slice(0, -1))
+        products = moments @ np.eye(1, len(moments), len(moments) - 1)[0] * scale
+        if not self.has_intercept:
+            hessian = replace(hessian, core=hessian.core.copy(), border=hessian.border.copy())
+            hessian.core[0, 1:] = hessian.core[1:, 0] = hessian.border[:, 0] = products[0] = 0
+        return Quadratic(np.zeros(len(hessian)), products[-1] * scale / 2, -products[:-1], hessian)
+
+    @property
+    def of_prior(self) -> Quadratic:
+        """Half the prior's sum of squares."""
+        zero = np.zeros(self.features.width)
+        return prior_squares(zero, self._precisions, self._stated_rows, self.features.absorbed)
+
+    @cached_property
+    def penalising(self) -> Penalising:
+        matrix, total = self.design.matrix, self.total_weight
+        ones = matrix[:, 0] / np.linalg.norm(matrix[:, 0])
+        variances = np.sum((matrix - np.outer(ones, ones @ matrix)) ** 2, axis=0) / total
+        shares = self.design.moments.diagonal / total if self.design.moments else np.empty(0)
+        of_features = together(variances[:-1], shares * (1 - shares), self.features.absorbed)
+        deviation = max(variances[-1] ** 0.5 * self._target.scale, 1e-9)
+        return Penalising(np.maximum(of_features[1:], 1e-18) ** 0.5, total, deviation)
+
+    @property
+    def rates(self) -> Vector | None:
+        """Those of a lasso."""
+        return self.penalising.prior(penalty).rates if (penalty := self.prior.penalty) else None
 
     @property
     def estimates(self) -> Vector:
@@ -126,7 +183,8 @@ class Regression:
         return covariance.deviations(self.units)[self.used]
 
     def predictor(self) -> LinearPredictor:
-        posterior, stated = self.posterior, self.prior_rows[: None if self.prior.gaussian else 0]
+        """Its prior is for the weights as they were given."""
+        posterior, rates = self.posterior, self.rates
         return LinearPredictor(
             theta=posterior.mean,
             origin=self._target.centre,
@@ -136,17 +194,29 @@ class Regression:
             reach=reach(0.95, posterior.freedom),
             target=self._target.column,
             has_intercept=self.has_intercept,
-            precisions=self._precisions,
-            prior_rows=self._padded(stated.T).T,
+            precisions=self._precisions * self.unit,
+            prior_rows=self._stated_rows * self.unit**0.5,
+            rates=None if rates is None else rates * self.unit,
         )
 
     @property
-    def r_squared(self) -> float:
-        """Around the target's mean, or without an intercept around 0."""
+    def residual(self) -> float:
+        """The residual sum of squares."""
+        if self.rates is not None:
+            return 2 * max(self.loss.at(self.theta).value, 0)
+        of_levels = self._precisions[self._levels] @ self.theta[self._levels] ** 2
+        return max(self.solved.residual - float(of_levels), 0)
+
+    @property
+    def total(self) -> float:
+        """The target's sum of squares around its mean, or without an intercept around 0."""
         ones, y = self.design.matrix[:, 0], self.design.matrix[:, -1] * self._target.scale
         y = y - self.has_intercept * ones * (ones @ y) / (ones @ ones)
-        of_levels = self._precisions[self._levels] @ self.posterior.mean[self._levels] ** 2
-        return 1 - max(self.solved.residual - float(of_levels), 0) / float(y @ y)
+        return float(y @ y)
+
+    @property
+    def r_squared(self) -> float:
+        return 1 - self.residual / self.total
 
     def collinear(self, with_prior: bool) -> str:
         """The names of the columns that the rows do not tell apart, with or without the prior."""
@@ -180,17 +250,23 @@ class Regression:
     @cached_property
     def _precisions(self) -> Vector:
         """Those of a normal prior, for each of the features' columns. The intercept has none."""
-        has_prior, scale = np.arange(self.features.width) > 0, self.prior.scale
-        if scale is None or self.prior.family != "ridge":
-            return has_prior / (scale or np.inf) ** 2
-        # glmnet and MLlib standardise the target too, which divides the penalty by its deviation.
-        matrix, total = self.design.matrix, self.total_weight
-        ones = matrix[:, 0] / np.linalg.norm(matrix[:, 0])
-        variances = np.sum((matrix - np.outer(ones, ones @ matrix)) ** 2, axis=0) / total
-        shares = self.design.moments.diagonal / total if self.design.moments else np.empty(0)
-        of_features = together(variances[:-1], shares * (1 - shares), self.features.absorbed)
-        deviation = max(variances[-1] ** 0.5 * self._target.scale, 1e-9)
-        return has_prior * np.maximum(of_features, 1e-18) * scale * total / deviation
+        width = self.features.width
+        if penalty := self.prior.penalty:
+            return self.penalising.prior(penalty).pointwise(np.zeros(width))[2]
+        return (np.arange(width) > 0) / (self.prior.scale or np.inf) ** 2
+
+    @property
+    def _stated_rows(self) -> Matrix:
+        """Those of a prior file, with a column for the intercept in any case."""
+        return self._padded(self.prior_rows[: None if self.prior.gaussian else 0].T).T
+
+    @cached_property
+    def _level_means(self) -> tuple[Matrix, Vector]:
+        """Each absorbed level's means of the core and the target, and one over its weight."""
+        if (moments := self._levels_settled) is None:
+            return self.design.matrix[:0], np.empty(0)
+        variances = inverse_of(moments.diagonal)
+        return moments.border * variances[:, None], variances
 
     @cached_property
     def _levels_settled(self) -> Symmetric | None:

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from coresets.errors import InputError
 from coresets.models.regression.options import PriorOptions
 from coresets.options.declaration import option
 from coresets.options.groups import SketchOptions
@@ -25,3 +26,8 @@ class NetworkOptions(PriorOptions, SketchOptions, panel="Networks"):
     edges: Count | Literal["all"] | None = option(
         None, "N|all", "Keep the N strongest. Default: the significant ones."
     )
+
+    def _check(self) -> None:
+        super()._check()
+        if isinstance(self.l1, str):
+            raise InputError("--l1=auto is for regressions. Give a network a number, such as 0.01.")

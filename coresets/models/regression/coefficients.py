@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 from statistics import NormalDist
 from typing import Self
@@ -21,6 +21,7 @@ TAIL = 0.025
 _QUANTILES = ("least", "lower_quartile", "median", "upper_quartile", "greatest")
 # A term with more coefficients is summed up for the reader.
 _MOST_SHOWN = 50
+_INFERRED = ("std_error", "z", "p_value", "lower", "upper")
 
 # By name and then by key, as in model.json.
 Entries = dict[str, dict[str, float | None]]
@@ -30,7 +31,7 @@ class LongTerm(BaseModel, frozen=True):
     coefficients: int
     first: str
     estimates: dict[str, float]
-    median_std_error: float
+    median_std_error: float | None
     clear_of_zero: int
     absorbed: bool
 
@@ -44,12 +45,13 @@ class Marginals:
     lower: Vector
     upper: Vector
     diagnostics: dict[str, Vector] = field(default_factory=dict)
+    freedom: float = math.inf
 
     @classmethod
     def symmetric(cls, mode: Vector, sd: Vector, freedom: float = math.inf) -> Self:
         """Normal, or Student's t with ``sd`` as its scale."""
         half = reach(1 - 2 * TAIL, freedom) * sd
-        return cls(mode, sd, mode - half, mode + half)
+        return cls(mode, sd, mode - half, mode + half, freedom=freedom)
 
     @classmethod
     def of_draws(cls, draws: Matrix) -> Self:
@@ -75,7 +77,8 @@ class Marginals:
         lower = self.estimate + (self.lower - self.estimate) * widening
         upper = self.estimate + (self.upper - self.estimate) * widening
         columns = {"estimate": self.estimate, "std_error": std_error}
-        columns |= {"lower": lower, "upper": upper}
+        z = self.estimate / np.where(std_error > 0, std_error, np.nan)
+        columns |= {"z": z, "p_value": p_values(z, self.freedom), "lower": lower, "upper": upper}
         if ratio is not None:
             with np.errstate(over="ignore"):
                 ratios = np.exp([self.estimate, lower, upper])
@@ -106,6 +109,12 @@ class Coefficients:
     def table(self) -> pa.Table:
         return pa.table({"name": pa.array(self.names, pa.string()), **self.columns})
 
+    def withheld(self) -> Self:
+        """Without all that rests on a standard error."""
+        unknown = np.full(len(self.names), np.nan)
+        keys = (key for key in self.columns if key.endswith(_INFERRED))
+        return replace(self, columns=self.columns | dict.fromkeys(keys, unknown))
+
     def recorded(self, encoding: Encoding) -> Document:
         """As keywords for a record, which leaves out an absorbed category."""
         shift = encoding.width * encoding.predictors - len(self.names)  # An absent intercept.
@@ -122,6 +131,12 @@ class Coefficients:
         entries = dict(zip(labels, by_class, strict=True)) if labels else by_class[0]
         return {"coefficients": entries} | ({"long_terms": long} if long else {})
 
+    @property
+    def ends(self) -> Matrix:
+        """Each estimate between the ends of its interval, which it stands in for if withheld."""
+        ends = np.column_stack([self.columns[key] for key in ("lower", "estimate", "upper")])
+        return np.where(np.isnan(ends), ends[:, 1:2], ends)
+
     def of(self, key: str) -> dict[str, float]:
         return dict(zip(self.names, self.columns[key].tolist(), strict=True))
 
@@ -133,15 +148,22 @@ class Coefficients:
         """
         known = {term.column: term.levels for term in then.fitted.categories}
         moved = [f"{c}=" for c, level in now.fitted.baselines.items() if level not in known[c]]
-        unknown, errors = (*moved, INTERCEPT) if moved else (), old.of("std_error")
+        unknown, errors = (*moved, INTERCEPT) if moved else (), old._spreads
         restated = then.restated(old.of("estimate"), now.raw).tolist()
         before = dict(zip(now.raw.coefficients, restated, strict=True))
-        new_errors = self.of("std_error")
+        new_errors = self._spreads
         columns = dict(zip(now.fitted.coefficients, cycle(now.fitted.names), strict=False))
         for name, estimate in self.of("estimate").items():
             is_known = name in errors and not columns[name].startswith(unknown)
             if is_known and (spread := max(new_errors[name], errors[name])) > 0:
                 yield name, abs(estimate - before[name]) / spread
+
+    @property
+    def _spreads(self) -> dict[str, float]:
+        """The standard errors, or what they would be if they were not withheld."""
+        if np.isnan(spreads := self.columns["std_error"]).all():
+            spreads = np.hypot(self.columns["posterior_sd"], self.columns["sampling_error"])
+        return dict(zip(self.names, spreads.tolist(), strict=True))
 
     def _entry(self, place: int) -> dict[str, float | None]:
         return {key: finite(values[place]) for key, values in self.columns.items()}
@@ -149,14 +171,22 @@ class Coefficients:
     def _summed_up(self, term: slice, is_absorbed: bool) -> LongTerm:
         estimates, names = self.columns["estimate"][term], self.names[term]
         quantiles = np.quantile(estimates, [0, 0.25, 0.5, 0.75, 1]).tolist()
+        ends = self.ends[term]
         return LongTerm(
             coefficients=len(names),
             first=names[0],
             estimates=dict(zip(_QUANTILES, quantiles, strict=True)),
-            median_std_error=float(np.median(self.columns["std_error"][term])),
-            clear_of_zero=int(np.sum((self.columns["lower"] * self.columns["upper"])[term] > 0)),
+            median_std_error=finite(np.median(self.columns["std_error"][term])),
+            clear_of_zero=int(np.sum(ends[:, 0] * ends[:, 2] > 0)),
             absorbed=is_absorbed,
         )
+
+
+def p_values(z: Vector, freedom: float = math.inf) -> Vector:
+    """Two-sided, by the normal distribution or Student's t."""
+    from scipy.special import ndtr, stdtr
+
+    return np.asarray(2 * (ndtr(-np.abs(z)) if math.isinf(freedom) else stdtr(freedom, -np.abs(z))))
 
 
 def reach(level: float, freedom: float = math.inf) -> float:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from coresets.arrays import Matrix, Vector
+from coresets.errors import InputError
 from coresets.fits.files import Details
 from coresets.fits.fit import Fit
 from coresets.models.regression import pictures
@@ -58,8 +59,18 @@ class RegressionFit(Fit[R, P, Estimates]):
 
     @property
     def std_errors(self) -> Vector:
-        """They take in any sampling error."""
+        """They take in any sampling error. Under a lasso they are withheld, as NaN."""
         return self._coefficients.columns["std_error"].copy()
+
+    def table(self) -> Any:
+        """The coefficients as a pandas DataFrame: a row by name, and a column by ``model.json``'s
+        key. A multinomial's names have the class first, as in "JFK: hour"."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise InputError("A table needs pandas. Install it, or use to_dict().") from None
+        coefficients = self._coefficients
+        return pd.DataFrame(coefficients.columns, pd.Index(coefficients.names, name="name"))
 
     @property
     def _coefficients(self) -> Coefficients:
@@ -75,5 +86,7 @@ class RegressionFit(Fit[R, P, Estimates]):
             yield pictures.intervals(coefficients, self._encoding, unit)
         if self._summary and isinstance(self._rows, Sampled):
             yield pictures.calibration(coefficients, self._rows, mean)
+        if len(self._record.selection) > 1:
+            yield pictures.penalties(self._record.selection)
         if draws is not None and "r_hat" in coefficients.columns:
             yield pictures.chains(coefficients, draws)

@@ -1,7 +1,7 @@
 """The options that regressions share."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -12,7 +12,8 @@ from coresets.options.values import Count, Pairs
 if TYPE_CHECKING:
     from coresets.data.selection import Selection
 
-_MOST_DRAWN = 200_000_000
+_MOST_DRAWN, _FOLDS = 200_000_000, 5
+_Penalty = Annotated[float, Field(ge=0, le=1e9)] | Literal["auto"]
 
 
 class LevelOptions(Options, panel="Levels, for regression"):
@@ -49,12 +50,56 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
         panel="Columns",
         recorded="fixed",
     )
-    l2: Annotated[float, Field(ge=0, le=1e9)] = option(
-        0, "P", "A ridge penalty in place of a prior, as MLlib's regParam."
+    l1: _Penalty = option(
+        0, "P|auto", "A lasso penalty, which sets coefficients to 0. auto chooses it by --cv."
+    )
+    l2: _Penalty = option(0, "P|auto", "A ridge penalty in place of a prior, as MLlib's regParam.")
+    cv: Annotated[int, Field(ge=2, le=100)] | None = option(
+        None, "K", "Folds for the held-out loss. Default: 5 under auto.", recorded="fixed"
+    )
+    errors: Literal["model", "robust"] | None = option(
+        None,
+        "NAME",
+        "model, or robust, under which --weight is a sampling or precision weight.",
+        recorded="adjustable",
+    )
+    cluster: str | None = option(
+        None,
+        "COL",
+        "Rows that belong together, for the standard errors and the folds.",
+        panel="Columns",
+        recorded="fixed",
     )
     draws: Annotated[int, Field(ge=10)] = option(
         5000, "N", "Draws that each chain keeps. Default: 5000, and none for least squares."
     )
+
+    @property
+    def is_tuned(self) -> bool:
+        return "auto" in (self.l1, self.l2)
+
+    @property
+    def folds(self) -> int:
+        return self.cv or _FOLDS * self.is_tuned
+
+    @property
+    def is_robust(self) -> bool:
+        """A lasso has no standard errors of any kind."""
+        return (self.errors or ("robust" if self.cluster else "model")) == "robust" and not self.l1
+
+    def recorded(self) -> dict[str, Any]:
+        """With what other options imply."""
+        implied = {"cv": self.folds, "errors": self.is_robust and "robust"}
+        others = {name: v for name, v in super().recorded().items() if name not in implied}
+        return others | {name: value for name, value in implied.items() if value}
+
+    def check_method(self, method: str, exact: str) -> None:
+        """Only the ``exact`` method has the sums of all rows."""
+        if method != exact and (self.folds or self.is_robust):
+            asked = "Cross-validation needs" if self.folds else "Robust and clustered errors need"
+            raise InputError(
+                f"{asked} sums over all rows, and {method} has none. Use --method={exact}."
+            )
 
     def check_draws(self, width: int, chains: int = 1) -> None:
         if chains * self.draws * width > _MOST_DRAWN:
@@ -72,9 +117,12 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
             raise InputError(
                 "Name the column to predict with --target or --formula. In LIBSVM it is label."
             )
-        return replace(asked, target=self.target, formula=self.formula or None)
+        return replace(
+            asked, target=self.target, formula=self.formula or None, cluster=self.cluster
+        )
 
     def _check(self) -> None:
         super()._check()
-        if self.l2 and any(map(self.has, ("prior", "prior_scale", "prior_file"))):
-            raise InputError("--l2 sets the prior. Give either it or the prior's options.")
+        penalty = "--l1" if self.l1 else "--l2" if self.l2 else None
+        if penalty and any(map(self.has, ("prior", "prior_scale", "prior_file"))):
+            raise InputError(f"{penalty} sets the prior. Give either it or the prior's options.")

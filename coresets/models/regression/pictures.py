@@ -1,14 +1,16 @@
-"""Coefficients, calibration and chains."""
+"""Coefficients, calibration, penalties and chains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector, memberships
+from coresets.arrays import Matrix, Vector, memberships, runs
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.terms import Scaled
 from coresets.data.values import as_numbers
 from coresets.models.regression.coefficients import Coefficients
+from coresets.models.regression.penalty import PATH_LENGTH
+from coresets.models.regression.validation import Trial
 from coresets.report.svg import COLOURS, GREY, Axis, Chart
 from coresets.report.text import figure
 from coresets.scan.summary import Sampled
@@ -23,16 +25,17 @@ def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Char
     names = coefficients.names
     columns = (encoding.names * encoding.predictors)[-len(names) :]  # The intercept may be absent.
     slopes = np.flatnonzero([column != INTERCEPT for column in columns])
-    ends = np.column_stack([coefficients.columns[key] for key in ("lower", "estimate", "upper")])
-    ends *= np.array([units.get(name, 1) for name in columns])[:, None]
+    ends = coefficients.ends * np.array([units.get(name, 1) for name in columns])[:, None]
     # By the end of the interval that is nearer 0, so that a rare level's noise does not lead.
     surest = slopes[np.argsort(np.minimum(-ends[slopes, 0], ends[slopes, 2]), kind="stable")]
     effects = {names[j]: ends[j].tolist() for j in np.sort(surest[:_MOST_COEFFICIENTS])}
     shown = list(effects)
     some = f" These are the {len(shown)} of {len(surest):,} whose intervals are furthest from 0."
+    are_withheld = np.isnan(coefficients.columns["std_error"]).all()
+    what, grey = ("", "ones are") if are_withheld else (" and 95% intervals", "intervals hold")
     caption = (
-        "Estimates and 95% intervals, for one standard deviation of a number or one step of a "
-        "level. Grey intervals hold 0." + some * (len(shown) < len(surest))
+        f"Estimates{what}, for one standard deviation of a number or one step of a level. "
+        f"Grey {grey} 0." + some * (len(shown) < len(surest))
     )
     chart = Chart("Coefficients", caption, 560, 18 * len(shown) + 54)
     left = min(20 + 7 * max(map(len, shown)), 244)
@@ -94,6 +97,29 @@ def _outcomes(
     elif schema.response and not schema.outcome:
         observed = block.x @ summary.restated({schema.response: 1}, summary.fitted)
     return [v.ravel() for v in np.broadcast_arrays(predicted, observed, block.weight, copies)]
+
+
+def penalties(trials: Sequence[Trial]) -> Chart:
+    name = "l1" if trials[0].l1 != trials[1].l1 else "l2"
+    at = np.log10([getattr(trial, name) for trial in trials])
+    losses, errors = np.array([(trial.held_out_loss, trial.std_error) for trial in trials]).T
+    caption = (
+        "The mean loss of rows that were held out, with one standard error on either side. The "
+        "dashed line is at the chosen penalty."
+    ) + " Each colour is one mix of the two penalties." * (len(trials) > PATH_LENGTH)
+    chart = Chart("Penalties", caption, 560, 340)
+    x, y = chart.plane(at, [losses - errors, losses + errors], f"log₁₀ of {name}", "held-out loss")
+    for number, run in enumerate(runs(len(trials), PATH_LENGTH)):
+        colour = COLOURS[number]
+        chart.line(zip(map(x, at[run]), map(y, losses[run]), strict=True), colour, 1.5)
+        for trial, across in zip(trials[run], map(x, at[run]), strict=True):
+            loss, error = trial.held_out_loss, trial.std_error
+            if trial.chosen:
+                chart.line([(across, y.start), (across, y.stop)], colour, stroke_dasharray="4")
+            chart.line([(across, y(loss - error)), (across, y(loss + error))], colour)
+            tip = f"l1 {trial.l1:g}, l2 {trial.l2:g}: {loss:.6g}"
+            chart.add("circle", tip, cx=across, cy=y(loss), r=3, fill=colour)
+    return chart
 
 
 def chains(coefficients: Coefficients, draws: Matrix) -> Chart:

@@ -1,7 +1,7 @@
 """What every regression's ``model.json`` has, and its text."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, Field
 
@@ -9,31 +9,59 @@ from coresets.fits.accuracy import Accuracy
 from coresets.fits.files import MODEL
 from coresets.fits.record import Record
 from coresets.models.regression.coefficients import Entries, LongTerm
+from coresets.models.regression.penalty import Penalty
+from coresets.models.regression.statistics import Statistics, TermTest, chance, terms_text
+from coresets.models.regression.validation import Trial, selection_text
 from coresets.report.text import Piece, figure, line, table
 
 COEFFICIENTS = "coefficients.parquet"
 
 
 class StatedPrior(BaseModel, frozen=True):
-    """A ridge's ``scale`` is its penalty."""
+    """The ``scale`` of a ridge or a lasso is its ``--l2``."""
 
-    family: Literal["flat", "normal", "cauchy", "ridge", "gaussian"]
+    family: Literal["flat", "normal", "cauchy", "ridge", "lasso", "gaussian"]
     scale: float | None = None
+    l1: float = 0
     standardized: bool = True
 
+    @classmethod
+    def penalised(cls, penalty: Penalty, standardized: bool = True) -> Self:
+        stated: dict[str, Any] = {} if standardized else {"standardized": False}
+        stated |= {"family": "lasso", "l1": penalty.l1} if penalty.l1 else {"family": "ridge"}
+        return cls(**stated, scale=penalty.l2)
+
+    @property
+    def penalty(self) -> Penalty | None:
+        return Penalty(self.l1, self.scale or 0) if self.family in ("ridge", "lasso") else None
+
     def in_words(self) -> str:
+        units = "" if self.standardized else " in the columns' own units"
+        if self.family == "lasso":
+            ridge = f" and a ridge penalty of {self.scale:g}" * bool(self.scale)
+            return f"from a lasso penalty of {self.l1:g}{ridge}{units}"
         if self.family == "ridge":
-            units = "" if self.standardized else " in the columns' own units"
             return f"normal, from a ridge penalty of {self.scale:g}{units}"
         has_scale = self.family in ("normal", "cauchy")
         return self.family + (f", scale {self.scale:g}" if has_scale else "")
 
 
 class RegressionRecord(Record, frozen=True):
+    """``RATIO`` is what an estimate over its standard error is called."""
+
+    RATIO: ClassVar[str] = "z"
+
     accuracy: Accuracy
     prior: StatedPrior
     long_terms: dict[str, LongTerm] = Field(default_factory=dict)
     coefficients: Entries
+    errors: Literal["model", "robust", "clustered", "withheld"] = "model"
+    clusters: int | None = None
+    zeros: int | None = None
+    statistics: Statistics = Statistics()
+    terms: dict[str, TermTest] = Field(default_factory=dict)
+    folds: int = 0
+    selection: list[Trial] = Field(default_factory=list)
 
     def entries(self) -> Entries:
         """By each coefficient's full name."""
@@ -42,18 +70,45 @@ class RegressionRecord(Record, frozen=True):
     def table(self, **more: str) -> Iterator[Piece]:
         """The prior, and a row for each coefficient. Long terms are summed up instead."""
         yield line(f"Prior:   {self.prior.in_words()}")
-        columns, entries = {"estimate": "estimate", "std_error": "std. error"}, self.entries()
+        yield from self._errors_text()
+        entries = self.entries()
+        columns = {"estimate": "estimate", "std_error": "std. error"}
         if any(values["sampling_error"] for values in entries.values()):
             columns["sampling_error"] = "of it sampling"
-        columns |= {"lower": "2.5%", "upper": "97.5%", **more}
+        if "z" in next(iter(entries.values())):
+            columns |= {"z": self.RATIO, "p_value": "p-value"}
+        columns |= {"lower": "2.5%", "upper": "97.5%"}
+        columns = ({"estimate": "estimate"} if self.errors == "withheld" else columns) | more
         names = list(entries)
         for term in (term for term in self.long_terms.values() if not term.absorbed):
             first = names.index(term.first)
             del names[first : first + term.coefficients]
-        rows = [[name, *(figure(entries[name][key]) for key in columns)] for name in names]
+        rows = [[name, *(_cell(key, entries[name][key]) for key in columns)] for name in names]
         yield table(["coefficient", *columns.values()], rows)
         if self.long_terms:
             yield from _long_terms(self.long_terms)
+        yield from terms_text(self.terms)
+        if self.selection:
+            yield from selection_text(self.selection, self.folds)
+
+    def _errors_text(self) -> Iterator[Piece]:
+        if self.errors == "robust":
+            yield line("Errors:  robust (HC1)")
+        if self.errors == "clustered":
+            yield line(f"Errors:  clustered by {self.cluster}, in {self.clusters:,} clusters")
+        if self.errors == "withheld":
+            is_checked = self.accuracy.converged
+            checked = "and all rows bear that out" if is_checked else "by the summary's estimate"
+            yield line(f"Zeros:   {self.zeros:,} of the coefficients, {checked}")
+            yield line("Errors:  withheld, since the same rows have chosen the coefficients")
+
+
+def _cell(key: str, value: float | None) -> str:
+    if key == "p_value":
+        return chance(value)
+    if key == "z":
+        return "" if value is None else f"{value:z.2f}" if abs(value) < 1e4 else figure(value)
+    return "0" if value == 0 and key == "estimate" else figure(value)
 
 
 def _long_terms(terms: dict[str, LongTerm]) -> Iterator[Piece]:
@@ -61,7 +116,8 @@ def _long_terms(terms: dict[str, LongTerm]) -> Iterator[Piece]:
     rows = []
     for name, term in terms.items():
         values = [term.estimates[key] for key in ("least", "median", "greatest")]
-        figures = map(figure, [*values, term.median_std_error])
+        error = "withheld" if term.median_std_error is None else figure(term.median_std_error)
+        figures = *map(figure, values), error
         rows.append([name, f"{term.coefficients:,}", *figures, f"{term.clear_of_zero:,}"])
     yield table([*headings, "clear of 0"], rows)
     is_absorbed = any(term.absorbed for term in terms.values())

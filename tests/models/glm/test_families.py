@@ -86,7 +86,7 @@ def test_a_few_scans_reach_the_full_fit_in_any_order_of_rows(tmp_path, model, or
     record = ours.to_dict()
     assert record["accuracy"]["converged"]
     assert record["scans"] <= 4
-    if "statistics" in record:
+    if "dispersion" in record["statistics"]:
         result = full(model).result
         assert ours.dispersion == pytest.approx(result.pearson_chi2 / result.df_resid, rel=1e-3)
 

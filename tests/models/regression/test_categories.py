@@ -103,9 +103,9 @@ class TestLogistic:
         shown = coresets("fit", "logistic", CLASSES, target="y", out=tmp_path / "fit").out
         fit, page = library.load(tmp_path / "fit"), (tmp_path / "fit/report.html").read_text()
         model, levels = fit.to_dict(), CLASSES.store.nunique()
-        assert len(shown.splitlines()) < 30
+        assert len(shown.splitlines()) < 35
         assert f"{levels - 1:,}" in shown
-        assert page.count("<tr>") < 10
+        assert page.count("<tr>") < 15
         assert list(model["coefficients"]) == ["(intercept)", "price", "till=b", "till=c", "till=d"]
         table = pd.read_parquet(tmp_path / "fit/coefficients.parquet").set_index("name")
         assert (list(table.index), len(table)) == (fit.names, levels + 4)

@@ -10,8 +10,9 @@ from coresets.data.outcome import OutcomeKind
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.loss import Loss, Pointwise, summed
-from coresets.summaries.coreset import Block
+from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.quadratic import Anchor, Quadratic, Scatter
+from coresets.summaries.totals import Totals
 
 
 class Family(ABC):
@@ -46,16 +47,39 @@ class Family(ABC):
     def scatter(self, block: Block, predictor: Vector, terms: Pointwise) -> Scatter | None:
         return None
 
+    def totals(self, block: Block) -> Totals:
+        """What the likelihood and the null model need of the rows."""
+        return Totals(float(block.weight.sum()), np.empty(0))
+
+    def least_loss(self, totals: Totals) -> float:
+        """That of a model which gives each row its own y. The deviance is twice the rest."""
+        return 0
+
+    def log_likelihood(self, loss: float, totals: Totals, dispersion: float) -> float:
+        return -loss
+
+    def observations(self, totals: Totals, weight: float) -> float:
+        """How many there are in rows of this weight."""
+        return weight
+
+    def slopes(self, theta: Vector, dispersion: float, rows: Coreset, block: Block) -> Matrix:
+        return self.pointwise(block.x.predictor(theta), block.y).slope / dispersion
+
     def expand(self, block: Block, theta: Vector) -> Quadratic:
         return summed(self.pointwise(block.x.predictor(theta), block.y), block, theta)
 
-    def anchor(self, block: Block, theta: Vector) -> Anchor:
+    def anchor(self, block: Block, theta: Vector, is_robust: bool = False) -> Anchor:
         """All that a scan sums."""
         terms = self.pointwise(predictor := block.x.predictor(theta), block.y)
-        return Anchor(summed(terms, block, theta), scatter=self.scatter(block, predictor, terms))
+        return Anchor(
+            summed(terms, block, theta),
+            scatter=self.scatter(block, predictor, terms),
+            totals=self.totals(block),
+            squares=block.x.gradient_squares(terms.slope, block.weight**2) if is_robust else None,
+        )
 
     def tangent(self, block: Block, theta: Vector) -> Anchor:
-        """The same with a Hessian of zeros, in a fraction of the time."""
+        """The loss with a Hessian of zeros, in a fraction of the time."""
         x, weight = block.x, block.weight
         terms = self.pointwise(predictor := x.predictor(theta), block.y)
         value, gradient = float(weight @ terms.loss), x.gradient(weight * terms.slope)
@@ -89,6 +113,11 @@ class SingleFamily(Family):
 
     @abstractmethod
     def curves(self, levels: LevelSums) -> Curves: ...
+
+    @abstractmethod
+    def null_loss(self, totals: Totals, weight: float, positive: float) -> float:
+        """The least loss with an intercept and any offsets alone, for rows of this weight whose
+        responses add up to ``positive``."""
 
     @abstractmethod
     def opening_effects(self, weight: Vector, positive: Vector, hit_rate: float) -> Vector:

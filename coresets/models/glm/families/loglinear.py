@@ -3,6 +3,7 @@
 The loss is half the deviance, so that it is 0 where μ = y, whatever the size of y.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from coresets.models.glm.families.family import Curves, LevelSums, SingleFamily
 from coresets.solvers.loss import Pointwise
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Scatter
+from coresets.summaries.tally import Tally
+from coresets.summaries.totals import Totals
 
 # No exponent comes near these. Above, exp goes on as a parabola, and below it stays level, so that
 # a wild step can neither overflow nor leave a Hessian of 0. The level is too low for the square of
@@ -51,7 +54,7 @@ class LogLinear(SingleFamily):
     def start(self, block: Block) -> Vector:
         theta, weight = super().start(block), block.weight
         exposure = exponential(block.x.predictor(theta)).loss
-        theta[0] = np.log(max(float(weight @ block.y), 1e-100) / (weight @ exposure))
+        theta[0] = np.log(max(float(weight @ block.y), 1e-100) / (weight @ exposure or 1))
         return theta
 
     def scatter(self, block: Block, predictor: Vector, terms: Pointwise) -> Scatter:
@@ -60,6 +63,39 @@ class LogLinear(SingleFamily):
         if not self.has_free_dispersion:
             return Scatter(pearson)
         return Scatter(pearson, block.x.gram(block.weight * expected))
+
+    def totals(self, block: Block) -> Totals:
+        """With an intercept t alone, the loss's slope is A·exp((2 − p)t) − B·exp((1 − p)t). It sums
+        A, B and the part of the loss that has no t in it, and tallies the responses above 0."""
+        weight, power = block.weight, self.power
+        offset = np.zeros(len(weight)) if block.x.offset is None else block.x.offset
+        rising = weight @ self.information(offset)
+        places = np.flatnonzero(block.y)
+        y, own, offset = block.y[places], weight[places], offset[places]
+        falling = own @ (y * exponential((1 - power) * offset).loss)
+        sums = np.array([rising, falling, own @ self._without_intercept(y, offset)])
+        return Totals(float(weight.sum()), sums, (Tally.rounded(y, own),))
+
+    def null_loss(self, totals: Totals, weight: float, positive: float) -> float:
+        """At the best t, the two parts of the slope are equal."""
+        rising, falling, rest = totals.sums
+        intercept = np.log(falling / rising)
+        part = rising * np.exp((2 - self.power) * intercept)
+        if self.power in (1, 2):
+            return float(rest + part * intercept * (2 * self.power - 3))
+        return float(rest + part / ((2 - self.power) * (self.power - 1)))
+
+    def log_likelihood(self, loss: float, totals: Totals, dispersion: float) -> float:
+        [responses] = totals.tallies
+        saturated = responses.counts @ self._at_own_mean(responses.values, dispersion)
+        return float(saturated) - loss / dispersion
+
+    @abstractmethod
+    def _without_intercept(self, y: Vector, offset: Vector) -> Vector: ...
+
+    @abstractmethod
+    def _at_own_mean(self, y: Vector, dispersion: float) -> Vector:
+        """The log density of a y above 0, where μ = y."""
 
     def curves(self, levels: LevelSums) -> Curves:
         """Along a level's own coefficient, its loss is a rising exponential and a falling one, as

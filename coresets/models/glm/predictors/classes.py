@@ -53,6 +53,10 @@ class MultinomialPredictor(GlmPredictor):
             "accuracy": np.trace(outcomes) / total_weight,
             "precision": right_among(outcomes.sum(axis=0)),
             "recall": right_among(outcomes.sum(axis=1)),
+            "confusion": {
+                label: dict(zip(self.classes.levels, row, strict=True))
+                for label, row in zip(self.classes.levels, outcomes.tolist(), strict=True)
+            },
             "distance": self._distance(sums),
         }
 

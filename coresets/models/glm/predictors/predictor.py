@@ -1,7 +1,7 @@
 """What the predictors of the generalised linear models share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,13 +20,14 @@ _REACH = 1.959963984540054
 
 @dataclass(frozen=True)
 class GlmPredictor(Predictor):
-    """``covariance`` is θ's."""
+    """``covariance`` is θ's. The fit counted a weight of one ``unit`` as a row."""
 
     is_compact = True
 
     theta: Vector
     covariance: Covariance
     prior: Prior
+    unit: float = field(default=1, kw_only=True)
 
     @property
     @abstractmethod
@@ -48,4 +49,4 @@ class GlmPredictor(Predictor):
     def _distance(self, sums: Sums, dispersion: float = 1) -> float:
         """From a fit to the rows that gave these sums."""
         loss = Quadratic(self.theta, 0, sums["gradient"], sums["hessian"])
-        return self.prior.added_to(loss * (1 / dispersion)).distance()
+        return self.prior.added_to(loss * (1 / (dispersion * self.unit))).distance()

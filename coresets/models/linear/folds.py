@@ -1,0 +1,70 @@
+"""Cross-validation of least squares. Each fold's sums of squares make it exact."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from coresets.arrays import Vector
+from coresets.models.linear.options import LinearOptions
+from coresets.models.linear.solution import Regression
+from coresets.models.regression.penalty import Penalty
+from coresets.models.regression.validation import Trial, best_of, check_folds, with_choice
+from coresets.solvers.prior import Prior
+from coresets.summaries.quadratic import Quadratic
+
+# The other folds may lack a level that all rows have. A prior of this scale then leaves it at 0.
+_FAINT = Prior("normal", 1e3)
+
+
+def validated(regression: Regression, options: LinearOptions, is_clustered: bool) -> list[Trial]:
+    """Along a path under ``auto``, and otherwise for the regression's own prior."""
+    weights = np.array([fold.core[0, 0] for fold in regression.design.folds])
+    check_folds(weights.tolist(), options.folds, is_clustered)
+    folds = list(map(regression.loss_of, regression.design.folds))
+    own = regression.prior.penalty or Penalty(0, 0)
+    penalties = _path(regression, options) if options.is_tuned else [own]
+    by_fold = [
+        _held_out(regression, folds, fold, penalties, 1 - weight / weights.sum())
+        for fold, weight in zip(folds, weights, strict=True)
+    ]
+    pairs = zip(penalties, np.transpose(by_fold), strict=True)
+    trials = [_gaussian(penalty, squares, weights) for penalty, squares in pairs]
+    return with_choice(trials, best_of(trials).penalty)
+
+
+def _path(regression: Regression, options: LinearOptions) -> list[Penalty]:
+    loss, start = regression.loss, np.zeros(regression.features.width)
+    start[0] = -loss.gradient[0] / loss.hessian.core[0, 0]
+    least = loss.at(_FAINT.added_to(loss).newton_step()).value
+    variance = 2 * max(least, 0) / regression.total_weight
+    at_null = loss.at(start).gradient
+    return regression.penalising.path(options.l1, options.l2, at_null, loss.hessian, variance)
+
+
+def _held_out(
+    regression: Regression,
+    folds: Sequence[Quadratic],
+    held: Quadratic,
+    penalties: Sequence[Penalty],
+    share: float,
+) -> list[float]:
+    """One fold's residual sum of squares under each penalty."""
+    training, squares = reduce(add, (fold for fold in folds if fold is not held)), []
+    for penalty in penalties:
+        if any(penalty):
+            posterior = regression.penalising.prior(penalty, share).added_to(training)
+        else:
+            posterior = _FAINT.added_to(training + regression.of_prior)
+        training = training.at(training.point + posterior.newton_step())
+        squares.append(2 * held.at(training.point).value)
+    return squares
+
+
+def _gaussian(penalty: Penalty, squares: Vector, weights: Vector) -> Trial:
+    """The noise's variance is taken to be the mean squared error over all folds."""
+    variance = max(squares.sum() / weights.sum(), 1e-100)
+    losses = (squares / variance + weights * math.log(2 * math.pi * variance)) / 2
+    return Trial.of(penalty, losses, weights)

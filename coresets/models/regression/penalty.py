@@ -1,0 +1,83 @@
+"""``--l1`` and ``--l2`` as a prior, and the penalties that ``auto`` tries."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from coresets.arrays import Vector
+from coresets.matrices.symmetric import Symmetric, together
+from coresets.solvers.prior import Prior
+
+Asked = float | Literal["auto"]
+
+PATH_LENGTH = 20
+# A lasso comes with this share of itself as a ridge, which settles collinear columns.
+_FAINT = 1e-6
+# Where both are chosen, the lasso's shares of the whole.
+_MIXES = (0.9, 0.5, 0.1)
+
+
+class Penalty(NamedTuple):
+    l1: float
+    l2: float
+
+
+@dataclass(frozen=True)
+class Penalising:
+    """A penalty weighs each slope, times its column's size, against the mean loss of a row.
+
+    ``sizes`` are by column after the intercept, and ``strength`` is the rows' weight in the loss.
+    For least squares, glmnet and MLlib divide the ridge by the target's ``deviation``.
+    """
+
+    sizes: Vector
+    strength: float
+    deviation: float = 1
+    predictors: int = 1
+    has_classes: bool = False
+
+    def prior(self, penalty: Penalty, share: float = 1) -> Prior:
+        """For this share of the rows."""
+        strength, stretches = share * self.strength, 1 / self._by_coefficient(1)
+        precision = strength * max(penalty.l2, _FAINT * penalty.l1) / self.deviation
+        rates = penalty.l1 * strength * self._by_coefficient(0) if penalty.l1 else None
+        return Prior("normal", precision**-0.5, stretches, self.predictors, self.has_classes, rates)
+
+    def path(
+        self, l1: Asked, l2: Asked, null_gradient: Vector, hessian: Symmetric, variance: float = 1
+    ) -> list[Penalty]:
+        """Runs from next to no penalty up to one that leaves next to no slope.
+
+        The gradient is the loss's without slopes. At the fit, its covariance is ``variance`` times
+        the Hessian. The lightest lasso moves a slope by about a hundredth of its standard error,
+        and the lightest ridge is a prior of scale 10.
+        """
+        sizes = self._by_coefficient(0)
+        is_slope = sizes > 0
+        diagonal = together(np.diag(hessian.core), hessian.diagonal, hessian.absorbed)
+        curvature = float(np.median(diagonal[is_slope] / sizes[is_slope] ** 2)) / self.strength
+        steepest = float(np.max(np.abs(null_gradient[is_slope]) / sizes[is_slope])) / self.strength
+        noise = (abs(curvature) * variance / self.strength) ** 0.5
+        lassos = _spaced(noise / 100, 1.05 * max(steepest, noise))
+        if l1 == "auto" and l2 == "auto":
+            mixed = ((own, own * (1 - mix) / mix) for mix in _MIXES for own in lassos)
+            return [Penalty(lasso, _rounded(ridge)) for lasso, ridge in mixed]
+        if l1 == "auto":
+            return [Penalty(lasso, float(l2)) for lasso in lassos]
+        lightest = variance / (100 * self.strength * self.deviation)
+        return [Penalty(l1, ridge) for ridge in _spaced(lightest, 30 * curvature * self.deviation)]
+
+    def _by_coefficient(self, of_intercept: float) -> Vector:
+        return np.tile(np.append(of_intercept, self.sizes), self.predictors)
+
+
+def _spaced(lightest: float, heaviest: float) -> list[float]:
+    heaviest = max(heaviest, 1e-100)
+    lightest = min(max(lightest, 1e-12 * heaviest), 1e-3 * heaviest)
+    return list(map(_rounded, np.geomspace(lightest, heaviest, PATH_LENGTH)))
+
+
+def _rounded(value: float) -> float:
+    """So that a penalty can be given again just as it is printed."""
+    return float(f"{value:.3g}")

@@ -1,0 +1,54 @@
+"""A loss's modes under one prior after another, each found from the last."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from coresets.arrays import Vector
+from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.newton import minimise
+from coresets.solvers.prior import Prior
+from coresets.summaries.quadratic import Quadratic
+
+# The squared decrement at which a step is the last: this, and a share of the squared distance from
+# the anchor, since a held-out loss is needed only to a small part of what a penalty adds to it.
+_CLOSE, _SHARE = 0.05, 1e-3
+# An old Hessian serves while each step cuts the decrement to this share.
+_QUICK = 0.25
+_MOST_STEPS = 40
+
+
+def modes(loss: CorrectedLoss, priors: Iterable[Prior]) -> Iterator[Vector]:
+    """Most steps take a new gradient only, which costs a fraction of what a Hessian does."""
+    anchor = here = loss.at_anchor()
+    is_anchored = any(sample.anchor for sample in loss.samples)
+    for prior in priors:
+        move = here.point - anchor.point
+        close = _CLOSE + is_anchored * _SHARE * float(move @ here.hessian @ move)
+        here, mode = _by_gradients(loss, prior, here, close)
+        if mode is None:
+            whole = partial(loss.posterior, prior)
+            found = minimise(whole, here.point, _MOST_STEPS, close, while_convex=True)
+            if not found.converged and not here.hessian.absorbed:
+                loss = loss.convex()
+                found = minimise(partial(loss.posterior, prior), here.point, close=close)
+            here, mode = prior.taken_from(found.expansion), found.expansion.point
+        yield mode
+
+
+def _by_gradients(
+    loss: CorrectedLoss, prior: Prior, here: Quadratic, close: float
+) -> tuple[Quadratic, Vector | None]:
+    """The loss at the lowest point that was reached; and the mode, unless steps became slow."""
+    last = float("inf")
+    while True:
+        posterior = prior.added_to(here)
+        step = posterior.newton_step()
+        decrement = -float(posterior.gradient @ step)
+        if 0 <= decrement < close:
+            return here, here.point + step
+        if not 0 < decrement < _QUICK * last:
+            return here, None
+        there = loss.tangent(here.point + step, here.hessian)
+        if not there.value + prior.value(there.point) < posterior.value:
+            return here, None
+        here, last = there, decrement
