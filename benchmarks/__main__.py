@@ -8,6 +8,7 @@ from benchmarks import (
     category_speed,
     family_accuracy,
     family_speed,
+    inference,
     input_speed,
     linear_accuracy,
     linear_speed,
@@ -24,6 +25,7 @@ from benchmarks import (
     scale,
     scan_cost,
     stores,
+    tuning_speed,
     unkind,
 )
 from benchmarks.harness import CACHE
@@ -44,6 +46,11 @@ STUDIES = {
     "family-accuracy": family_accuracy.accuracy,
     "poisson-speed": family_speed.poisson,
     "multinomial-speed": family_speed.multinomial,
+    "inference-errors": inference.errors,
+    "inference-nets": inference.nets,
+    "inference-choice": inference.choice,
+    "inference-smaller": inference.smaller,
+    "tuning-speed": tuning_speed.speed,
     "linear-speed": linear_speed.speed,
     "linear-nist": linear_accuracy.nist,
     "linear-geppert": linear_accuracy.paper,

@@ -54,7 +54,7 @@ class Net:
     def among(self, rows: np.ndarray) -> Self:
         return replace(self, z=self.z[rows], y=self.y[rows], offset=self.offset[rows])
 
-    def solved(self, l1: float, l2: float, start: np.ndarray | None = None) -> np.ndarray:
+    def solved(self, l1: float, l2: float) -> np.ndarray:
         """The intercept and slopes for ``z``."""
         l2 /= self.target_deviation
         peer = GeneralizedLinearRegressor(
@@ -64,7 +64,6 @@ class Net:
             l1_ratio=l1 / (l1 + l2) if l1 else 0,
             gradient_tol=1e-9,
             max_iter=200,
-            start_params=start,
         ).fit(self.z, self.y, offset=self.offset)
         return np.append(peer.intercept_, peer.coef_)
 
@@ -108,12 +107,12 @@ class Net:
         return distance, int(np.sum(theirs == 0)), int(differs.sum()), sizes[differs].max(initial=0)
 
     def held_out(self, folds: np.ndarray, trials: list[dict[str, Any]]) -> np.ndarray:
-        """Each penalty's mean loss, by a refit without each fold. The heaviest go first."""
+        """Each penalty's mean loss, by refits. They start cold, or else glum stops early."""
         totals = np.zeros(len(trials))
         for fold in np.unique(folds):
-            training, held, theta = self.among(folds != fold), self.among(folds == fold), None
-            for number, trial in reversed(list(enumerate(trials))):
-                theta = training.solved(trial["l1"], trial["l2"] or 1e-12, theta)
+            training, held = self.among(folds != fold), self.among(folds == fold)
+            for number, trial in enumerate(trials):
+                theta = training.solved(trial["l1"], trial["l2"] or 1e-12)
                 totals[number] += held.losses(theta).sum()
         means = totals / len(folds)
         return (np.log(2 * np.pi * means) + 1) / 2 if self.model == "linear" else means

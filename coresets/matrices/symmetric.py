@@ -5,12 +5,13 @@ many levels is *absorbed*: its columns are a ``range``, and the others are the *
 models the range is empty, and the core is the whole matrix.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
 
-from coresets.arrays import Indices, Mask, Matrix, Sparse, Vector, gram
+from coresets.arrays import MOST_NARROW, Indices, Mask, Matrix, Sparse, Vector, gram, whitening
 
 NOTHING = range(0)
 Array = TypeVar("Array", Matrix, Indices, Mask)
@@ -50,6 +51,22 @@ class Symmetric:
 
     def __len__(self) -> int:
         return len(self.core) + len(self.absorbed)
+
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
+        """Tasks ship many of them, so a wide core goes as one triangle, if that loses nothing."""
+        core, others = self.core, (self.border, self.diagonal, self.absorbed)
+        if len(core) <= MOST_NARROW or not np.array_equal(core, core.T):
+            return type(self), (core, *others)
+        return self._of_triangle, (core[np.tri(len(core), dtype=bool)], *others)
+
+    @classmethod
+    def _of_triangle(
+        cls, values: Vector, border: Matrix, diagonal: Vector, absorbed: range
+    ) -> Self:
+        is_lower = np.tri(border.shape[1], dtype=bool)
+        core = np.empty(is_lower.shape)
+        core[is_lower] = core.T[is_lower] = values
+        return cls(core, border, diagonal, absorbed)
 
     def any(self) -> bool:
         return bool(self.core.any() or self.diagonal.any())
@@ -96,6 +113,25 @@ class Symmetric:
         if not self.absorbed:
             return self.core
         return self.core - gram(self.border, inverse_of(self.diagonal))
+
+    def solved(self, v: Vector, among: Mask) -> Vector:
+        """The inverse of some columns' block, times v; and 0 for the others. It is for a single
+        use, at a third of a ``Covariance``'s cost, and leaves the GIL free."""
+        from scipy.linalg import cho_solve
+
+        (core, levels), (of_core, of_levels) = apart(among, self.absorbed), apart(v, self.absorbed)
+        border, inverses = self.border[:, core], inverse_of(self.diagonal) * levels
+        matrix = self.core if core.all() else self.core[core].compress(core, axis=1)
+        matrix = matrix - gram(border, inverses) if self.absorbed else matrix
+        found, rest = np.zeros(len(core)), of_core[core] - (of_levels * inverses) @ border
+        try:
+            # LAPACK's order is the transpose of ours, which for a symmetric matrix spares copies.
+            upper = np.linalg.cholesky(matrix.T).T
+            found[core] = cho_solve((upper, False), rest, check_finite=False)
+        except np.linalg.LinAlgError:
+            root = whitening(matrix)
+            found[core] = root @ (rest @ root)
+        return together(found, inverses * (of_levels - border @ found[core]), self.absorbed)
 
     def rebased(self, change: Sparse, absorbed: range) -> Self:
         """xᵀWx for the columns ``change`` @ x, of which the first is still the intercept."""

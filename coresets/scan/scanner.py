@@ -183,12 +183,12 @@ class Scanner:
     def survey(self, start: Sampled, expanding: Expanding, sampling: Sampling) -> Sampled:
         """A first scan that is anchored at a fit to the rows of ``start``."""
         scan = kinds.SurveyScan(self.reader, start.encoding, expanding, sampling)
-        of_folds = expanding.folds.count * start.encoding.cells
+        of_folds = max(expanding.folds.count - 1, 0) * start.encoding.cells
         survey = self.run("correcting", scan, self._cells(start.encoding, start.size) + of_folds)
         self.check(survey.profile)
         summary = self.summary(survey.profile, survey.sample.coreset())
         encoding = summary.encoding.with_classes_of(survey.encoding)
-        anchor = encoding.converted(survey.anchor, survey.encoding)
+        anchor = encoding.converted(survey.anchor.whole(), survey.encoding)
         size = max(summary.size, start.size)
         return replace(summary, encoding=encoding, anchor=anchor, size=size)
 

@@ -25,7 +25,7 @@ from coresets.scores.anchored import AnchoredScores
 from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import PrioritySample, compress
-from coresets.summaries.quadratic import Anchor
+from coresets.summaries.quadratic import Anchor, Anchors
 from coresets.summaries.reduce import merge_and_reduce
 
 S = TypeVar("S")
@@ -180,18 +180,15 @@ class Expanding:
     point: Vector
     folds: Folds = field(default_factory=Folds)
 
-    def of(self, rows: Coreset, block: Block) -> Anchor:
+    def of(self, rows: Coreset, block: Block) -> Anchors:
         if not self.folds.count:
-            return self.expand(block, self.point)
-        blocks = [block.take(members) for members in self.folds.members(rows)]
-        parts = [self.expand(own, self.point) for own in blocks]
-        folds = (
-            Anchor(part.expansion, totals=part.totals, margins=own.margins)
-            for part, own in zip(parts, blocks, strict=True)
+            return Anchors((self.expand(block, self.point),))
+        blocks = map(block.take, self.folds.members(rows))
+        return Anchors(
+            tuple(replace(self.expand(b, self.point), margins=b.margins) for b in blocks)
         )
-        return replace(self.merge(parts), folds=tuple(folds))
 
-    def merge(self, parts: Sequence[Anchor]) -> Anchor:
+    def merge(self, parts: Sequence[Anchors]) -> Anchors:
         return sum(parts[1:], parts[0])
 
 
@@ -244,7 +241,7 @@ class Survey:
 
     profile: Profile
     encoding: Encoding
-    anchor: Anchor
+    anchor: Anchors
     sample: PrioritySample
 
 

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Mask, Vector, gram, whitening
-from coresets.matrices.symmetric import Symmetric, apart, inverse_of, together
+from coresets.arrays import Vector
 from coresets.summaries.quadratic import Quadratic
 
 # Each step solves one set of coefficients, or lowers the objective on the way to a smaller set.
@@ -58,10 +57,10 @@ def lasso(smooth: Quadratic, rates: Vector) -> Vector:
             break
         signs = np.sign(np.where(is_held, theta, -gradient)) * (rates > 0)
         pull = gradient + rates * signs
-        step = _step_among(here.hessian, pull, is_held | joins)
+        step = -here.hessian.solved(pull, is_held | joins)
         while (backward := joins & (step * signs <= 0)).any():
             joins &= ~backward
-            step = _step_among(here.hessian, pull, is_held | joins)
+            step = -here.hessian.solved(pull, is_held | joins)
         if is_solved and not joins.any():
             break
         there, is_solved = _advanced(here, rates, signs, step)
@@ -88,21 +87,3 @@ def _advanced(here: Quadratic, rates: Vector, signs: Vector, step: Vector) -> tu
 
     lengths = {reaches.min(), *np.maximum(0.5 ** np.arange(8), reaches.min())}
     return min(map(stopped, sorted(lengths)), key=value), False
-
-
-def _step_among(hessian: Symmetric, gradient: Vector, moves: Mask) -> Vector:
-    """Newton's step in some of the coefficients, with any absorbed ones eliminated."""
-    from scipy.linalg import lapack
-
-    core, levels = apart(moves, hessian.absorbed)
-    slopes, own = apart(gradient, hessian.absorbed)
-    border, inverses = hessian.border[:, core], inverse_of(hessian.diagonal) * levels
-    matrix, pull = hessian.core[core][:, core], (own * inverses) @ border - slopes[core]
-    if hessian.absorbed:
-        matrix -= gram(border, inverses)
-    step = np.zeros(len(core))
-    _, step[core], failed_at = lapack.dposv(matrix.T, pull, lower=True)
-    if failed_at:
-        root = whitening(matrix)
-        step[core] = root @ (pull @ root)
-    return together(step, -inverses * (own + border @ step[core]), hessian.absorbed)

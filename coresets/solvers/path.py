@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from coresets.arrays import Vector
+import numpy as np
+
+from coresets.arrays import Vector, is_positive_definite
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
@@ -11,7 +13,7 @@ from coresets.summaries.quadratic import Quadratic
 
 # The squared decrement at which a step is the last: this, and a share of the squared distance from
 # the anchor, since a held-out loss is needed only to a small part of what a penalty adds to it.
-_CLOSE, _SHARE = 0.05, 1e-3
+_CLOSE, _SHARE = 0.01, 3e-4
 # An old Hessian serves while each step cuts the decrement to this share.
 _QUICK = 0.25
 _MOST_STEPS = 40
@@ -26,8 +28,12 @@ def modes(loss: CorrectedLoss, priors: Iterable[Prior]) -> Iterator[Vector]:
         close = _CLOSE + is_anchored * _SHARE * float(move @ here.hessian @ move)
         here, mode = _by_gradients(loss, prior, here, close)
         if mode is None:
+            here = loss.expand(here.point)
+            if is_positive_definite(prior.smooth.added_to(here).hessian.eliminated()):
+                here, mode = _by_gradients(loss, prior, here, close)
+        if mode is None:
             whole = partial(loss.posterior, prior)
-            found = minimise(whole, here.point, _MOST_STEPS, close, while_convex=True)
+            found = minimise(whole, prior.added_to(here), _MOST_STEPS, close, while_convex=True)
             if not found.converged and not here.hessian.absorbed:
                 loss = loss.convex()
                 found = minimise(partial(loss.posterior, prior), here.point, close=close)
@@ -39,10 +45,13 @@ def _by_gradients(
     loss: CorrectedLoss, prior: Prior, here: Quadratic, close: float
 ) -> tuple[Quadratic, Vector | None]:
     """The loss at the lowest point that was reached; and the mode, unless steps became slow."""
-    last = float("inf")
+    last, every = np.inf, np.ones(len(here.point), bool)
     while True:
         posterior = prior.added_to(here)
-        step = posterior.newton_step()
+        if prior.rates is None:
+            step = -posterior.hessian.solved(posterior.gradient, every)
+        else:
+            step = posterior.newton_step()
         decrement = -float(posterior.gradient @ step)
         if 0 <= decrement < close:
             return here, here.point + step

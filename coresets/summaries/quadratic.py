@@ -1,7 +1,7 @@
 """Expansions of a loss around a point, and the corrections that are made from them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple, Self
 
@@ -148,7 +148,7 @@ class Anchor:
         names = "expansion", "scatter", "totals", "squares", "margins"
         pairs = {name: (getattr(self, name), getattr(other, name)) for name in names}
         sums = {name: a + b for name, (a, b) in pairs.items() if a is not None and b is not None}
-        return type(self)(**sums, folds=tuple(map(add, self.folds, other.folds)))
+        return type(self)(**sums)
 
     def __mul__(self, factor: float) -> Self:
         """That of a multiple of the loss. The folds stay as they are."""
@@ -171,6 +171,25 @@ class Anchor:
             margins=None if self.margins is None else self.margins @ change.forward.T,
             folds=tuple(fold.rebased(change) for fold in self.folds),
         )
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """Those of each fold, or one of all rows, while a scan sums them."""
+
+    each: tuple[Anchor, ...]
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(tuple(map(add, self.each, other.each)))
+
+    def rebased(self, change: Change) -> Self:
+        return type(self)(tuple(own.rebased(change) for own in self.each))
+
+    def whole(self) -> Anchor:
+        if len(self.each) == 1:
+            return self.each[0]
+        folds = tuple(replace(own, scatter=None, squares=None) for own in self.each)
+        return replace(reduce(add, self.each), margins=None, folds=folds)
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,8 @@ class Anchoring:
                 drawn, is_drawn_at_anchor = summary.coreset, False
             else:
                 both = Both(*at._aggregators(summary, point, prior))
-                exact, chosen = yield Request("correcting", both, summary.size, 1 + self.folds)
+                sums, chosen = yield Request("correcting", both, summary.size, self.folds or 1)
+                exact = sums.whole()
                 drawn, is_drawn_at_anchor, error = chosen.coreset(), True, 0
 
             # The exact loss guards the step. After a bad one the old anchor stays, and the next
@@ -239,13 +240,13 @@ class Anchoring:
             # Not under the prior that was asked for, since a refit may take a weaker one.
             error = sample.curvature_error(WEAK.around(point).added_to(carried))
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
-                tangent = yield Request("measuring", Expanding(family.tangent, point))
+                tangent = (yield Request("measuring", Expanding(family.tangent, point))).whole()
                 expansion = replace(tangent.expansion, hessian=carried.hessian)
                 return replace(
                     tangent, expansion=expansion, totals=last.totals, folds=last.folds
                 ), error
         expanding = Expanding(self._summing(summary), encoding.restated(point, summary.fitted))
-        return replace((yield Request("measuring", expanding)), folds=last.folds), 0
+        return replace((yield Request("measuring", expanding)).whole(), folds=last.folds), 0
 
     def _squares(self, summary: Sampled) -> bool:
         """Whether scans sum what robust errors need."""

@@ -210,7 +210,7 @@ class Glm(Model[O, Sampled]):
         if exact or summary.is_whole_table or scanner is None or not scanner.may_scan:
             return solution, exact
         expanding = Expanding(self.family.anchor, solution.mode.point)
-        found = scanner.aggregate("measuring", expanding, summary.fitted)
+        found = scanner.aggregate("measuring", expanding, summary.fitted).whole()
         return replace(solution, scatter=found.scatter), solution.objective.scaled(found).expansion
 
     def _accuracy(self, solution: Solution, exact: Quadratic | None) -> Accuracy:

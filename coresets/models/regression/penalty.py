@@ -59,23 +59,24 @@ class Penalising:
         curvature = float(np.median(diagonal[is_slope] / sizes[is_slope] ** 2)) / self.strength
         steepest = float(np.max(np.abs(null_gradient[is_slope]) / sizes[is_slope])) / self.strength
         noise = (abs(curvature) * variance / self.strength) ** 0.5
-        lassos = _spaced(noise / 100, 1.05 * max(steepest, noise))
+        lassos = _spaced(noise / 100, max(steepest, noise))
         if l1 == "auto" and l2 == "auto":
             mixed = ((own, own * (1 - mix) / mix) for mix in _MIXES for own in lassos)
             return [Penalty(lasso, _rounded(ridge)) for lasso, ridge in mixed]
         if l1 == "auto":
             return [Penalty(lasso, float(l2)) for lasso in lassos]
         lightest = variance / (100 * self.strength * self.deviation)
-        return [Penalty(l1, ridge) for ridge in _spaced(lightest, 30 * curvature * self.deviation)]
+        return [Penalty(l1, ridge) for ridge in _spaced(lightest, 10 * curvature * self.deviation)]
 
     def _by_coefficient(self, of_intercept: float) -> Vector:
         return np.tile(np.append(of_intercept, self.sizes), self.predictors)
 
 
 def _spaced(lightest: float, heaviest: float) -> list[float]:
-    heaviest = max(heaviest, 1e-100)
-    lightest = min(max(lightest, 1e-12 * heaviest), 1e-3 * heaviest)
-    return list(map(_rounded, np.geomspace(lightest, heaviest, PATH_LENGTH)))
+    """The ends go out to half powers of ten, so that similar tables get the same path."""
+    top = np.ceil(2 * np.log10(max(heaviest, 1e-100))) / 2
+    bottom = np.clip(np.floor(2 * np.log10(max(lightest, 1e-200))) / 2, top - 12, top - 3)
+    return list(map(_rounded, np.logspace(bottom, top, PATH_LENGTH)))
 
 
 def _rounded(value: float) -> float:

@@ -78,10 +78,11 @@ def test_the_table_and_the_statistics(tmp_path, model, is_whole):
     assert not record["statistics"]["estimated"]
     assert_allclose(table.z, np.ravel(theirs.result.tvalues.T), rtol=0.005, atol=0.01)
     assert_allclose(table.p_value, np.ravel(theirs.result.pvalues.T), rtol=0.01, atol=1e-3)
-    if model != "multinomial":
-        assert table.loc["age"].dropna().to_dict() == record["coefficients"]["age"] | (
-            {} if model == "linear" else {"prior_scale": table.prior_scale["age"]}
-        ) or np.isnan(table.prior_scale["age"])
+    entries = record["coefficients"]
+    name, entry = (
+        ("full: age", entries["full"]["age"]) if "classes" in record else ("age", entries["age"])
+    )
+    assert table.loc[name].replace(np.nan, None).to_dict() == entry
 
 
 def test_least_squares_has_t_and_f_tests():
@@ -264,7 +265,7 @@ def test_a_level_that_only_the_prior_settles_keeps_a_wide_robust_error():
 
 
 def test_few_clusters_draw_warnings_and_test_no_long_term():
-    with pytest.warns(UserWarning, match="only 4 clusters|is a single cluster") as caught:
+    with pytest.warns(UserWarning, match=r"only 4 clusters|is a single cluster") as caught:
         ours = fit("linear", TABLE, target="cost", features="age,city,cover", cluster="city")
     assert len(caught) == 2
     assert ours.to_dict()["terms"]["age"]["p_value"] > 0
@@ -332,7 +333,7 @@ class TestSmallerModels:
         more = merge(tmp_path / "small").update(policies(3000, seed=1))
         assert fit("poisson", more).names == ["(intercept)", *FEATURES[:3]]
         other = summarize("poisson", policies(3000, seed=1), **options("poisson"))
-        with pytest.raises(InputError, match="Give `?exclude"):
+        with pytest.raises(InputError, match="Give `exclude`"):
             merge(tmp_path / "small", other)
 
     @pytest.mark.parametrize(

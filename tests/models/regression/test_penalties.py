@@ -169,7 +169,7 @@ def test_the_curve_is_that_of_refits_and_the_choice_is_settled(model, name):
     assert (np.abs(found - true) < 4 * noises + 0.01 * (true - true.min()) + 3e-5).all()
     assert true[trials.index(best)] < true.min() + 0.02 * best["std_error"]
     assert (len(trials), record["folds"], found.min()) == (20, 5, best["held_out_loss"])
-    assert 0 < trials.index(best) < 19
+    assert true[-1] > true.min() + best["std_error"]
     assert net(model).compared(ours, best["l1"], best["l2"])[0] < 0.05
     assert record["accuracy"]["converged"]
     assert record["scans"] <= fit(model, TABLE, **options(model)).to_dict()["scans"] + 1
@@ -202,7 +202,7 @@ def test_without_auto_it_gives_the_held_out_loss_from_the_same_scans(monkeypatch
 )
 def test_the_loss_and_its_error_are_the_likelihoods_fold_by_fold(model, roles):
     features, own = (
-        ["age", "member", "city"],
+        ["age", "member", "noise0"],
         folds_of(model, TABLE, len(TABLE), 3, **roles, features="age"),
     )
     ours = fit(model, TABLE, **roles, features=features, prior="flat", cv=3, size=2000)
@@ -283,7 +283,7 @@ def test_a_ridge_is_chosen_for_very_many_levels():
 
 def test_a_grid_shares_its_scans():
     grid = [{"l1": l1, "l2": l2} for l1 in (0, 0.003, 0.03) for l2 in (0.001, 0.1)]
-    given, rows = jobs.arguments(TABLE, options("logistic", model="logistic"))
+    given, rows = jobs.arguments(TABLE, options("logistic") | {"model": "logistic"})
     fits, alone = (
         jobs.fit_each(given, grid, rows),
         [fit("logistic", TABLE, **options("logistic", **own)) for own in grid],
