@@ -41,6 +41,7 @@ class Net:
     y: np.ndarray
     offset: np.ndarray
     target_deviation: float
+    copies: np.ndarray | None = None
 
     @classmethod
     def of(cls, model: str, x: pd.DataFrame, y: Any, offset: Any = 0) -> Self:
@@ -52,7 +53,13 @@ class Net:
         )
 
     def among(self, rows: np.ndarray) -> Self:
-        return replace(self, z=self.z[rows], y=self.y[rows], offset=self.offset[rows])
+        """With each distinct one once, and its number of ``copies``."""
+        places = np.flatnonzero(rows)
+        values = pd.DataFrame(np.column_stack([self.z[rows], self.y[rows], self.offset[rows]]))
+        hashes = pd.util.hash_pandas_object(values, index=False)
+        _, firsts, copies = np.unique(hashes, return_index=True, return_counts=True)
+        own = {name: getattr(self, name)[places[firsts]] for name in ("z", "y", "offset")}
+        return replace(self, **own, copies=copies.astype(float))
 
     def solved(self, l1: float, l2: float) -> np.ndarray:
         """The intercept and slopes for ``z``."""
@@ -62,9 +69,9 @@ class Net:
             link="log" if self.model in ("gamma", "tweedie") else "auto",
             alpha=l1 + l2,
             l1_ratio=l1 / (l1 + l2) if l1 else 0,
-            gradient_tol=1e-9,
-            max_iter=200,
-        ).fit(self.z, self.y, offset=self.offset)
+            gradient_tol=1e-7,
+            max_iter=50,
+        ).fit(self.z, self.y, self.copies, self.offset)
         return np.append(peer.intercept_, peer.coef_)
 
     def standardised(self, fit: Any) -> np.ndarray:
@@ -113,7 +120,7 @@ class Net:
             training, held = self.among(folds != fold), self.among(folds == fold)
             for number, trial in enumerate(trials):
                 theta = training.solved(trial["l1"], trial["l2"] or 1e-12)
-                totals[number] += held.losses(theta).sum()
+                totals[number] += held.copies @ held.losses(theta)
         means = totals / len(folds)
         return (np.log(2 * np.pi * means) + 1) / 2 if self.model == "linear" else means
 

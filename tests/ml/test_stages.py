@@ -88,6 +88,21 @@ def test_a_pipeline_on_flights_predicts_as_mllibs_does(framed, tmp_path):
             ]
         ),
         ("LinearRegression", {"regParam": 0.3, "weightCol": "w"}),
+        ("LinearRegression", {"regParam": 0.05, "elasticNetParam": 0.5, "tol": 1e-12}),
+        (
+            "LinearRegression",
+            {
+                "regParam": 0.05,
+                "elasticNetParam": 1,
+                "tol": 1e-12,
+                "fitIntercept": False,
+                "featuresCol": "x",
+            },
+        ),
+        (
+            "LogisticRegression",
+            {"regParam": 0.1, "elasticNetParam": 0.6, "weightCol": "w", "tol": 1e-10},
+        ),
         ("LinearRegression", {"weightCol": "share"}),
         ("LinearRegression", {"fitIntercept": False, "featuresCol": "x", "elasticNetParam": 0.5}),
     ],
@@ -99,7 +114,10 @@ def test_parameters_mean_what_they_do_in_mllib(rows, name, parameters):
 
     peer = getattr(regression, name, None) or getattr(classification, name)
     ours, theirs = (kind(**parameters).fit(rows) for kind in (getattr(ml, name), peer))
-    np.testing.assert_allclose(ours.coefficients, theirs.coefficients, rtol=2e-4, atol=1e-12)
+    # MLlib's deviations divide by n − 1, which shows in a slope that the lasso has nearly taken.
+    is_delicate = name == "LogisticRegression" and "elasticNetParam" in parameters
+    tolerance = 3e-3 if is_delicate else 2e-4
+    np.testing.assert_allclose(ours.coefficients, theirs.coefficients, rtol=tolerance, atol=1e-12)
     vectors = [row[0] for row in rows.select(ours.getFeaturesCol()).head(20)]
     assert list(map(ours.predict, vectors)) == pytest.approx(
         list(map(theirs.predict, vectors)), rel=1e-5, abs=1e-3
@@ -108,7 +126,10 @@ def test_parameters_mean_what_they_do_in_mllib(rows, name, parameters):
     assert np.abs(np.subtract(*predictions)).mean() < 1e-3
 
 
-@pytest.mark.parametrize("parameters", [{}, {"family": "multinomial", "regParam": 0.05}])
+@pytest.mark.parametrize(
+    "parameters",
+    [{}, {"family": "multinomial", "regParam": 0.05}, {"regParam": 0.03, "elasticNetParam": 0.7}],
+)
 def test_many_classes_mean_what_they_do_in_mllib(rows, parameters):
     from pyspark.ml import classification
 
@@ -127,6 +148,57 @@ def test_a_link_that_is_not_ours_is_refused_and_not_replaced(rows):
 
     with pytest.raises(ValueError, match="gamma family with the inverse link"):
         ml.GeneralizedLinearRegression(family="gamma", labelCol="cost").fit(rows)
+
+
+def test_the_models_offer_the_tests_that_mllibs_summaries_do(rows):
+    from pyspark.ml import regression
+
+    from coresets import ml
+
+    binomial = regression.GeneralizedLinearRegression(family="binomial", featuresCol="x", tol=1e-10)
+    for ours, theirs in (
+        (ml.LogisticRegression(featuresCol="x"), binomial),
+        (ml.LinearRegression(featuresCol="x"), regression.LinearRegression(featuresCol="x")),
+    ):
+        model, summary = ours.fit(rows), theirs.fit(rows).summary
+        for name in ("coefficientStandardErrors", "tValues", "pValues"):
+            assert getattr(model, name) == pytest.approx(getattr(summary, name), rel=1e-3)
+    with_constants = ml.LogisticRegression().fit(rows).pValues
+    assert np.isnan(with_constants).tolist() == [True, False, True, False, False, False]
+    assert np.isnan(ml.LogisticRegression(regParam=0.01, elasticNetParam=1).fit(rows).pValues).all()
+    two = ml.LogisticRegression(featuresCol="x", family="multinomial").fit(rows)
+    z = np.array(binomial.fit(rows).summary.tValues)
+    np.testing.assert_allclose(two.tValues, [-z, z], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("LogisticRegression", {}),
+        ("LinearRegression", {}),
+        ("GeneralizedLinearRegression", {"family": "poisson", "labelCol": "claims"}),
+    ],
+)
+def test_a_grid_is_fitted_from_shared_scans(rows, monkeypatch, name, settings):
+    from pyspark.ml import tuning
+
+    from coresets import ml
+    from coresets.scan.scanner import Scanner
+
+    stage, scans, run = getattr(ml, name)(**settings), [], Scanner.run
+    grid = tuning.ParamGridBuilder().addGrid(stage.regParam, [0, 0.01, 0.1])
+    if stage.hasParam("elasticNetParam"):
+        grid = grid.addGrid(stage.elasticNetParam, [0, 0.5])
+    maps = [*grid.build(), {stage.featuresCol: "x"}]
+    monkeypatch.setattr(Scanner, "run", lambda *work: scans.append(work[1]) or run(*work))
+    models = dict(stage.fitMultiple(rows, maps))
+    shared, alone = len(scans), stage.fit(rows, maps[-2])
+    assert shared == len(scans) - shared + 1
+    np.testing.assert_allclose(models[len(maps) - 2].coefficients, alone.coefficients, rtol=1e-9)
+    assert [models[n].getRegParam() for n in range(len(maps))] == [
+        m.get(stage.regParam, 0) for m in maps
+    ]
+    assert (models[0].numFeatures, models[len(maps) - 1].numFeatures) == (5, 2)
 
 
 def test_cross_validation_and_its_saving(rows, tmp_path):
@@ -182,7 +254,7 @@ def test_a_coreset_feeds_any_learner_and_then_lets_every_row_through(rows, tmp_p
 @pytest.mark.parametrize(
     "parameters",
     [
-        {"regParam": 0.1, "elasticNetParam": 0.5},
+        {"regParam": 0.1, "elasticNetParam": 1.5},
         {"regParam": 0.1, "standardization": False},
         {"fitIntercept": False},
         {"family": "ordinal"},

@@ -19,7 +19,7 @@ from pandas.testing import assert_frame_equal
 from benchmarks.reference import column
 from coresets import fit, load, merge, summarize
 from coresets.summaries.sketches import PROJECTIONS
-from tests.tables import assert_same_fit, blobs, homes, people, visits, write_parts
+from tests.tables import assert_same_fit, blobs, homes, people, policies, visits, write_parts
 
 STORED = Path(__file__).parents[1] / "stored"
 versions = pytest.mark.parametrize("version", ["1", "2", "3"])
@@ -236,3 +236,21 @@ def test_a_family_or_formula_scores_as_it_did_refits_and_takes_more_rows(model):
         fit(model, more).to_dict()["rows"]
         == old.to_dict()["rows"] + old.evaluate(rows[:300])["rows"]
     )
+
+
+@pytest.mark.parametrize("name", ["lasso", "robust", "smaller"])
+def test_folds_squares_and_features_left_out_are_still_there(name):
+    old, rows = load(STORED / "5" / name), policies(300, seed=1)
+    then, expected = (
+        old.to_dict(),
+        json.loads((STORED / "5" / "predictions.json").read_text())[name],
+    )
+    np.testing.assert_allclose(old.predict(rows[:4]), expected, rtol=1e-9)
+    new = fit(then["model"], old, l1=then["prior"].get("l1"))
+    assert_frame_equal(new.table(), old.table(), rtol=1e-5)
+    assert new.to_dict()["statistics"] == pytest.approx(then["statistics"])
+    before, now = (next(t for t in r["selection"] if t["chosen"]) for r in (then, new.to_dict()))
+    assert now["held_out_loss"] == pytest.approx(
+        before["held_out_loss"], abs=0.01 * now["std_error"]
+    )
+    assert fit(then["model"], merge(old).update(rows)).names == old.names

@@ -153,7 +153,7 @@ class Anchoring:
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
             if expected <= self.tolerance and prior is not WEAK and is_drawn_at_anchor:
-                if not self.measures and scanner.stops_when_close:
+                if not self.measures:
                     break
                 exact, error = yield from at._measure(summary, loss, point)
                 drawn, is_drawn_at_anchor = summary.coreset, False

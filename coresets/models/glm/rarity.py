@@ -104,7 +104,9 @@ def separation_warnings(separating: list[str], summary: Summary) -> Iterator[str
 def skew_notices(solution: Solution) -> Iterator[str]:
     summary, skews = solution.summary, _skews(solution)
     if worst := listing(sorted(skews, key=lambda name: -skews[name]), most=20):
-        remedy = "--min-count" if summary.fitted.absorbed else "--posterior mcmc"
+        remedy = (
+            "--min-count" if summary.fitted.absorbed or solution.sandwich else "--posterior mcmc"
+        )
         cause = "One class is so rare" if has_classes(summary) else "The counts are so small"
         yield (
             f"{cause} for {worst} that the posterior is skewed, and these symmetric intervals do "

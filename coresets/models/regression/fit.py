@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from coresets.arrays import Matrix, Vector
 from coresets.errors import InputError
 from coresets.fits.files import Details
@@ -64,13 +66,15 @@ class RegressionFit(Fit[R, P, Estimates]):
 
     def table(self) -> Any:
         """The coefficients as a pandas DataFrame: a row by name, and a column by ``model.json``'s
-        key. A multinomial's names have the class first, as in "JFK: hour"."""
+        key. What is null there is NaN. A multinomial's names start with the class."""
         try:
             import pandas as pd
         except ImportError:
             raise InputError("A table needs pandas. Install it, or use to_dict().") from None
-        coefficients = self._coefficients
-        return pd.DataFrame(coefficients.columns, pd.Index(coefficients.names, name="name"))
+        table = pd.DataFrame(
+            self._coefficients.columns, pd.Index(self._coefficients.names, name="name")
+        )
+        return table.where(np.isfinite(table))
 
     @property
     def _coefficients(self) -> Coefficients:

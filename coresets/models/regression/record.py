@@ -97,9 +97,10 @@ class RegressionRecord(Record, frozen=True):
         if self.errors == "clustered":
             yield line(f"Errors:  clustered by {self.cluster}, in {self.clusters:,} clusters")
         if self.errors == "withheld":
-            is_checked = self.accuracy.converged
-            checked = "and all rows bear that out" if is_checked else "by the summary's estimate"
-            yield line(f"Zeros:   {self.zeros:,} of the coefficients, {checked}")
+            checked = (
+                "checked on all rows" if self.accuracy.converged else "by the summary's estimate"
+            )
+            yield line(f"Zeros:   {self.zeros or 'none'} of the slopes, {checked}")
             yield line("Errors:  withheld, since the same rows have chosen the coefficients")
 
 
