@@ -47,6 +47,7 @@ STUDIES = {
     "poisson-speed": family_speed.poisson,
     "multinomial-speed": family_speed.multinomial,
     "inference-errors": inference.errors,
+    "inference-clusters": inference.many_clusters,
     "inference-nets": inference.nets,
     "inference-choice": inference.choice,
     "inference-smaller": inference.smaller,

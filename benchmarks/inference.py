@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.datasets import DATA, TASKS
 from benchmarks.families import Full, indicators, robust
-from benchmarks.harness import CACHE, has_data, print_table, written
+from benchmarks.harness import CACHE, has_data, print_table, timed_fit, written
 from benchmarks.penalised import Net, folds_of
 from coresets import api
 
@@ -193,3 +193,20 @@ def _smaller(problem: Problem) -> Iterator[list[object]]:
             f"{terms[term]['statistic']:,.0f}",
         )
         yield [problem.name, problem.model, term, statistic, reported, full.distance(fit)]
+
+
+def many_clusters() -> None:
+    """A linear fit on Spark, whose clusters are strewn over all its files."""
+    rng, rows, count = np.random.default_rng(0), 4_000_000, 1_000_000
+    header, results = ["Numbers", "Clusters", "Scans", "Seconds", "Largest Python process, MB"], []
+    for width in (10, 50):
+        codes = rng.permutation(rows) % count
+        table = pd.DataFrame(rng.standard_normal((rows, width), np.float32)).add_prefix("x")
+        table["x0"] += rng.standard_normal(count, np.float32)[codes]
+        y = table.x0 + rng.standard_normal(count)[codes] + rng.standard_normal(rows)
+        source = written("inference", table.assign(y=y, id=np.char.add("c", codes.astype(str))), 8)
+        run = timed_fit("linear", source, "--target=y", "--cluster=id")
+        full = Full.of("linear", indicators(table), y, errors=robust(pd.Series(codes)))
+        found = f"{run.result['clusters']:,}", run.passes, run.seconds, round(run.python_mb)
+        results.append([width, *found, 100 * full.error_gap(api.load(CACHE / "fit"))])
+    print_table(f"Clustered errors of {rows:,} rows", [*header, "% off statsmodels"], results)

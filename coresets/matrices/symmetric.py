@@ -96,6 +96,9 @@ class Symmetric:
 
     __rmatmul__ = __matmul__
 
+    def whole_diagonal(self) -> Vector:
+        return together(np.diag(self.core).copy(), self.diagonal, self.absorbed)
+
     def plus_diagonal(self, values: Vector) -> Self:
         (own, levels), core = apart(values, self.absorbed), self.core.copy()
         core[np.diag_indices_from(core)] += own

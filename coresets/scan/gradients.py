@@ -30,19 +30,20 @@ class Squaring:
 
 @dataclass(frozen=True)
 class Clustering:
-    """Sums those gradients by the ``column``, for the clusters from the ``first`` hash on."""
+    """Sums those gradients by the ``column``, for its hashes from ``first`` to ``last``."""
 
     slopes: Slopes
     column: str
-    first: int = 0
+    first: int
+    last: int
 
     def of(self, rows: Coreset, block: Block) -> Clusters:
         hashes = cluster_hashes(rows.rows[self.column])
         slopes, x = block.weight * self.slopes(rows, block), block.x
-        if self.first:
-            due = np.flatnonzero(hashes >= np.uint64(self.first))
+        due = np.flatnonzero((hashes >= np.uint64(self.first)) & (hashes <= np.uint64(self.last)))
+        if len(due) < len(hashes):
             hashes, slopes, x = hashes[due], slopes[..., due], x[due]
-        return Clusters.of(hashes, x.row_gradients(slopes))
+        return Clusters.of(hashes, x.row_gradients(slopes), self.last)
 
     def merge(self, parts: Sequence[Clusters]) -> Clusters:
         return Clusters.merge(parts)

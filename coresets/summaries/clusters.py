@@ -12,7 +12,7 @@ import numpy as np
 
 from coresets.arrays import Ids, Sparse
 
-MOST_VALUES = 32_000_000
+MOST_VALUES = 12_000_000
 ALL = 2**64 - 1
 
 
@@ -23,10 +23,10 @@ class Clusters:
 
     hashes: Ids
     sums: Sparse
-    last: int = ALL
+    last: int
 
     @classmethod
-    def of(cls, hashes: Ids, gradients: Sparse, last: int = ALL) -> Self:
+    def of(cls, hashes: Ids, gradients: Sparse, last: int) -> Self:
         """From rows, of which many may have one hash."""
         from scipy.sparse import csr_array
 

@@ -19,6 +19,7 @@ from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.solvers.loss import expand
 from coresets.solvers.newton import minimise
+from coresets.solvers.prior import WEAK
 
 _MOST_ROUNDS = 3
 
@@ -31,9 +32,10 @@ def validated(solution: Solution, count: int) -> list[Trial]:
         trials = validation.trials([penalty], objective.penalising(summary).prior)
     else:
         # The other folds may lack a level, or be separated, where all rows are not.
-        is_flat, prior = stated.family == "flat", solution.prior
-        proper = prior.around(solution.mode.point) if is_flat else prior
-        trials = validation.trials([Penalty(0, 0)], lambda *_: proper)
+        prior, typical = solution.prior, solution.loss.columns.typical
+        if stated.family == "flat":
+            prior = WEAK.stretched(1 / typical).around(solution.mode.point)
+        trials = validation.trials([Penalty(0, 0)], lambda *_: prior)
     return with_choice(trials, trials[0].penalty)
 
 

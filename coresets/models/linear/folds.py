@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -12,11 +13,10 @@ from coresets.models.linear.options import LinearOptions
 from coresets.models.linear.solution import Regression
 from coresets.models.regression.penalty import Penalty
 from coresets.models.regression.validation import Trial, best_of, check_folds, with_choice
-from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic
 
-# The other folds may lack a level that all rows have. A prior of this scale then leaves it at 0.
-_FAINT = Prior("normal", 1e3)
+# The other folds may lack a level that all rows have. A ridge of this share then leaves it at 0.
+_FAINT = 1e-11
 
 
 def validated(regression: Regression, options: LinearOptions, is_clustered: bool) -> list[Trial]:
@@ -38,7 +38,7 @@ def validated(regression: Regression, options: LinearOptions, is_clustered: bool
 def _path(regression: Regression, options: LinearOptions) -> list[Penalty]:
     loss, start = regression.loss, np.zeros(regression.features.width)
     start[0] = -loss.gradient[0] / loss.hessian.core[0, 0]
-    least = loss.at(_FAINT.added_to(loss).newton_step()).value
+    least = loss.at(_steadied(loss, regression).newton_step()).value
     variance = 2 * max(least, 0) / regression.total_weight
     at_null = loss.at(start).gradient
     return regression.penalising.path(options.l1, options.l2, at_null, loss.hessian, variance)
@@ -57,10 +57,19 @@ def _held_out(
         if any(penalty):
             posterior = regression.penalising.prior(penalty, share).added_to(training)
         else:
-            posterior = _FAINT.added_to(training + regression.of_prior)
+            posterior = _steadied(training + regression.of_prior, regression)
         training = training.at(training.point + posterior.newton_step())
         squares.append(2 * held.at(training.point).value)
     return squares
+
+
+def _steadied(loss: Quadratic, regression: Regression) -> Quadratic:
+    """A number's ridge is a share of its own squares, which a fold without its far rows needs. An
+    absent level's squares are only rounding, so its ridge is a share of the rows' weight."""
+    sizes = loss.hessian.whole_diagonal()
+    for term in regression.features.categories:
+        sizes[regression.features.spans[term.column]] = sizes[0]
+    return replace(loss, hessian=loss.hessian.plus_diagonal(_FAINT * np.append(0, sizes[1:])))
 
 
 def _gaussian(penalty: Penalty, squares: Vector, weights: Vector) -> Trial:

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from coresets.arrays import Vector
-from coresets.matrices.symmetric import Symmetric, together
+from coresets.errors import InputError
+from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.prior import Prior
 
 Asked = float | Literal["auto"]
@@ -53,9 +54,11 @@ class Penalising:
         the Hessian. The lightest lasso moves a slope by about a hundredth of its standard error,
         and the lightest ridge is a prior of scale 10.
         """
+        if not len(self.sizes):
+            raise InputError("Every feature is constant, so no penalty matters. Check --features.")
         sizes = self._by_coefficient(0)
         is_slope = sizes > 0
-        diagonal = together(np.diag(hessian.core), hessian.diagonal, hessian.absorbed)
+        diagonal = hessian.whole_diagonal()
         curvature = float(np.median(diagonal[is_slope] / sizes[is_slope] ** 2)) / self.strength
         steepest = float(np.max(np.abs(null_gradient[is_slope]) / sizes[is_slope])) / self.strength
         noise = (abs(curvature) * variance / self.strength) ** 0.5

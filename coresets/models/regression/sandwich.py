@@ -92,11 +92,14 @@ class Residuals:
         return Sandwich(bread.around(squares * factor + bread.centred(of_prior)), groups)
 
     def _by_cluster(self, bread: Covariance, column: str) -> tuple[Symmetric, int]:
-        squares, count, first = Symmetric.zero(len(bread), bread.absorbed), 0, 0
+        """Hashes are spread evenly, so the first scan shows how many each further one can take."""
+        squares, count = Symmetric.zero(len(bread), bread.absorbed), 0
+        first, reach = 0, clusters.ALL
         while first <= clusters.ALL:
-            work = Clustering(self.slopes, column, first)
+            work = Clustering(self.slopes, column, first, min(first + reach, clusters.ALL))
             found = self._summed("clustering", work, 2 * clusters.MOST_VALUES)
             squares += bread.centred_squares(found.sums)
+            reach = reach if first else found.last
             count, first = count + len(found.hashes), found.last + 1
         if count < 2:
             raise InputError(f"Column {column!r} has one value only. Choose another --cluster.")

@@ -169,7 +169,7 @@ def test_the_curve_is_that_of_refits_and_the_choice_is_settled(model, name):
     assert (np.abs(found - true) < 4 * noises + 0.01 * (true - true.min()) + 3e-5).all()
     assert true[trials.index(best)] < true.min() + 0.02 * best["std_error"]
     assert (len(trials), record["folds"], found.min()) == (20, 5, best["held_out_loss"])
-    assert true[-1] > true.min() + best["std_error"]
+    assert true[-1] > true.min() + 0.03
     assert net(model).compared(ours, best["l1"], best["l2"])[0] < 0.05
     assert record["accuracy"]["converged"]
     assert record["scans"] <= fit(model, TABLE, **options(model)).to_dict()["scans"] + 1
@@ -195,6 +195,31 @@ def test_without_auto_it_gives_the_held_out_loss_from_the_same_scans(monkeypatch
     assert trial["held_out_loss"] == pytest.approx(
         net(model).held_out(folds(model, 4), [trial])[0], abs=3e-5
     )
+
+
+@pytest.mark.parametrize("model", ["linear", "logistic"])
+def test_a_far_value_and_a_lone_level_are_held_out_like_any_other(model):
+    rows = TABLE[:3000].astype({"age": float})
+    rows.loc[17, ["age", "lapsed"]], rows.loc[:1, "city"], rows.loc[:1, "lapsed"] = (
+        (1e9, 1),
+        "Solo",
+        [0, 1],
+    )
+    asked = ROLES[model] | {"features": ["age", "city"]}
+    own, x, y = (
+        folds_of(model, rows, 3000, 3, **asked),
+        indicators(rows[["age", "city"]]),
+        rows[asked["target"]],
+    )
+    held, others = own == own[17], x[own != own[17]]
+    slope = Full.of(model, others.loc[:, others.any()], y[~held]).estimates[1]
+    [trial] = fit(model, rows, **asked, prior="flat", cv=3).to_dict()["selection"]
+    far = (
+        np.log(2 * np.pi * np.e * (1e9 * slope) ** 2 / 3000) / 2
+        if model == "linear"
+        else -1e9 * slope / 3000
+    )
+    assert trial["held_out_loss"] == pytest.approx(far, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -318,6 +343,7 @@ def test_a_nightly_window_chooses_its_penalty_and_still_gates(coresets, tmp_path
         ("logistic", {"cv": 5, "method": "lewis"}, "Cross-validation needs"),
         ("logistic", {"cv": 5, "cluster": "member"}, "too few clusters"),
         ("linear", {"l2": "auto", "method": "srht"}, "Cross-validation needs"),
+        ("linear", {"l1": "auto", "features": "member", "where": "member"}, "is constant"),
         ("linear", {"l1": 1, "draws": 100}, "no posterior"),
     ],
 )
