@@ -149,7 +149,7 @@ def choice() -> None:
     header = ["Data", "Model", "Path", "Scans, plain and auto", "Chosen", "Best"]
     header += ["True loss above the best", "Curve off at the choice", "Curve off at worst"]
     rows = (row for problem in (*_flights(), *_motor(), *_kdd()) for row in _choice(problem))
-    print_table("Five folds beside glum's 100 refits, in standard errors", header, rows)
+    print_table("Five folds beside 100 refits to all their rows, in standard errors", header, rows)
 
 
 def _choice(problem: Problem) -> Iterator[list[object]]:

@@ -1,4 +1,4 @@
-"""Elastic nets of all rows by glum, and their true held-out losses."""
+"""Elastic nets of all rows by glum, and their true held-out losses by refits."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,12 +8,20 @@ import numpy as np
 import pandas as pd
 from glum import GeneralizedLinearRegressor, TweedieDistribution
 from scipy import stats
+from scipy.optimize import lsq_linear
+from scipy.special import expit, gammaln
 
 from benchmarks.families import INTERCEPT
 from coresets import api
 from coresets.data.folds import Folds
 
 _FAMILIES = {"linear": "normal", "logistic": "binomial", "tweedie": TweedieDistribution(1.5)}
+# A predictor's mean and variance.
+_MOMENTS = {
+    "linear": lambda predictor: (predictor, 1),
+    "logistic": lambda predictor: (expit(predictor), expit(predictor) * expit(-predictor)),
+    "poisson": lambda predictor: (np.exp(predictor),) * 2,
+}
 
 
 def folds_of(
@@ -69,9 +77,9 @@ class Net:
             link="log" if self.model in ("gamma", "tweedie") else "auto",
             alpha=l1 + l2,
             l1_ratio=l1 / (l1 + l2) if l1 else 0,
-            gradient_tol=1e-7,
-            max_iter=50,
-        ).fit(self.z, self.y, self.copies, self.offset)
+            gradient_tol=1e-9,
+            max_iter=200,
+        ).fit(self.z, self.y, offset=self.offset)
         return np.append(peer.intercept_, peer.coef_)
 
     def standardised(self, fit: Any) -> np.ndarray:
@@ -85,7 +93,7 @@ class Net:
         if self.model == "linear":
             return (y - predictor) ** 2
         if self.model == "poisson":
-            return -stats.poisson.logpmf(y, np.exp(predictor))
+            return np.exp(predictor) - y * predictor + gammaln(y + 1)
         assert self.model == "logistic"
         return np.logaddexp(0, predictor) - y * predictor
 
@@ -114,15 +122,50 @@ class Net:
         return distance, int(np.sum(theirs == 0)), int(differs.sum()), sizes[differs].max(initial=0)
 
     def held_out(self, folds: np.ndarray, trials: list[dict[str, Any]]) -> np.ndarray:
-        """Each penalty's mean loss, by refits. They start cold, or else glum stops early."""
+        """Each penalty's mean loss, by a refit without each fold."""
         totals = np.zeros(len(trials))
         for fold in np.unique(folds):
             training, held = self.among(folds != fold), self.among(folds == fold)
-            for number, trial in enumerate(trials):
-                theta = training.solved(trial["l1"], trial["l2"] or 1e-12)
+            theta = np.zeros(1 + len(self.names))
+            for number, trial in reversed(list(enumerate(trials))):
+                theta = training.refitted(trial["l1"], trial["l2"], theta)
                 totals[number] += held.copies @ held.losses(theta)
         means = totals / len(folds)
         return (np.log(2 * np.pi * means) + 1) / 2 if self.model == "linear" else means
+
+    def refitted(self, l1: float, l2: float, theta: np.ndarray) -> np.ndarray:
+        """By proximal Newton steps, since glum stops short of KDD's lassos. Each step is solved in
+        its dual, by SciPy's bounded least squares. The optimality conditions are checked."""
+        x, shares = np.column_stack([np.ones(len(self.y)), self.z]), self.copies / self.copies.sum()
+        ridge, is_slope = l2 / self.target_deviation, np.arange(len(theta)) > 0
+        rates, half = is_slope * l1 + 1e-300, 0.5 if self.model == "linear" else 1
+
+        def value(at: np.ndarray) -> float:
+            return (
+                half * shares @ self.losses(at) + rates @ np.abs(at) + ridge * at[1:] @ at[1:] / 2
+            )
+
+        for _ in range(300):
+            mean, curvature = _MOMENTS[self.model](self._predictor(theta))
+            gradient = (shares * (mean - self.y)) @ x + ridge * is_slope * theta
+            misses = np.where(
+                theta != 0,
+                gradient + rates * np.sign(theta),
+                np.maximum(np.abs(gradient) - rates, 0),
+            )
+            if np.abs(misses).max() < 1e-9 * self.target_deviation + 1e-5 * l1:
+                return theta
+            hessian = x.T @ (x * (shares * curvature)[:, None]) + np.diag(ridge * is_slope + 1e-11)
+            root = np.linalg.inv(np.linalg.cholesky(hessian))
+            pull, dual = root @ (hessian @ theta - gradient), np.zeros(len(theta))
+            if l1:
+                dual[1:] = lsq_linear(l1 * root[:, 1:], pull, (-1, 1), "bvls", tol=1e-14).x
+            target = (pull - l1 * root @ dual) @ root
+            step = np.where(is_slope & (l1 > 0) & (np.abs(dual) < 1 - 1e-12), 0, target) - theta
+            while not value(theta + step) <= value(theta) * (1 + 1e-14):
+                step /= 2
+            theta = theta + step
+        raise ArithmeticError(f"The refit at {l1:g} and {l2:g} is {np.abs(misses).max():g} off.")
 
     def _predictor(self, theta: np.ndarray) -> np.ndarray:
         return theta[0] + self.z @ theta[1:] + self.offset

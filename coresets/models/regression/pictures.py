@@ -30,7 +30,7 @@ def intervals(coefficients: Coefficients, encoding: Encoding, unit: str) -> Char
     surest = slopes[np.argsort(np.minimum(-ends[slopes, 0], ends[slopes, 2]), kind="stable")]
     effects = {names[j]: ends[j].tolist() for j in np.sort(surest[:_MOST_COEFFICIENTS])}
     shown = list(effects)
-    some = f" These are the {len(shown)} of {len(surest):,} whose intervals are furthest from 0."
+    some = f" These are the {len(shown)} of {len(surest):,} that stay furthest from 0."
     are_withheld = np.isnan(coefficients.columns["std_error"]).all()
     what, grey = ("", "ones are") if are_withheld else (" and 95% intervals", "intervals hold")
     caption = (
