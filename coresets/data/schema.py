@@ -153,16 +153,19 @@ class Schema:
 
     @property
     def labelled(self) -> list[str]:
-        """The categories, and a target whose classes are named by text."""
+        """The categories, a target whose classes are named by text, and a cluster that is not
+        read as a feature already."""
         has_text = self.label is not None and isinstance(self.label.value, str)
-        return self.categories + ([self.label.column] if self.label and has_text else [])
+        target = [self.label.column] if self.label and has_text else []
+        is_read = any(feature.name == self.cluster for feature in self.read.features)
+        return self.categories + target + ([self.cluster] if self.cluster and not is_read else [])
 
     @cached_property
     def uses(self) -> dict[str, Use]:
         """How each column that the schema needs is to be read."""
         if self.formula is not None:
             return self.read.uses
-        texts = {*self.labelled, *self.categorical, self.key, *{self.cluster} - {*self.profiled}}
+        texts = {*self.labelled, *self.categorical, self.key}
         kept: dict[str, Use] = {n: "category" if n in texts else "kept" for n in self.keep}
         needed: dict[str, Use] = {n: "category" if n in texts else "number" for n in self.required}
         others: dict[str, Use] = {f.name: "date" for f in self.features if f.role == "date"}
@@ -177,12 +180,6 @@ class Schema:
                     re.escape(step.name) + r"\[\d+\]", lambda m: m[0].rpartition("[")[0], name
                 )
         return name
-
-    def sources_of(self, name: str) -> list[str]:
-        """The input's columns from which the formula computes a feature."""
-        assert self.formula is not None
-        needed = self.formula.giving([name, self.feature(name).times or name])
-        return [feature.name for feature in needed.inputs]
 
     def feature(self, name: str) -> Feature:
         return self._features.get(name) or self.read._features[name]

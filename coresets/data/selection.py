@@ -146,7 +146,9 @@ class Selection:
             key=self.key,
             cluster=self.cluster,
             logged=self.logged,
-            folded=tuple(sorted(set(categories).intersection(matching(self.fold, columns)))),
+            folded=tuple(
+                sorted(n for n in matching(self.fold, columns) if n in (*categories, self.cluster))
+            ),
             twins=tuple(sorted(twins(columns))),
             offsets=self._offsets,
         )

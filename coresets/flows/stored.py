@@ -22,6 +22,7 @@ from coresets.report.terminal import Account
 from coresets.scan.archive import SUMMARY, load_summary
 from coresets.scan.facts import Facts
 from coresets.scan.merge import sketch_traits
+from coresets.scan.narrowing import Features, narrowed
 from coresets.scan.summary import Summary
 from coresets.store.folder import is_ours, read_folder
 from coresets.store.formats import Files
@@ -101,31 +102,7 @@ def checked(summaries: Mapping[str, Summary], given: Given) -> dict[str, Summary
     levels = {name: given[name] for name in POOLING if given.get(name)}
     ordered = sorted(summaries.items(), key=lambda item: [file.key for file in item[1].files])
     asked = ColumnOptions(given)
-    return {
-        folder: replace(s, settings=s.settings | levels, left_out=_left_out(s, asked))
-        for folder, s in ordered
-    }
-
-
-def _left_out(summary: Summary, asked: ColumnOptions) -> tuple[str, ...]:
-    """The features that a smaller model lacks. A pattern may name a feature or a formula's whole
-    term; and in ``--exclude``, a column, for all that is computed from it."""
-    schema = summary.schema
-    names = [feature.name for feature in schema.features if feature.name != schema.response]
-
-    def named(patterns: Sequence[str]) -> set[str]:
-        terms = {name: schema.term_of(name) for name in names}
-        found = matching(patterns, [*names, *terms.values()])
-        return {name for name in names if name in found or terms[name] in found}
-
-    kept = named(asked.features) if asked.features else {*names} - {*summary.left_out}
-    kept -= named(asked.exclude)
-    if schema.formula is not None:
-        inputs = {*matching(asked.exclude, [feature.name for feature in schema.formula.inputs])}
-        kept = {name for name in kept if inputs.isdisjoint(schema.sources_of(name))}
-    if not kept:
-        raise InputError("No feature of the summary is left. Check --features and --exclude.")
-    return tuple(name for name in names if name not in kept)
+    return {f: narrowed(replace(s, settings=s.settings | levels), asked) for f, s in ordered}
 
 
 def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]:
@@ -147,13 +124,13 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
         if stated.rule != label.rule:
             yield "positive", f"the target {label.rule}"
 
-    names = [feature.name for feature in schema.features if feature.name != schema.response]
-    terms = list(dict.fromkeys(map(schema.term_of, names)))
-    unmet = [pattern for pattern in asked.features if not matching([pattern], names + terms)]
-    unmet = [pattern for pattern in unmet if not matching(asked.exclude, [pattern])]
-    if unmet:
-        yield "features", f"the features {listing(terms)}"
-    if not MODELS[summary.model].model.is_regression and (lost := _left_out(summary, asked)):
+    features = Features(schema)
+    unmet = [pattern for pattern in asked.features if not features.named([pattern])]
+    if any(not matching(asked.exclude, [pattern]) for pattern in unmet):
+        yield "features", f"the features {listing(dict.fromkeys(features.terms.values()))}"
+    if not MODELS[summary.model].model.is_regression and (
+        lost := narrowed(summary, asked).left_out
+    ):
         name = "exclude" if matching(asked.exclude, lost) else "features"
         yield name, f"{listing(lost)} among the features"
     if found := matching(asked.categorical, schema.numbers):

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping
 from os import PathLike, fspath
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
+
+# A comma in brackets, as in bs(age, df=4), parts nothing.
+_ITEM = re.compile(r"(?:\((?:[^()]|\([^()]*\))*\)|[^,])+")
 
 
 def _as_path(value: object) -> object:
@@ -15,7 +18,7 @@ def _as_path(value: object) -> object:
 
 def _comma_list(value: object) -> object:
     if isinstance(value, str):
-        return [name.strip() for name in value.split(",") if name.strip()]
+        return [name.strip() for name in _ITEM.findall(value) if name.strip()]
     return _as_list(value)
 
 
@@ -64,3 +67,4 @@ Mark = Annotated[str | None, BeforeValidator(_mark)]
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Strength = Annotated[float, Field(ge=0, le=1e9)] | Literal["auto"]

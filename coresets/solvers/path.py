@@ -11,9 +11,9 @@ from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic
 
-# The squared decrement at which a step is the last: this, and a share of the squared distance from
-# the anchor, since a held-out loss is needed only to a small part of what a penalty adds to it.
-_CLOSE, _SHARE = 0.01, 3e-4
+# The squared decrement at which a step is the last. It cannot grow with the penalty: a far row that
+# is held out makes much of a small error in the fit.
+_CLOSE = 0.01
 # An old Hessian serves while each step cuts the decrement to this share.
 _QUICK = 0.25
 _MOST_STEPS = 40
@@ -21,28 +21,25 @@ _MOST_STEPS = 40
 
 def modes(loss: CorrectedLoss, priors: Iterable[Prior]) -> Iterator[Vector]:
     """Most steps take a new gradient only, which costs a fraction of what a Hessian does."""
-    anchor = here = loss.at_anchor()
-    is_anchored = any(sample.anchor for sample in loss.samples)
+    here = loss.at_anchor()
     for prior in priors:
-        move = here.point - anchor.point
-        close = _CLOSE + is_anchored * _SHARE * float(move @ here.hessian @ move)
-        here, mode = _by_gradients(loss, prior, here, close)
+        here, mode = _by_gradients(loss, prior, here)
         if mode is None:
             here = loss.expand(here.point)
             if is_positive_definite(prior.smooth.added_to(here).hessian.eliminated()):
-                here, mode = _by_gradients(loss, prior, here, close)
+                here, mode = _by_gradients(loss, prior, here)
         if mode is None:
             whole = partial(loss.posterior, prior)
-            found = minimise(whole, prior.added_to(here), _MOST_STEPS, close, while_convex=True)
+            found = minimise(whole, prior.added_to(here), _MOST_STEPS, _CLOSE, while_convex=True)
             if not found.converged and not here.hessian.absorbed:
                 loss = loss.convex()
-                found = minimise(partial(loss.posterior, prior), here.point, close=close)
+                found = minimise(partial(loss.posterior, prior), here.point, close=_CLOSE)
             here, mode = prior.taken_from(found.expansion), found.expansion.point
         yield mode
 
 
 def _by_gradients(
-    loss: CorrectedLoss, prior: Prior, here: Quadratic, close: float
+    loss: CorrectedLoss, prior: Prior, here: Quadratic
 ) -> tuple[Quadratic, Vector | None]:
     """The loss at the lowest point that was reached; and the mode, unless steps became slow."""
     last, every = np.inf, np.ones(len(here.point), bool)
@@ -53,7 +50,7 @@ def _by_gradients(
         else:
             step = posterior.newton_step()
         decrement = -float(posterior.gradient @ step)
-        if 0 <= decrement < close:
+        if 0 <= decrement < _CLOSE:
             return here, here.point + step
         if not 0 < decrement < _QUICK * last:
             return here, None

@@ -42,11 +42,16 @@ class LevelSample(Sample):
         move = block.x @ (theta - start)
         then, now = (pointwise(block.x.predictor(at), block.y) for at in (start, theta))
         remainders = now.loss - then.loss - move * (then.slope + then.curvature * move / 2)
-        return float(np.sum((block.weight * remainders * self._curves.looseness) ** 2))
+        of_curves = float(np.sum((block.weight * remainders * self._curves.looseness) ** 2))
+        return of_curves + super().value_noise(start)
 
     def correction(self) -> Quadratic:
-        """It is what varies within the levels, and so is convex."""
-        return self._exact - self.expand(self._exact.point)
+        """It is what varies within the levels, and so is convex. If pooling or a smaller model has
+        moved the anchor from where it was scanned, the coreset mends its value."""
+        point, exact = self._exact.point, self._exact
+        losses = self.pointwise(self.block.x.predictor(point), self.block.y).loss
+        missed = float(self.block.weight @ (losses - self._foreseen(point).loss))
+        return replace(exact, value=exact.value + missed) - self.expand(point)
 
     def improved(self, theta: Vector, prior: Prior) -> Vector:
         """With each level alone moved to about its best, which takes no matrix. Rare levels would
@@ -83,6 +88,8 @@ class LevelSample(Sample):
         remainders = now.slope - then.slope - then.curvature * (after - before)
         errors = curves.block.weight * remainders * curves.looseness
         noise = curves.block.x.gram(errors**2)
+        if self.scanned_at is not None:  # Nothing mends the levels' slopes for that move.
+            noise += self.block.x.gram((self.block.weight * self._remainders(start)[0]) ** 2)
         return self._with_inherited(replace(noise, core=noise.core + of_drift))
 
     def _remainders(self, theta: Vector) -> tuple[Vector, Vector]:

@@ -88,8 +88,9 @@ class Validation:
             losses, noises = np.transpose(list(pool.map(held_out, self.folds)))
         family, scale = self.objective.family, self.objective.dispersion / self.dispersion
         constants = [family.log_likelihood(0, fold.totals, self.dispersion) for fold in self.folds]
+        rows = np.array([family.observations(f.totals, f.totals.weight) for f in self.folds])
         return [
-            Trial.of(penalty, scale * own - constants, weights, scale**2 * noise.sum())
+            Trial.of(penalty, scale * own - constants, rows, scale**2 * noise.sum())
             for penalty, own, noise in zip(penalties, losses, noises, strict=True)
         ]
 

@@ -107,7 +107,7 @@ class Glm(Model[O, Sampled]):
     def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> AnyFit:
         solution, trials = self._solved(summary, scanner)
         solution, exact = self._measured(solution, scanner)
-        solution = solution.with_sandwich(scanner) if self.options.is_robust else solution
+        solution = solution.with_sandwich(scanner) if self.options.has_sandwich else solution
         summary, prior, mode = solution.summary, solution.prior, solution.mode
         encoding = summary.fitted
         names, units = encoding.coefficients, encoding.to_original_units()
@@ -146,7 +146,7 @@ class Glm(Model[O, Sampled]):
         coefficients = inference.shown(coefficients)
         notices += inference.notices(coefficients, solution.model_covariance)
         warnings += inference.warnings()
-        has_evidence = prior.family != "flat" and not is_lasso and not solution.sandwich
+        has_evidence = prior.family != "flat" and not is_lasso and not self.options.is_robust
         recorded = facts_of(summary, weights, *notices, scans=scans, warnings=warnings) | {
             **coefficients.recorded(encoding),
             **inference.recorded(predictor.theta, predictor.covariance),

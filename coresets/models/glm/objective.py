@@ -48,7 +48,7 @@ class Objective:
 
     def pointwise(self, predictor: Matrix, y: Vector) -> Pointwise:
         terms = self.family.pointwise(predictor, y)
-        return terms if self.dispersion == 1 else Pointwise(*(t / self.dispersion for t in terms))
+        return terms if self.dispersion == 1 else type(terms)(*(t / self.dispersion for t in terms))
 
     @property
     def sway(self) -> Sway:
@@ -97,11 +97,12 @@ class Objective:
 
     def penalising(self, summary: Summary) -> Penalising:
         encoding = summary.fitted
-        sizes = np.maximum(encoding.deviations(summary.profile), 1e-6)
+        sizes = deviations = np.maximum(encoding.deviations(summary.profile), 1e-6)
         if not self.stated.standardized:
             sizes = encoding.expressed_in(encoding.unscaled()).diagonal()[1:]
         strength = summary.profile.weight / self.dispersion
-        return Penalising(sizes, strength, 1, encoding.predictors, encoding.classes is not None)
+        classes = encoding.predictors, encoding.classes is not None
+        return Penalising(sizes, strength, 1, *classes, np.min(deviations / sizes, initial=np.inf))
 
     def workable_prior(self, summary: Sampled) -> Prior:
         """The one under which to look for the next anchor."""
@@ -143,6 +144,9 @@ class Objective:
         if encoding.absorbed_term is None:
             return kind(*rows, anchor, scanned_at=scanned_at, start=start)
         assert isinstance(family, SingleFamily)
+        if whole.left_out:
+            scanned = encoding.expressed_in(part.encoding) @ part.anchor.expansion.gradient
+            anchor = _projected(anchor, scanned / self.dispersion)
         totals = encoding.absorbed_term.totals(part.profile)
         if anchor.margins is not None:  # It is a fold, which has no profile of its own.
             totals = _level_totals(anchor.margins, encoding.absorbed)
@@ -158,6 +162,15 @@ class Objective:
         exact = summary.fitted.converted(scanned, summary.encoding)
         move = summary.encoding.restated(exact.point, summary.fitted) - scanned.point
         return exact if move @ scanned.hessian @ move < 1e-8 else None
+
+
+def _projected(anchor: Anchor, scanned: Vector) -> Anchor:
+    """A smaller model's anchor, around the point that leaves the predictors nearest to those of
+    the scan, whose gradient was the ``scanned`` one. The levels' curves hold best there."""
+    expansion, hessian = anchor.expansion, anchor.expansion.hessian
+    steadied = hessian.plus_diagonal(1e-9 * np.abs(hessian.whole_diagonal()))
+    step = steadied.solved(scanned - expansion.gradient, np.ones(len(scanned), bool))
+    return replace(anchor, expansion=expansion.at(expansion.point + step))
 
 
 def _level_totals(margins: Matrix, absorbed: range) -> tuple[Vector, Vector]:

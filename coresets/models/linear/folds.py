@@ -36,8 +36,8 @@ def validated(regression: Regression, options: LinearOptions, is_clustered: bool
 
 
 def _path(regression: Regression, options: LinearOptions) -> list[Penalty]:
-    loss, start = regression.loss, np.zeros(regression.features.width)
-    start[0] = -loss.gradient[0] / loss.hessian.core[0, 0]
+    loss = regression.loss
+    start = -loss.hessian.solved(loss.gradient, ~regression.penalising.is_weighed)
     least = loss.at(_steadied(loss, regression).newton_step()).value
     variance = 2 * max(least, 0) / regression.total_weight
     at_null = loss.at(start).gradient

@@ -65,7 +65,7 @@ class Linear(Model[LinearOptions, Summary]):
         posterior, predictor = regression.posterior, regression.predictor()
         is_amended = options.minus or options.updates
         exact = _exact_design(regression.design, scanner) if scanner and not is_amended else None
-        sandwich = _sandwich(regression, summary, scanner) if options.is_robust else None
+        sandwich = _sandwich(regression, summary, scanner) if options.has_sandwich else None
         spread, freedom = posterior.spread, posterior.freedom
         if sandwich is not None:
             spread = sandwich.covariance
@@ -80,7 +80,10 @@ class Linear(Model[LinearOptions, Summary]):
         notices = [*level_notices, *_notices(regression, summary)]
         notices += inference.notices(coefficients, posterior.spread)
         warnings = [*_overruled(regression), *_rounded(regression, summary), *inference.warnings()]
-        scans, has_likelihood = (scanner or summary).scans, not (sandwich and summary.schema.weight)
+        scans, has_likelihood = (
+            (scanner or summary).scans,
+            not (options.is_robust and summary.schema.weight),
+        )
         record = LinearRecord(
             **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
             **coefficients.recorded(features),

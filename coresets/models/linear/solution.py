@@ -16,7 +16,7 @@ from coresets.models.linear.posterior import LeastSquares, LinearPosterior
 from coresets.models.linear.predictor import LinearPredictor, prior_squares
 from coresets.models.linear.prior import LinearPrior
 from coresets.models.regression.coefficients import reach
-from coresets.models.regression.penalty import Penalising
+from coresets.models.regression.penalty import LEAST_SIZE, Penalising
 from coresets.scan.summary import Summary
 from coresets.solvers.collinear import collinear_columns, dependent_columns
 from coresets.solvers.lasso import lasso
@@ -167,7 +167,7 @@ class Regression:
         shares = self.design.moments.diagonal / total if self.design.moments else np.empty(0)
         of_features = together(variances[:-1], shares * (1 - shares), self.features.absorbed)
         deviation = max(variances[-1] ** 0.5 * self._target.scale, 1e-9)
-        return Penalising(np.maximum(of_features[1:], 1e-18) ** 0.5, total, deviation)
+        return Penalising(np.maximum(of_features[1:] ** 0.5, LEAST_SIZE), total, deviation)
 
     @property
     def rates(self) -> Vector | None:

@@ -99,7 +99,7 @@ class Networks(Model[NetworkOptions, Summary]):
             **facts_of(summary, None, *notices, warnings=warnings),
             family=options.family,
             log1p=options.log1p,
-            l1=options.l1,
+            l1=options.lasso,
             priors={f: _prior(f, options) for f in sorted({families[n] for n in nodes})},
             accuracy=accuracy,
             edges=EdgesEntry(
@@ -170,12 +170,12 @@ def _kept(
     kept, rule = np.flatnonzero(edges.strength), "not zero"
     if isinstance(options.edges, int):
         kept, rule = kept[: options.edges], "strongest"
-    elif options.edges is None and not options.l1:
+    elif options.edges is None and not options.lasso:
         kept, rule = edges.significant(level), "significant"
 
     def entry(first: int, second: int, strength: float, std_error: float) -> Edge:
         source, target = names[first], names[second]
-        is_correlation = families[source] == families[target] == "gaussian" and not options.l1
+        is_correlation = families[source] == families[target] == "gaussian" and not options.lasso
         sign, correlation = 1 if strength > 0 else -1, strength if is_correlation else None
         return Edge(source, target, abs(strength), sign, std_error, correlation)
 

@@ -35,9 +35,9 @@ def fit_nodes(
     where = "" if design.is_exact else " in the summary"
     nodes: dict[str, Node] = {}
     if any(families[name] == "gaussian" for name in names[1:]):
-        fitted = partial(_gaussian, summary, design, bool(collinear), options.l1)
+        fitted = partial(_gaussian, summary, design, bool(collinear), options.lasso)
         found = fitted(scale := LinearPrior.named(options).scale)
-        if scale and not options.l1 and summary.profile.weight > len(names):
+        if scale and not options.lasso and summary.profile.weight > len(names):
             found = list(map(_with_shifts, found, fitted(None)))
         nodes |= zip(names[1:], found, strict=True)
     regressions = isinstance(summary, Sampled) and Regressions.of([summary], summary, options)

@@ -6,7 +6,7 @@ from coresets.errors import InputError
 from coresets.models.regression.options import PriorOptions
 from coresets.options.declaration import option
 from coresets.options.groups import SketchOptions
-from coresets.options.values import Count, Names, NotNegative
+from coresets.options.values import Count, Names, Strength
 
 
 class NetworkOptions(PriorOptions, SketchOptions, panel="Networks"):
@@ -22,12 +22,17 @@ class NetworkOptions(PriorOptions, SketchOptions, panel="Networks"):
     log1p: bool = option(
         False, None, "Take log(1 + value) of predictors and Gaussian nodes.", recorded="fixed"
     )
-    l1: NotNegative = option(0, "P", "A lasso penalty on standardised coefficients, such as 0.01.")
+    l1: Strength = option(0, "P", "A lasso penalty on standardised coefficients, such as 0.01.")
     edges: Count | Literal["all"] | None = option(
         None, "N|all", "Keep the N strongest. Default: the significant ones."
     )
 
+    @property
+    def lasso(self) -> float:
+        assert self.l1 != "auto"
+        return self.l1
+
     def _check(self) -> None:
         super()._check()
-        if isinstance(self.l1, str):
+        if self.l1 == "auto":
             raise InputError("--l1=auto is for regressions. Give a network a number, such as 0.01.")

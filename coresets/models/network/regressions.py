@@ -217,7 +217,7 @@ class Regressions:
     def of(cls, parts: Sequence[Sampled], whole: Sampled, options: NetworkOptions) -> Self:
         encoding, families = whole.encoding, families_of(whole, options)
         nodes = tuple((n, families[n]) for n in encoding.names[1:] if families[n] in FAMILIES)
-        penalties = penalties_for(encoding.deviations(whole.profile), whole, options.l1)
+        penalties = penalties_for(encoding.deviations(whole.profile), whole, options.lasso)
         prior = Prior(options.prior, options.prior_scale), not options.names_prior
         return cls([Part.of(part, encoding) for part in parts], encoding, nodes, *prior, penalties)
 

@@ -7,13 +7,12 @@ from pydantic import Field
 
 from coresets.errors import InputError
 from coresets.options.declaration import Options, option
-from coresets.options.values import Count, Pairs
+from coresets.options.values import Count, Pairs, Strength
 
 if TYPE_CHECKING:
     from coresets.data.selection import Selection
 
 _MOST_DRAWN, _FOLDS = 200_000_000, 5
-_Penalty = Annotated[float, Field(ge=0, le=1e9)] | Literal["auto"]
 
 
 class LevelOptions(Options, panel="Levels, for regression"):
@@ -50,10 +49,10 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
         panel="Columns",
         recorded="fixed",
     )
-    l1: _Penalty = option(
+    l1: Strength = option(
         0, "P|auto", "A lasso penalty, which sets coefficients to 0. auto chooses it by --cv."
     )
-    l2: _Penalty = option(0, "P|auto", "A ridge penalty in place of a prior, as MLlib's regParam.")
+    l2: Strength = option(0, "P|auto", "A ridge penalty in place of a prior, as MLlib's regParam.")
     cv: Annotated[int, Field(ge=2, le=100)] | None = option(
         None, "K", "Folds for the held-out loss. Default: 5 under auto.", recorded="fixed"
     )
@@ -84,12 +83,18 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
 
     @property
     def is_robust(self) -> bool:
+        """If so, each row is one observation, whatever its weight."""
+        return (self.errors or ("robust" if self.cluster else "model")) == "robust"
+
+    @property
+    def has_sandwich(self) -> bool:
         """A lasso has no standard errors of any kind."""
-        return (self.errors or ("robust" if self.cluster else "model")) == "robust" and not self.l1
+        return self.is_robust and not self.l1
 
     def recorded(self) -> dict[str, Any]:
         """With what other options imply."""
-        implied = {"cv": self.folds, "errors": self.is_robust and "robust"}
+        errors = "robust" if self.is_robust else self.cluster and "model"
+        implied = {"cv": self.folds, "errors": errors}
         others = {name: v for name, v in super().recorded().items() if name not in implied}
         return others | {name: value for name, value in implied.items() if value}
 

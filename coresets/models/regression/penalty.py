@@ -5,14 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from coresets.arrays import Vector
+from coresets.arrays import Mask, Vector
 from coresets.errors import InputError
 from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.prior import Prior
 
 Asked = float | Literal["auto"]
 
-PATH_LENGTH = 20
+PATH_LENGTH, LEAST_SIZE = 20, 1e-9
 # A lasso comes with this share of itself as a ridge, which settles collinear columns.
 _FAINT = 1e-6
 # Where both are chosen, the lasso's shares of the whole.
@@ -29,7 +29,8 @@ class Penalising:
     """A penalty weighs each slope, times its column's size, against the mean loss of a row.
 
     ``sizes`` are by column after the intercept, and ``strength`` is the rows' weight in the loss.
-    For least squares, glmnet and MLlib divide the ridge by the target's ``deviation``.
+    For least squares, glmnet and MLlib divide the ridge by the target's ``deviation``. No column's
+    standard deviation is under ``least_spread`` times its size.
     """
 
     sizes: Vector
@@ -37,6 +38,12 @@ class Penalising:
     deviation: float = 1
     predictors: int = 1
     has_classes: bool = False
+    least_spread: float = 1
+
+    @property
+    def is_weighed(self) -> Mask:
+        """Which coefficients a penalty can move. A constant in an intercept's place has no size."""
+        return self._by_coefficient(0) > LEAST_SIZE
 
     def prior(self, penalty: Penalty, share: float = 1) -> Prior:
         """For this share of the rows."""
@@ -50,18 +57,17 @@ class Penalising:
     ) -> list[Penalty]:
         """Runs from next to no penalty up to one that leaves next to no slope.
 
-        The gradient is the loss's without slopes. At the fit, its covariance is ``variance`` times
-        the Hessian. The lightest lasso moves a slope by about a hundredth of its standard error,
-        and the lightest ridge is a prior of scale 10.
+        The gradient is the loss's where those that are weighed are 0. At the fit, its covariance is
+        ``variance`` times the Hessian. The lightest lasso moves a slope by about a hundredth of its
+        standard error, and the lightest ridge is a prior of scale 10.
         """
-        if not len(self.sizes):
+        if not (is_weighed := self.is_weighed).any():
             raise InputError("Every feature is constant, so no penalty matters. Check --features.")
-        sizes = self._by_coefficient(0)
-        is_slope = sizes > 0
-        diagonal = hessian.whole_diagonal()
-        curvature = float(np.median(diagonal[is_slope] / sizes[is_slope] ** 2)) / self.strength
-        steepest = float(np.max(np.abs(null_gradient[is_slope]) / sizes[is_slope])) / self.strength
-        noise = (abs(curvature) * variance / self.strength) ** 0.5
+        sizes, diagonal = self._by_coefficient(0)[is_weighed], np.abs(hessian.whole_diagonal())
+        steepest = np.max(np.abs(null_gradient[is_weighed]) / sizes) / self.strength
+        stiffest = np.max(diagonal[is_weighed] / sizes**2) / self.strength
+        variance = max(variance, 1e-12 * self.deviation**2) * self.least_spread**2
+        noise = np.sqrt(diagonal[0] * variance) / self.strength
         lassos = _spaced(noise / 100, max(steepest, noise))
         if l1 == "auto" and l2 == "auto":
             mixed = ((own, own * (1 - mix) / mix) for mix in _MIXES for own in lassos)
@@ -69,7 +75,7 @@ class Penalising:
         if l1 == "auto":
             return [Penalty(lasso, float(l2)) for lasso in lassos]
         lightest = variance / (100 * self.strength * self.deviation)
-        return [Penalty(l1, ridge) for ridge in _spaced(lightest, 10 * curvature * self.deviation)]
+        return [Penalty(l1, ridge) for ridge in _spaced(lightest, 10 * stiffest * self.deviation)]
 
     def _by_coefficient(self, of_intercept: float) -> Vector:
         return np.tile(np.append(of_intercept, self.sizes), self.predictors)
@@ -78,7 +84,7 @@ class Penalising:
 def _spaced(lightest: float, heaviest: float) -> list[float]:
     """The ends go out to half powers of ten, so that similar tables get the same path."""
     top = np.ceil(2 * np.log10(max(heaviest, 1e-100))) / 2
-    bottom = np.clip(np.floor(2 * np.log10(max(lightest, 1e-200))) / 2, top - 12, top - 3)
+    bottom = min(np.floor(2 * np.log10(max(lightest, 1e-200))) / 2, top - 3)
     return list(map(_rounded, np.logspace(bottom, top, PATH_LENGTH)))
 
 

@@ -9,8 +9,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
+import numpy as np
+
 from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
+from coresets.data.values import as_numbers
 from coresets.errors import InputError, listing
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
@@ -60,8 +63,12 @@ def sandwich_notices(
 
 def mean_weight(summary: Summary) -> float:
     """What sampling and precision weights are divided by, since their scale means nothing."""
-    profile = summary.profile
-    return profile.weight / profile.rows if summary.schema.trials is None else 1
+    profile, schema = summary.profile, summary.schema
+    if schema.trials is None or schema.weight is None:
+        return profile.weight / profile.rows if schema.weight else 1
+    assert isinstance(summary, Sampled)  # The profile has only the weights times the trials.
+    coreset = summary.coreset
+    return float(np.average(as_numbers(coreset.rows[schema.weight]), weights=1 / coreset.inclusion))
 
 
 @dataclass(frozen=True)
@@ -112,8 +119,8 @@ class Residuals:
         if self.scanner is not None:
             return self.scanner.aggregate(title, work, self.encoding, cells=cells)
         can_keep = isinstance(summary, Sampled) and summary.schema.cluster is None
+        again = "summarise them with --errors=robust (a nightly store by --rebuild), " * can_keep
         raise InputError(
             "Robust and clustered errors are summed over the rows, which this summary lacks. Fit "
-            f"the rows themselves, {'summarise them with --errors=robust, ' * can_keep}or give "
-            "--errors=model."
+            f"the rows themselves, {again}or give --errors=model."
         )

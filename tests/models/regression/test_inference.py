@@ -207,6 +207,30 @@ def test_sampling_and_precision_weights_may_have_any_scale(model, scale):
     assert not noted(ours, "scale them")
 
 
+@models
+@pytest.mark.parametrize("more", [{}, {"l1": "auto"}], ids=str)
+def test_no_model_depends_on_the_scale_of_sampling_weights(model, more):
+    asked = options(model, prior=None, weight="w", cluster="home", **more)
+    one, other = (fit(model, TABLE.assign(w=scale * TABLE.w), **asked) for scale in (1, 1e-7))
+    pd.testing.assert_frame_equal(one.table(), other.table(), rtol=0.01, atol=1e-3)
+    assert "aic" not in other.to_dict()["statistics"]
+
+
+def test_even_weights_leave_a_multinomials_robust_errors_as_they_are():
+    ours = fit(
+        "multinomial", TABLE.assign(w=7.0), **options("multinomial", weight="w", errors="robust")
+    )
+    assert_tests_match(ours, full("multinomial", "robust"))
+
+
+def test_clusters_can_be_folded_and_can_serve_the_folds_alone():
+    table = TABLE.assign(home=TABLE.home.where(TABLE.index % 2 > 0, TABLE.home.str.upper()))
+    ours = fit("linear", table, **options("linear", cluster="home", fold="home"))
+    assert ours.to_dict()["clusters"] == TABLE.home.nunique()
+    by_model = fit("linear", TABLE, **options("linear", cluster="home", errors="model", cv=3))
+    assert fit("linear", by_model).to_dict()["selection"] == by_model.to_dict()["selection"]
+
+
 @pytest.mark.parametrize("model", ["linear", "logistic"])
 @pytest.mark.parametrize("errors", [None, "robust", "clustered"])
 def test_an_absorbed_category(model, errors):
@@ -340,6 +364,7 @@ class TestSmallerModels:
         ("exclude", "left"),
         [
             ("bs(age, df=4)", "log(income)*city"),
+            ("bs(age,df=4)", "log(income)*city"),
             ("age", "log(income)*city"),
             ("income", "bs(age, df=4) + city"),
             ("log(income):city", "bs(age, df=4) + log(income) + city"),
@@ -348,7 +373,7 @@ class TestSmallerModels:
     def test_a_formula_loses_a_term_or_all_that_a_column_gives(self, exclude, left):
         summary = summarize("linear", TABLE, formula="cost ~ bs(age, df=4) + log(income)*city")
         ours, direct = (
-            fit("linear", summary, exclude=[exclude]),
+            fit("linear", summary, exclude=exclude),
             fit("linear", TABLE, formula=f"cost ~ {left}"),
         )
         pd.testing.assert_frame_equal(ours.table(), direct.table())
@@ -369,7 +394,28 @@ class TestSmallerModels:
         gaps = (ours.estimates - direct.estimates) / direct.std_errors
         assert np.sqrt(np.mean(gaps**2)) < max(2.5 * ours.to_dict()["accuracy"]["distance"], 1e-6)
 
+    @pytest.mark.filterwarnings("ignore::UserWarning")
+    def test_absorbed_levels_do_not_hide_what_a_feature_was_worth(self):
+        table, asked = shops(20_000), {"target": "y", "cv": 3}
+        whole = fit("logistic", table, features="price,store,till", size=3000, **asked)
+        ours = fit("logistic", whole, exclude="till")
+        exact = fit("logistic", table, features="price,store", size=len(table), **asked)
+        [found], [true] = (own.to_dict()["selection"] for own in (ours, exact))
+        assert abs(found["held_out_loss"] - true["held_out_loss"]) < 0.1 * true["std_error"]
+        gaps = np.abs(ours.estimates - exact.estimates) / exact.std_errors
+        assert gaps.max() < 3 * ours.to_dict()["accuracy"]["worst_distance"]
+
+    def test_a_name_that_is_no_feature_is_pointed_out(self):
+        ours = fit("linear", summarize("linear", TABLE, **options("linear")), exclude="incom")
+        assert noted(ours, "'incom' is no feature here. Did you mean 'income'")
+
     def test_refusals(self):
+        with pytest.raises(InputError, match="'age:city' is measured from 'age'"):
+            fit(
+                "linear",
+                summarize("linear", TABLE, formula="cost ~ age*city"),
+                features="city,age:city",
+            )
         with pytest.raises(InputError, match="No feature of the summary is left"):
             fit("linear", summarize("linear", TABLE, **options("linear")), exclude="*")
         with pytest.raises(InputError, match="cannot change"):

@@ -176,6 +176,30 @@ def test_the_curve_is_that_of_refits_and_the_choice_is_settled(model, name):
     assert repr(ours).count("chosen") == 1 + (name == "l1")
 
 
+@pytest.mark.parametrize("name", ["l1", "l2"])
+@pytest.mark.parametrize(
+    ("model", "asked"),
+    [
+        ("logistic", {"features": "vast,member", "no_standardize": True}),
+        ("linear", {"features": "one,age,member", "no_intercept": True}),
+    ],
+)
+def test_the_path_starts_from_next_to_no_penalty_whatever_the_units(model, asked, name):
+    table = TABLE.assign(one=1.0, vast=100 * TABLE.income)
+    [plain] = fit(model, table, **options(model, cv=5, **asked)).to_dict()["selection"]
+    trials = fit(model, table, **options(model, **asked, **{name: "auto"})).to_dict()["selection"]
+    assert trials[0]["held_out_loss"] == pytest.approx(plain["held_out_loss"], abs=2e-5)
+    assert trials[-1]["held_out_loss"] > plain["held_out_loss"] + 0.003
+
+
+def test_with_trials_the_loss_is_that_of_a_row():
+    ours = fit(
+        "logistic", TABLE, target="sales", trials="quotes", features="age", cv=5, size=2000
+    ).to_dict()
+    in_sample = -ours["statistics"]["log_likelihood"] / ours["rows"]
+    assert 0 < chosen(ours)["held_out_loss"] - in_sample < 0.002
+
+
 def test_both_penalties_may_be_chosen_or_one_held(coresets):
     record = coresets.model_of("poisson", TABLE, **options("poisson", l1="auto", l2="auto", cv=3))
     assert (len(record["selection"]), record["prior"]["scale"]) == (60, chosen(record)["l2"])

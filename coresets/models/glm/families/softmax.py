@@ -23,21 +23,20 @@ _DIRECTIONS = 16
 
 class ClassTerms(Pointwise):
     """``curvature`` holds every class's probability p, the first's too. A row's Hessian is
-    diag(p) − ppᵀ without the first class."""
+    diag(p) − ppᵀ without the first class. For a multiple of the loss, it holds that of p."""
 
     __slots__ = ()
 
     @property
     def diagonal(self) -> Matrix:
-        return (self.curvature * _rest(self.curvature))[1:]
+        return (self._chances * _rest(self.curvature))[1:]
 
     def bend(self, move: Matrix) -> Matrix:
-        chances = self.curvature[1:]
-        return chances * (move - np.sum(chances * move, axis=0))
+        return self.curvature[1:] * (move - np.sum(self._chances[1:] * move, axis=0))
 
     def hessian(self, x: DesignMatrix, weight: Vector) -> Symmetric:
         """A class's own block is summed apart, since p − p² would lose the digits of a sure row."""
-        total = x.gradient_squares(self.curvature[1:], weight) * -1
+        total = x.gradient_squares(self.curvature[1:], weight / self.curvature.sum(axis=0)) * -1
         for place, own in enumerate(self.diagonal):
             span = slice(place * x.width, (place + 1) * x.width)
             total.core[span, span] = x.gram(weight * own).core
@@ -46,12 +45,16 @@ class ClassTerms(Pointwise):
     def variances(self, x: DesignMatrix, covariance: Covariance) -> Matrix:
         """Roughly those of ηₖ − Σ pη, in which the choice of a first class plays no part."""
         directions = projected(covariance.root, _DIRECTIONS, 0).T
-        found = np.empty_like(self.curvature)
+        found, chances = np.empty_like(self.curvature), self._chances
         for rows in tiles(len(x), len(directions) * len(found)):
             moves = _with_first(x[rows].moves(directions))
-            moves -= np.sum(self.curvature[:, rows] * moves, axis=1, keepdims=True)
+            moves -= np.sum(chances[:, rows] * moves, axis=1, keepdims=True)
             found[:, rows] = np.einsum("dkn,dkn->kn", moves, moves)
         return found
+
+    @property
+    def _chances(self) -> Matrix:
+        return self.curvature / self.curvature.sum(axis=0)
 
 
 @dataclass(frozen=True)
