@@ -40,9 +40,8 @@ class Fold:
         cls, objective: Objective, whole: Sampled, parts: Sequence[Sampled], count: int
     ) -> list[Self]:
         """None at all if some part was scanned without these folds."""
-        if any(
-            len(part.anchor.folds) != count for part in parts if part.is_corrected and part.anchor
-        ):
+        scanned = (part.anchor for part in parts if part.anchor and part.is_corrected)
+        if any(len(anchor.folds) != count for anchor in scanned):
             return []
         folds = Folds(count, whole.schema.cluster)
         by_fold = zip(*(_divided(part, folds) for part in parts), strict=True)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from coresets.arrays import Vector
+from coresets.arrays import Matrix, Vector
 from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
 from coresets.errors import InputError, listing
@@ -119,17 +119,12 @@ class Glm(Model[O, Sampled]):
         own, notices = self._particulars(solution, bool(separating)), solution.notices.copy()
         warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans), *own.warnings]
         warnings += rarity.separation_warnings(separating, summary)
-        draws, sampler, is_lasso = None, Sampler(method="laplace"), prior.rates is not None
-        if self.options.posterior == "mcmc":
-            chains = self._chains(solution, progress)
-            draws = chains.draws @ units.T.toarray()
-            marginals = Marginals.of_draws(draws)
-            sampler = _sampler(marginals, chains)
+        marginals, sampler, draws = self._posterior(solution, progress)
+        is_lasso = prior.rates is not None
+        if draws is not None:
             warnings += _mixing_warnings(names, marginals, sampler)
-        else:
-            deviations = solution.covariance.deviations(units)
-            marginals = Marginals.symmetric(units @ mode.point, deviations)
-            notices += () if is_lasso else rarity.skew_notices(solution)
+        elif not is_lasso:
+            notices += rarity.skew_notices(solution)
 
         coefficients = marginals.table(
             names,
@@ -235,13 +230,22 @@ class Glm(Model[O, Sampled]):
             Distance.of(estimate, *spreads, encoding.coefficients), "sampling error", estimate
         )
 
-    def _chains(self, solution: Solution, progress: Progress) -> mala.Chains:
+    def _posterior(
+        self, solution: Solution, progress: Progress
+    ) -> tuple[Marginals, Sampler, Matrix | None]:
+        """In original units, with any draws."""
         options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
+        units = solution.summary.fitted.to_original_units()
+        if options.posterior == "laplace":
+            marginals = Marginals.symmetric(units @ centre, solution.covariance.deviations(units))
+            return marginals, Sampler(method="laplace"), None
         options.check_draws(len(centre), options.chains)
         rng = np.random.default_rng(stable_hash(options.seed, "chains"))
         with progress("Chains", options.draws, "draws") as report:
             start = solution.posterior().log_density, centre, root @ root.T
-            return mala.sample(*start, options.chains, options.draws, rng, report)
+            chains = mala.sample(*start, options.chains, options.draws, rng, report)
+        marginals = Marginals.of_draws(draws := chains.draws @ units.T.toarray())
+        return marginals, _sampler(marginals, chains), draws
 
 
 def _sampler(marginals: Marginals, chains: mala.Chains) -> Sampler:

@@ -80,10 +80,8 @@ class Linear(Model[LinearOptions, Summary]):
         notices = [*level_notices, *_notices(regression, summary)]
         notices += inference.notices(coefficients, posterior.spread)
         warnings = [*_overruled(regression), *_rounded(regression, summary), *inference.warnings()]
-        scans, has_likelihood = (
-            (scanner or summary).scans,
-            not (options.is_robust and summary.schema.weight),
-        )
+        scans = (scanner or summary).scans
+        has_likelihood = not (options.is_robust and summary.schema.weight)
         record = LinearRecord(
             **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
             **coefficients.recorded(features),

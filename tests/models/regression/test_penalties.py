@@ -384,3 +384,20 @@ def test_a_summary_needs_the_folds_that_are_asked_of_it(model):
         fit(model, summarize(model, TABLE, **options(model, cv=3)), cv=4)
     with pytest.raises(InputError, match="is for regressions"):
         fit("network", TABLE[NOISE], l1="auto")
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("model", ["linear", "poisson"])
+def test_spark_gives_the_same_folds_and_clusters(session, tmp_path, model):
+    """The model is wide enough for its sums to travel as triangles."""
+    table = TABLE.assign(city=(TABLE.index % 140).astype(str), home=TABLE.index // 7)
+    rows, asked = (
+        write_parts(table, tmp_path / "rows", 3),
+        options(model, l2="auto", cluster="home"),
+    )
+    inline, on_spark = (fit(model, rows, engine=engine, **asked) for engine in ("inline", "spark"))
+    assert inline.to_dict() == on_spark.to_dict()
+    computed = fit(model, session.read.parquet(str(rows)).repartition(2), **asked)
+    assert computed.to_dict()["clusters"] == table.home.nunique()
+    losses = (chosen(own.to_dict())["held_out_loss"] for own in (computed, inline))
+    assert next(losses) == pytest.approx(next(losses), abs=1e-3)
