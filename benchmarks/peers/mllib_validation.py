@@ -1,6 +1,7 @@
 """One fold of a lasso's ``CrossValidator``: ``mllib_validation.py INPUT PENALTIES OUT.json``.
 
 As there, the fold's two sides are cached, and each fit to one is scored on the other.
+The heap is larger than the other peers', to hold both that cache and the fit's own.
 """
 
 import json
@@ -17,7 +18,7 @@ from pyspark.sql.functions import rand
 
 source, penalties, out = sys.argv[1:]
 clock = [time.perf_counter()]
-spark = SparkSession.builder.master("local[2]").config("spark.driver.memory", "16g").getOrCreate()
+spark = SparkSession.builder.master("local[2]").config("spark.driver.memory", "14g").getOrCreate()
 table = spark.read.parquet(source).withColumnRenamed("y", "label")
 rows = RFormula(formula="label ~ .").fit(table).transform(table).select("features", "label")
 rows = rows.withColumn("is_held", rand(0) < 0.2)
