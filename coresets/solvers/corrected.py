@@ -63,9 +63,7 @@ class Sample:
 
     def value_noise(self, theta: Vector) -> float:
         """The variance of the corrected loss at θ, over draws of the coreset."""
-        losses = self.pointwise(self.block.x.predictor(theta), self.block.y).loss
-        remainders = losses if self.anchor is None else losses - self._foreseen(theta).loss
-        return float((1 - self.inclusion) @ (self.block.weight * remainders) ** 2)
+        return float((1 - self.inclusion) @ (self.block.weight * self._unforeseen(theta)) ** 2)
 
     def gradient_squares(self, theta: Vector) -> Symmetric | None:
         """The anchor's ``squares``, which the coreset carries over to θ."""
@@ -138,6 +136,11 @@ class Sample:
         bend = then.bend(move)
         loss = then.loss + row_totals(move * (then.slope + bend / 2))
         return then._replace(loss=loss, slope=then.slope + bend)
+
+    def _unforeseen(self, theta: Vector) -> Vector:
+        """What that leaves of each row's loss, which is all of it without an anchor."""
+        losses = self.pointwise(self.block.x.predictor(theta), self.block.y).loss
+        return losses if self.anchor is None else losses - self._foreseen(theta).loss
 
     @cached_property
     def anchored_predictor(self) -> Vector:

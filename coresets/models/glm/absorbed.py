@@ -49,8 +49,7 @@ class LevelSample(Sample):
         """It is what varies within the levels, and so is convex. If pooling or a smaller model has
         moved the anchor from where it was scanned, the coreset mends its value."""
         point, exact = self._exact.point, self._exact
-        losses = self.pointwise(self.block.x.predictor(point), self.block.y).loss
-        missed = float(self.block.weight @ (losses - self._foreseen(point).loss))
+        missed = float(self.block.weight @ self._unforeseen(point))
         return replace(exact, value=exact.value + missed) - self.expand(point)
 
     def improved(self, theta: Vector, prior: Prior) -> Vector:

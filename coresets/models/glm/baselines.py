@@ -1,9 +1,6 @@
 """How far the priors of a category's many levels draw its baseline towards the others."""
 
-import numpy as np
-
 from coresets.data.encoding import Encoding
-from coresets.matrices.symmetric import together
 from coresets.solvers.overruling import OVERRULED
 from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Quadratic
@@ -15,7 +12,7 @@ def drawn_baselines(encoding: Encoding, prior: Prior, mode: Quadratic) -> dict[s
         return {}
     hessian, found = mode.hessian, {}
     _, pulls, stiffness = prior.pointwise(mode.point)
-    information = together(np.diag(hessian.core), hessian.diagonal, hessian.absorbed) - stiffness
+    information = hessian.whole_diagonal() - stiffness
     for column, level in encoding.baselines.items():
         levels = encoding.spans[column]
         own = information[0] - information[levels].sum()
