@@ -28,7 +28,7 @@ RESULT = CACHE / "result.json"
 T = TypeVar("T")
 
 
-def fit(model: str, source: Path, **options: Any) -> dict[str, Any]:
+def fit(model: str, source: Path | list[Path], **options: Any) -> dict[str, Any]:
     """Fit in this process, into ``CACHE / "fit"``, and return ``model.json``."""
     return api.fit(model, source, **{"out": CACHE / "fit", "engine": "inline"} | options).to_dict()
 

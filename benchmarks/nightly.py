@@ -143,11 +143,9 @@ def _cost_row(model: str, days: list[date], store: Path) -> list[object]:
         size = sum(file.stat().st_size for file in (CACHE / "days" / str(days[place])).iterdir())
         read.append((psutil.Process().io_counters().read_chars - before) / size)
         if place % 2 == 0:
-            window = [
-                str(CACHE / "days" / str(day)) for day in days[place - WINDOW + 1 : place + 1]
-            ]
+            window = [CACHE / "days" / str(day) for day in days[place - WINDOW + 1 : place + 1]]
             start = time.perf_counter()
-            full = fit(model, Path(window[0]), input=window, target="y")
+            full = fit(model, window, target="y")
             refits.append(time.perf_counter() - start)
     gaps = (column(ours) - column(full)) / column(full, "std_error")
     return [

@@ -10,8 +10,20 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from coresets.data.splits import Batch
+from coresets.engine.scan import Engine
+from coresets.engine.spark import SparkEngine
+from coresets.fits.files import MODEL, dump
+from coresets.flows.steps import recipe_for
+from coresets.models.catalogue import every_option, model_for
+from coresets.options.declaration import gather
+from coresets.options.groups import InputOptions
+from coresets.scan.inputs import open_input
+from coresets.scan.progress import quiet
+from coresets.scan.scanner import Scanner
+from coresets.scan.table import Plan
 
 BETA = np.array([3.0, 0, -2, 0, 5, 1, 0, -4, 0, 2])
 NAMES = [f"x{j}" for j in range(len(BETA))]
@@ -35,28 +47,18 @@ class Generated:
             yield Batch("generated", pa.table([*x, y], schema=self.columns), ids)
 
 
-def main(rows: int, count: int, size: int, out: Path) -> None:
-    from threadpoolctl import threadpool_limits
-
-    from coresets.cli.progress import track
-    from coresets.data.reader import Reader
-    from coresets.data.selection import Selection
-    from coresets.engine.spark import SparkEngine
-    from coresets.fits.files import MODEL, dump
-    from coresets.flows.steps import recipe_for
-    from coresets.models.catalogue import model_for
-    from coresets.scan.scanner import Scanner
-
-    given = {"target": "y", "method": "countsketch", "size": size}
-    types = {field.name: field.type for field in Generated.columns}
-    schema, _ = Selection("y", is_target_numeric=True).resolve(types, "the stream")
+def fitted(rows: int, count: int, size: int, engine: Engine) -> bytes:
+    """The fit's ``model.json``. A sample gives the columns, and then its splits are swapped."""
+    flags = {"model": "linear", "target": "y", "method": "countsketch", "size": size}
+    given = gather(every_option(), flags)
+    model, sample = model_for("linear", given), next(Generated(0, 100).batches(100)).rows
+    scanner = Scanner.of(open_input(InputOptions(given), sample), recipe_for(model, given))
     splits = [Generated(rows * n // count, rows * (n + 1) // count) for n in range(count)]
-    engine, model = SparkEngine.start("local[2]"), model_for("linear", given)
-    scanner = Scanner(engine, Reader(schema), splits, (), [], recipe_for(model, given), track)
+    scanner.plan = Plan(splits, scanner.plan.rows._replace(engine=engine), [])
     with threadpool_limits(1):
-        fit = model.fit(model.summarize(scanner), scanner, track)
-    out.write_bytes(dump(fit)[MODEL])
+        return dump(model.fit(model.summarize(scanner), scanner, quiet))[MODEL]
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:4]), Path(sys.argv[4]))
+    rows, count, size = map(int, sys.argv[1:4])
+    Path(sys.argv[4]).write_bytes(fitted(rows, count, size, SparkEngine.start("local[2]")))

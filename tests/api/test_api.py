@@ -11,6 +11,7 @@ from scipy import sparse
 
 import coresets as api
 from benchmarks.reference import column
+from coresets.errors import InputError
 from tests.tables import (
     assert_matches,
     assert_same_fit,
@@ -58,6 +59,16 @@ def test_arrays_dense_and_sparse_with_weights():
         fit = api.fit("logistic", (x, TABLE.y.to_numpy()), weight=copies)
         assert fit.names[-1] == name
         np.testing.assert_allclose(fit.predict(x), expected.predict(TABLE), rtol=1e-9)
+
+
+def test_data_beside_an_input_is_refused_and_neither_is_dropped(tmp_path):
+    first, second = sorted(write_parts(TABLE, tmp_path / "data", parts=2).iterdir())
+    fit = api.fit("linear", input=[first, second], target="y")
+    assert fit.to_dict()["rows"] == len(TABLE)
+    for data in (first, TABLE):
+        for call in (api.fit, api.summarize):
+            with pytest.raises(InputError, match="not both"):
+                call("linear", data, input=[second], target="y")
 
 
 def test_paths_give_the_commands_folder(coresets, tmp_path):
