@@ -109,4 +109,4 @@ def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
         raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
     results = (item if isinstance(item, Result) else load(item) for item in items)
     held = {f"summary {n}": result._rows for n, result in enumerate(results, 1)}
-    return jobs.arguments(None, keywords)[0], jobs.Held(held)
+    return jobs.arguments(jobs.Held(held), keywords)

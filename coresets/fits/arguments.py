@@ -25,9 +25,9 @@ def gathered(
     config = given.pop("config", None)
     if "features" in given and not len(given["features"]):
         raise InputError("The --features are empty. Name some, or leave the option out.")
-    if data is not None and "input" in given:
-        raise InputError("Give the data or input=, not both. Several paths go in one list.")
     items = data if isinstance(data, list | tuple) else [data]
+    if data is not None and items and "input" in given:
+        raise InputError("Give the data or input=, not both. Several paths go in one list.")
     if items and all(isinstance(item, str | PathLike) for item in items):
         given["input"], data = list(map(fspath, items)), None
     elif data is not None:

@@ -65,7 +65,7 @@ def test_data_beside_an_input_is_refused_and_neither_is_dropped(tmp_path):
     first, second = sorted(write_parts(TABLE, tmp_path / "data", parts=2).iterdir())
     fit = api.fit("linear", input=[first, second], target="y")
     assert fit.to_dict()["rows"] == len(TABLE)
-    for data in (first, TABLE):
+    for data in (first, TABLE, api.summarize("linear", first, target="y")):
         for call in (api.fit, api.summarize):
             with pytest.raises(InputError, match="not both"):
                 call("linear", data, input=[second], target="y")
