@@ -70,14 +70,22 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Offset:
-    """A column that is added to the linear predictor: as it is, or as its log."""
+    """A column that is added to the linear predictor: as it is, or as its log.
+
+    Fitting y / e with the precision e, where the variance goes as the mean to the power p, is the
+    same as fitting y with the offset log e and the weight eᵖ⁻¹. That exponent is ``weight_power``.
+    """
 
     column: str
     is_exposure: bool = False
+    weight_power: float = 0
 
     def values(self, rows: pa.Table) -> Vector:
         values = as_numbers(rows[self.column])
         return np.log(values) if self.is_exposure else values
+
+    def precisions(self, rows: pa.Table) -> Vector:
+        return as_numbers(rows[self.column]) ** self.weight_power
 
     def faults(self, rows: pa.Table) -> dict[str, str]:
         least = as_numbers(rows[self.column]).min(initial=np.inf) if self.is_exposure else 1

@@ -124,6 +124,15 @@ class Schema:
         return self.outcome.trials if self.outcome else None
 
     @property
+    def exposure(self) -> Offset | None:
+        return next((offset for offset in self.offsets if offset.is_exposure), None)
+
+    @property
+    def takes_shares(self) -> bool:
+        """Whether the target may be the share of a row's weight that is positive."""
+        return self.label is not None and self.label.implied and self.weight is not None
+
+    @property
     def classes(self) -> str | None:
         """The target, if it is a category."""
         return self.response if self.outcome and self.outcome.kind == "class" else None

@@ -42,6 +42,7 @@ class Selection:
     trials: str | None = None
     offset: str | None = None
     exposure: str | None = None
+    variance_power: float = 1
     formula: str | None = None
     keeps_gaps: bool = False
     cluster: str | None = None
@@ -112,8 +113,10 @@ class Selection:
 
     @property
     def _offsets(self) -> tuple[Offset, ...]:
-        named = (self.offset, False), (self.exposure, True)
-        return tuple(Offset(name, is_exposure) for name, is_exposure in named if name is not None)
+        offsets = [] if self.offset is None else [Offset(self.offset)]
+        if self.exposure is not None:
+            offsets.append(Offset(self.exposure, True, weight_power=self.variance_power - 1))
+        return tuple(offsets)
 
     def _resolved(self, columns: Columns, where: str) -> tuple[Schema, list[str]]:
         features, notices = self._features(columns)

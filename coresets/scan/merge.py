@@ -41,6 +41,7 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
         "snapshots": tuple(dict.fromkeys(own for part in parts for own in part.snapshots)),
         "notices": tuple(notices),
         "schema": schema,
+        "moved_baselines": {},
     }
     if sketches := [part.sketching for part in parts if isinstance(part, Sketched)]:
         return Sketched.of(facts, Sketching.merge(sketches))
@@ -62,7 +63,7 @@ def sketch_traits(summary: Summary) -> dict[str, int]:
 
 
 def _traits(summary: Summary) -> dict[str, str]:
-    schema = summary.schema
+    schema, exposure = summary.schema, summary.schema.exposure
     features = *schema.read.features, *schema.features
     roles = {f.name: f"a {'folded ' * (f.name in schema.folded)}{f.kind}" for f in features}
     settings = {flag(n): str(v) for n, v in (summary.settings | sketch_traits(summary)).items()}
@@ -73,6 +74,7 @@ def _traits(summary: Summary) -> dict[str, str]:
         "the target": schema.label.rule if schema.label else str(schema.target),
         "--missing": "keep" if schema.filled else "drop",
         "the weight column": "absent" if schema.weight is None else repr(schema.weight),
+        "--exposure": "a precision" if exposure and exposure.weight_power else "only an offset",
         "the key column": "absent" if schema.key is None else repr(schema.key),
         "--exclude": listing(summary.left_out, most=len(summary.left_out)) or "absent",
     } | {f"column {n!r}": role for n, role in (dict.fromkeys(schema.keep, "kept") | roles).items()}
@@ -91,6 +93,8 @@ def check_alike(summaries: Mapping[str, Summary]) -> None:
             remedy = "Summarise both with the same options."
             if named[0] in map(flag, (*POOLING, "exclude")):
                 remedy = f"Give {named[0]}."
+            elif named[0] == "--exposure":
+                remedy = "Summarise one again, with --like and the other's folder."
             raise InputError(f"Cannot merge: {clashes}. {remedy}")
     _check_settled_alike(summaries)
 

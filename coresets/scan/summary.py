@@ -17,6 +17,7 @@ from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.source import TableVersion
 from coresets.errors import InputError
+from coresets.scan.readings import Reading
 from coresets.scan.sketching import Sketching
 from coresets.scores import LocalScores
 from coresets.summaries.census import Census
@@ -71,6 +72,8 @@ class Summary:
     encoding: Encoding
     snapshots: tuple[TableVersion, ...] = field(default=(), kw_only=True)
     left_out: tuple[str, ...] = field(default=(), kw_only=True)
+    moved_baselines: dict[str, str] = field(default_factory=dict, kw_only=True)
+    readings: tuple[Reading, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if not absorbs(self.method, self.schema):

@@ -89,7 +89,7 @@ class Scorer(Generic[P]):
             schema = schema.with_each(lambda feature: known.get(feature.name, feature))
         scored, record = self._scan("Evaluating", EvaluateScan, table, schema, options)
         notices = record["notices"]
-        if fitted.label is not None:
+        if fitted.label is not None and not fitted.takes_shares:
             notices += _target_notices(fitted.label, sorted(scored.targets))
         if weight != fitted.weight:
             notices.append(f"The fit had the weight {fitted.weight!r}, and these rows {weight!r}.")

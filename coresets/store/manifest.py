@@ -8,7 +8,7 @@ from typing import Any
 from coresets.errors import InputError
 from coresets.places.place import Place
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MANIFEST = "manifest.json"
 MAKER = "spark-coresets"
 
