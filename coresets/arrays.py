@@ -61,6 +61,15 @@ def row_totals(values: Matrix) -> Vector:
     return values if values.ndim == 1 else values.sum(axis=0)
 
 
+def scattered(values: Matrix, places: Mask) -> Matrix:
+    """Along the first axis, the values in these places and zeros in the others."""
+    if places.all():
+        return values
+    whole = np.zeros((len(places), *values.shape[1:]))
+    whole[places] = values
+    return whole
+
+
 def memberships(codes: Vector | Indices, count: int) -> Mask:
     """For each of so many classes, which rows are in it."""
     return codes == np.arange(count)[:, None]

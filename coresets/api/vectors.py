@@ -1,6 +1,6 @@
 """A fit to an array or to vectors, with its parameters back in their places.
 
-Other libraries expect one for every column. A constant's coefficient and variance are 0.
+Other libraries expect one for every column. That of a constant or aliased one is 0.
 """
 
 from typing import Any
@@ -11,20 +11,14 @@ from coresets.arrays import Matrix, Stack, Vector
 from coresets.data.classes import ABSENT
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.terms import Scaled
-from coresets.errors import InputError
 from coresets.fits.fit import AnyFit
 from coresets.models.glm.fit import MultinomialFit, SingleFit
-from coresets.models.glm.model import Glm
-from coresets.models.glm.origin import through_origin
-from coresets.models.glm.refusals import check_target
 from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
 from coresets.models.regression.coefficients import p_values
 from coresets.models.regression.fit import RegressionFit
-from coresets.models.regression.penalty import Penalty
-from coresets.scan.summary import Sampled
 
-# A linear regression's prior that settles collinear columns, and moves others by under 1e-10.
+# A linear regression's prior for more coefficients than rows. It moves others by under 1e-10.
 FAINT_SCALE = 1e5
 
 
@@ -44,33 +38,24 @@ def class_coefficients_of(fit: MultinomialFit, count: int, width: int) -> tuple[
     return table[0], table[1:].T
 
 
-def slopes_through_origin(
-    model: Glm[Any], summary: Sampled, penalty: Penalty, count: int, width: int
-) -> tuple[Matrix, bool]:
-    """A row for each of so many predictors, from a summary of every row, and whether they have
-    converged. A constant column has a slope like any other."""
-    check_target(summary)
-    encoding = summary.raw
-    if encoding.classes and len(encoding.classes.levels) < count:
-        raise InputError("A class has a weight of 0. Leave its rows out, or fit an intercept.")
-    own, is_converged = through_origin(model.family, encoding.block(summary.coreset), penalty)
-    slopes, classes = np.zeros((count, width)), encoding.classes.levels if encoding.classes else "0"
-    slopes[np.ix_(list(map(int, classes)), list(_placed(encoding)))] = own
-    return slopes, is_converged
-
-
 def tolerance_for(tol: float) -> float:
     """Another library's ``tol`` as a distance to reach. Its usual values leave the default."""
     return min(max(100 * tol**0.5, 1e-6), 0.1)
 
 
-def tests_of(fit: RegressionFit[Any, Any], width: int) -> list[list[Any]]:
-    """Standard errors, t values and p-values, each with any intercept last, and for a multinomial
-    a list of those for each class. A constant and a lasso have NaN."""
+def tests_of(fit: RegressionFit[Any, Any], width: int, is_dispersed: bool) -> list[list[Any]]:
+    """MLlib's standard errors, t values and p-values, each with any intercept last, and for a
+    multinomial a list of those for each class. A constant, an alias and a lasso have NaN."""
     if isinstance(fit, MultinomialFit):
         return _class_tests(fit, width)
-    columns = fit._coefficients.columns
-    tests = np.column_stack([columns[key] for key in ("std_error", "z", "p_value")])
+    record, errors, freedom = fit._record, fit.std_errors, np.inf
+    if is_dispersed:  # MLlib counts the rows of weight 0 too.
+        own = max(record.rows - len(fit.names), 1)
+        freedom = own + record.rows_of_zero_weight
+        dispersion = record.statistics.dispersion if record.model == "poisson" else 1
+        errors *= np.sqrt(dispersion * own / freedom)
+    ratios = fit.estimates / np.where(errors > 0, errors, np.nan)
+    tests = np.column_stack([errors, ratios, p_values(ratios, freedom)])
     table = np.roll(_in_places(fit, tests, width, np.nan), -1, axis=0)
     return table[: width + (INTERCEPT in fit.names)].T.tolist()
 
@@ -94,8 +79,8 @@ def _centred(fit: MultinomialFit) -> Matrix:
     own, predictor = np.pad(fit.estimates, [(1, 0), (0, 0)]), fit._predictor
     own -= own.mean(axis=0)
     if predictor.prior.rates is not None:
-        units = fit._encoding.to_original_units().diagonal()[1 : own.shape[1]]
-        own[:, 1:] = predictor.prior.by_class(predictor.theta)[:, 1:] * units
+        units = fit._encoding.to_original_units().diagonal()[1 : fit._encoding.width]
+        own[:, -len(units) :] = predictor.prior.by_class(predictor.theta)[:, 1:] * units
     return own
 
 

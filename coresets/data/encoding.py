@@ -221,9 +221,16 @@ class Encoding:
             return Block(
                 x, self.classes.codes(rows[self.classes.column]).astype(float), coreset.weight
             )
-        y, column = response(self.label or self.outcome, rows), self.outcome and self.outcome.trials
-        trials = None if column is None else as_numbers(rows[column])
-        return Block(x, y, coreset.weight, self.highest, trials)
+        y, weight = response(self.label or self.outcome, rows), coreset.weight
+        if self.outcome and self.outcome.trials:  # The reader has put them into the weight.
+            trials = as_numbers(rows[self.outcome.trials])
+            return Block(x, y, weight, self.highest, trials=trials, sizes=trials)
+        if self.label and (is_share := y * (1 - y) > 0).any():
+            return Block(x, y, weight, trials=np.where(is_share, coreset.own_weight, 1))
+        if exposure := next((own for own in self.offsets if own.weight_power), None):
+            sizes = exposure.precisions(rows)
+            return Block(x, y, weight * sizes, self.highest, sizes=sizes)
+        return Block(x, y, weight, self.highest)
 
     def expressed_in(self, other: Self) -> Sparse:
         """T with x_self = T @ x_other, for every row that both encodings can describe. A term that
@@ -267,6 +274,10 @@ class Encoding:
     def unscaled(self) -> Self:
         """The same columns, with the numbers as the user gave them."""
         return self.rescaled(lambda term: replace(term, centre=0, scale=1) if term.scale else term)
+
+    def uncentred(self) -> Self:
+        """For a model through the origin, in which a constant is a column like any other."""
+        return self.rescaled(lambda t: replace(t, centre=0, scale=t.scale or abs(t.centre)))
 
     def to_original_units(self) -> Sparse:
         """M for which M @ θ holds the coefficients of the columns as the user gave them."""

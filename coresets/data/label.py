@@ -25,7 +25,8 @@ _RULE = re.compile(rf"({'|'.join(_COMPARISONS)})?\s*(.*)", re.DOTALL)
 class Label:
     """A row is positive if ``column comparison value``.
 
-    ``implied`` marks a rule that the user did not give, which holds only for 0/1 and ±1 columns.
+    ``implied`` marks a rule that the user did not give, which holds only for 0/1 and ±1 columns,
+    and for shares of a row's weight.
     Unless it is ``exact``, text also matches in another case or with a final full stop.
     """
 
@@ -84,7 +85,9 @@ class Label:
     def unsuited(self, low: float, high: float) -> UnnamedClassError:
         return UnnamedClassError(
             f"The target {self.column!r} is neither 0/1 nor ±1: it runs from {low:g} to {high:g}. "
-            "Name the positive class with --positive, as a value or a comparison such as '>15'.",
+            "Name the positive class with --positive, as a value or a comparison such as '>15'."
+            + " For shares, give their numbers of trials as the --weight."
+            * (0 <= low < high <= 1),
             [self.column],
         )
 
@@ -131,6 +134,8 @@ def response(label: Label | Outcome | None, rows: pa.Table) -> Vector:
         equal = np.array(matches, float)[codes]
         return equal if label.comparison == "==" else 1 - equal
     values = as_numbers(column)
+    if label.implied:  # −1 is 0, and a share stays as it is.
+        return np.clip(values, 0, 1)
     # A float32 column holds 0.1 only as float32 rounds it.
     value = np.float32(label.value) if column.type == pa.float32() else label.value
     return _COMPARISONS[label.comparison](values, float(value)).astype(np.float64)

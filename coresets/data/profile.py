@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coresets.arrays import Mask, Matrix
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.data.cells import Notation
 from coresets.data.label import response
 from coresets.data.levels import MOST_LEVELS, MOST_PLAIN_LEVELS, Levels
@@ -17,7 +17,7 @@ from coresets.data.outcome import check_class_count
 from coresets.data.reader import Dropped
 from coresets.data.schema import MOST_COEFFICIENTS, Schema
 from coresets.data.spread import NO_SPREADS, Spreads
-from coresets.data.values import OTHER, as_codes, gathered
+from coresets.data.values import OTHER, as_codes, as_numbers, gathered
 from coresets.data.vectors import Vectors
 from coresets.errors import EmptyInputError, InputError, UnusableInputError, listing
 from coresets.summaries.coreset import Coreset
@@ -67,12 +67,35 @@ class Entries:
 
 
 @dataclass(frozen=True)
+class Weights:
+    """A column of weights: whether all are whole numbers, and the sum of their logs."""
+
+    are_whole: bool
+    log_total: float
+
+    @classmethod
+    def of(cls, values: Vector) -> Self:
+        return cls(np.array_equal(values, np.floor(values)), float(np.log(values).sum()))
+
+    @classmethod
+    def merge(cls, parts: Sequence[Self | None]) -> Self | None:
+        known = [part for part in parts if part is not None]
+        if not known or len(known) < len(parts):
+            return None
+        return cls(all(part.are_whole for part in known), sum(part.log_total for part in known))
+
+    def __neg__(self) -> Self:
+        return replace(self, log_total=-self.log_total)
+
+
+@dataclass(frozen=True)
 class Profile:
     """Without rows, ``levels`` and ``spreads`` are empty.
 
     ``positive_weight`` is the responses' weighted sum, and ``positive_rows`` have one above 0.
     ``classes`` are a text target's first few values, and all that resemble the positive one.
-    ``pooled`` are the levels that a scan has read as (other).
+    ``pooled`` are the levels that a scan has read as (other). ``weights`` describes the weight
+    column, if there is one, and summaries before format 6 lack it.
     """
 
     rows: int
@@ -85,6 +108,7 @@ class Profile:
     vectors: dict[str, Entries] = field(default_factory=dict)
     classes: tuple[str, ...] = ()
     pooled: dict[str, Levels] = field(default_factory=dict)
+    weights: Weights | None = None
 
     def __post_init__(self) -> None:
         for name, levels in self.levels.items():
@@ -120,6 +144,12 @@ class Profile:
         spread = self.spreads.get(name)
         return spread is not None and (spread.graded or not {spread.low, spread.high} <= {0, 1})
 
+    def has_shares(self, schema: Schema) -> bool:
+        """Whether the target has shares of each row's weight, and not only two classes."""
+        if not (schema.takes_shares and schema.target and self.is_graded(schema.target)):
+            return False
+        return 0 <= self.spreads[schema.target].low <= self.spreads[schema.target].high <= 1
+
     def has_only_placeholders(self, name: str) -> bool:
         """Whether a category's levels would all be missing values, if it had a number too."""
         levels = self.levels.get(name)
@@ -154,7 +184,8 @@ class Profile:
             texts = sorted(as_codes(rows[label.column])[0])
             classes = [t for n, t in enumerate(texts) if n < _FIRST_CLASSES or label.resembles(t)]
         totals = len(batch), float(weight.sum()), len(positive), float(sizes.sum())
-        return cls(*totals, dropped, NO_SPREADS, levels, vectors, tuple(classes))
+        weights = None if schema.weight is None else Weights.of(as_numbers(rows[schema.weight]))
+        return cls(*totals, dropped, NO_SPREADS, levels, vectors, tuple(classes), weights=weights)
 
     @classmethod
     def of(cls, batch: Coreset, dropped: Dropped, schema: Schema) -> Self:
@@ -184,13 +215,15 @@ class Profile:
         }
         classes = tuple(sorted({text for part in parts for text in part.classes}))
         positives = sum(p.positive_rows for p in parts), sum(p.positive_weight for p in parts)
-        rows = sum(part.rows for part in parts)
-        return cls(rows, total, *positives, dropped, spreads, levels, vectors, classes, pooled)
+        rows, weights = sum(p.rows for p in parts), Weights.merge([p.weights for p in filled])
+        totals = rows, total, *positives
+        return cls(*totals, dropped, spreads, levels, vectors, classes, pooled, weights)
 
     def __neg__(self) -> Self:
         """What takes these rows out again, for a profile of counts and levels only."""
         levels = {name: -found for name, found in self.levels.items()}
-        return replace(self, rows=-self.rows, weight=-self.weight, dropped=Dropped(), levels=levels)
+        negated = replace(self, rows=-self.rows, weight=-self.weight, levels=levels)
+        return replace(negated, dropped=Dropped(), weights=self.weights and -self.weights)
 
     def check(self, schema: Schema, is_part: bool = False, pools: bool = False) -> None:
         """Refuse a table that has no usable rows, no binary target or an identifier.
@@ -211,7 +244,7 @@ class Profile:
                 f"({', '.join(causes)}). Fill in or --exclude those columns.",
                 [name for name, count in counts if count == self.dropped.rows],
             )
-        if schema.label and schema.label.implied and self.spreads:
+        if schema.label and schema.label.implied and self.spreads and not self.has_shares(schema):
             target = self.spreads[schema.label.column]
             if target.graded or not schema.label.admits({target.low, target.high}):
                 raise schema.label.unsuited(target.low, target.high)

@@ -32,8 +32,9 @@ class Covariance:
     @classmethod
     def inverting(cls, matrix: Symmetric, root: Matrix | None = None) -> Self:
         """A matrix that is not positive definite is made so, as by ``whitening``. The ``root``
-        may be known already."""
-        root = arrays.whitening(matrix.eliminated()) if root is None else root
+        of its ``reduced`` form may be known already."""
+        root = arrays.whitening(matrix.reduced()) if root is None else root
+        root = arrays.scattered(root, matrix.is_used)
         variances = inverse_of(matrix.diagonal)
         return cls(root, matrix.border * variances[:, None], variances, matrix.absorbed)
 
@@ -44,6 +45,9 @@ class Covariance:
         """For one with the same means."""
         root = np.hstack([self.root, other.root])
         return replace(self, root=root, variances=self.variances + other.variances)
+
+    def __mul__(self, factor: float) -> Self:
+        return replace(self, root=self.root * factor**0.5, variances=self.variances * factor)
 
     def __matmul__(self, v: Vector) -> Vector:
         core, levels = apart(v, self.absorbed)
@@ -64,7 +68,9 @@ class Covariance:
     def root_mean(self, squares: Vector) -> float:
         """Over all coefficients or over the core's, whichever is more: a million levels that are
         right must not hide a slope that is wrong."""
-        return float(np.sqrt(max(squares.sum() / len(self), squares[0] / len(self.root))))
+        rank = self.root.shape[1]
+        means = squares.sum() / (rank + len(self.absorbed)), squares[0] / max(rank, 1)
+        return float(np.sqrt(max(means)))
 
     def sandwich(self, noise: Symmetric) -> Self:
         """That of covariance·g, for such a gradient, less any correlation of the uₗ with θ."""
@@ -127,7 +133,9 @@ class Covariance:
         return float(whitened @ whitened)
 
     def log_determinant(self) -> float:
-        return float(2 * np.linalg.slogdet(self.root).logabsdet + np.log(self.variances).sum())
+        """Over the coefficients that vary."""
+        root = self.root[self.root.any(axis=1)]
+        return float(2 * np.linalg.slogdet(root).logabsdet + np.log(self.variances).sum())
 
     def deviations(self, units: Sparse = None) -> Vector:
         """The standard deviations of θ, or of ``units @ θ`` if those leave levels as they are."""

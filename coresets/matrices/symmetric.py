@@ -3,6 +3,8 @@
 No row has two levels of a category, so that block of any xᵀWx is diagonal. A category with very
 many levels is *absorbed*: its columns are a ``range``, and the others are the *core*. For most
 models the range is empty, and the core is the whole matrix.
+
+A column that is all zeros takes no part in an inverse, which is how a coefficient is held in place.
 """
 
 from collections.abc import Callable
@@ -111,6 +113,22 @@ class Symmetric:
         core, border = self.core[columns, columns], self.border[:, columns]
         return type(self)(core, border, self.diagonal, absorbed)
 
+    def without(self, columns: Mask) -> Self:
+        """With zeros in these rows and columns."""
+        core, levels = apart(~columns, self.absorbed)
+        kept = self.core * np.outer(core, core), self.border * np.outer(levels, core)
+        return type(self)(*kept, self.diagonal * levels, self.absorbed)
+
+    @property
+    def is_used(self) -> Mask:
+        """Which of the core's columns take part."""
+        return np.diag(self.core) != 0
+
+    def reduced(self) -> Matrix:
+        """The Schur complement, in the columns that take part."""
+        matrix, is_used = self.eliminated(), self.is_used
+        return matrix if is_used.all() else matrix[np.ix_(is_used, is_used)]
+
     def eliminated(self) -> Matrix:
         """The Schur complement: what is left of the core once each level has its own best value."""
         if not self.absorbed:
@@ -123,6 +141,7 @@ class Symmetric:
         from scipy.linalg import cho_solve
 
         (core, levels), (of_core, of_levels) = apart(among, self.absorbed), apart(v, self.absorbed)
+        core = core & self.is_used
         border, inverses = self.border[:, core], inverse_of(self.diagonal) * levels
         matrix = self.core if core.all() else self.core[core].compress(core, axis=1)
         matrix = matrix - gram(border, inverses) if self.absorbed else matrix

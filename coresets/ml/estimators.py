@@ -20,7 +20,7 @@ from coresets.api.vectors import class_coefficients_of, components_of
 from coresets.data.outcome import MOST_CLASSES
 from coresets.engine.frames import Frame, quoted
 from coresets.engine.plans import is_shuffled
-from coresets.engine.sessions import is_connect
+from coresets.engine.sessions import functions_for, is_connect
 from coresets.errors import InputError, UnnamedClassError, listing
 from coresets.ml.fitter import PACKAGE, Fitter, RegressionFitter, slopes_and_intercept, width_of
 from coresets.models.glm.fit import MultinomialFit
@@ -34,7 +34,7 @@ _GLMS = {
     ("binomial", "probit"): "probit",
     **{(family, "log"): family for family in ("poisson", "gamma", "tweedie")},
 }
-_MOST_REFITS = 8
+_MOST_REFITS, _ONE_TRIAL = 8, "(trials)"
 
 
 class LogisticRegression(RegressionFitter, _LogisticRegressionParams):
@@ -62,6 +62,11 @@ class LogisticRegression(RegressionFitter, _LogisticRegressionParams):
     def _model_of(self, fit: Any) -> LogisticRegressionModel:
         if isinstance(fit, MultinomialFit):
             return self._multinomial(fit)
+        if fit._rows.profile.has_shares(fit._rows.schema):
+            raise InputError(
+                f"The labelCol {self.getLabelCol()!r} holds shares, and MLlib's classes are 0, 1, "
+                "2 and so on. Use GeneralizedLinearRegression with the binomial family."
+            )
         self._announce(fit)
         return self._model(LogisticRegressionModel, _LOGISTIC, *slopes_and_intercept(fit))
 
@@ -95,6 +100,9 @@ class LinearRegression(RegressionFitter, _LinearRegressionParams):
     def _fits(self, dataset: DataFrame, penalties: Sequence[Penalty]) -> list[Any]:
         return self._least_squares(dataset, penalties)
 
+    def _is_dispersed(self) -> bool:
+        return True
+
     def _model_of(self, fit: Any) -> LinearRegressionModel:
         name = "regression.LinearRegressionModel"
         return self._model(LinearRegressionModel, name, *slopes_and_intercept(fit))
@@ -114,12 +122,21 @@ class GeneralizedLinearRegression(RegressionFitter, _GeneralizedLinearRegression
                 dataset.withColumn(label, dataset[label] - dataset[offset]) if offset else dataset
             )
             return self._least_squares(rows, penalties)
-        if not self.getFitIntercept():
-            raise InputError(
-                f"A {model} regression always has an intercept. Leave fitIntercept set."
-            )
         power = self.getVariancePower() if model == "tweedie" else None
-        return self._penalised(model, dataset, penalties, offset=offset, variance_power=power)
+        options = {"offset": offset, "variance_power": power}
+        options["no_intercept"] = not self.getFitIntercept()
+        try:
+            return self._penalised(model, dataset, penalties, **options)
+        except UnnamedClassError:
+            if self._value("weightCol"):
+                raise
+        # The labels may be shares, which are then of one trial each.
+        rows = dataset.withColumn(_ONE_TRIAL, functions_for(dataset).lit(1.0))
+        return self.copy({self.weightCol: _ONE_TRIAL})._penalised(model, rows, penalties, **options)
+
+    def _is_dispersed(self) -> bool:
+        """So a tweedie of power 1 is quasi-Poisson."""
+        return self.getFamily().lower() not in ("binomial", "poisson")
 
     def _model_of(self, fit: Any) -> GeneralizedLinearRegressionModel:
         if self._model_name() != "linear":

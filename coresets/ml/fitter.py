@@ -29,8 +29,6 @@ from coresets.options.declaration import Given
 
 ParamMap = dict[Any, Any]
 PACKAGE = "org.apache.spark.ml"
-# MLlib's optimiser simply stops where a rare level holds one class. This prior stops ours there.
-_WEAK_SCALE = 100.0
 _PARAMETERS = {"components": "k", "max_scans": "maxIter", "l2": "regParam", "weight": "weightCol"}
 _PARAMETERS |= {"offset": "offsetCol", "variance_power": "variancePower", "l1": "regParam"}
 _FREE = ("regParam", "elasticNetParam", "threshold", "thresholds")
@@ -127,7 +125,7 @@ class RegressionFitter(Fitter):
     def _finished(self, fit: Any) -> Any:
         """MLlib's model, with what its own training summary would say of the coefficients."""
         model = self._model_of(fit)
-        tests = tests_of(fit, model.numFeatures)
+        tests = tests_of(fit, model.numFeatures, self._is_dispersed())
         model.coefficientStandardErrors, model.tValues, model.pValues = tests
         return model
 
@@ -136,12 +134,16 @@ class RegressionFitter(Fitter):
     ) -> list[Any]:
         tolerance = tolerance_for(self._value("tol"))
         options |= {"target": self._value("labelCol"), "tolerance": tolerance}
-        priors = [own._asdict() if any(own) else {"prior_scale": _WEAK_SCALE} for own in penalties]
-        fits = self._fitted(model, dataset, priors, **options)
-        # Even that prior can be too narrow. The default one yields.
-        return [
-            self._fitted(model, dataset, **options)[0] if f._record.overruled else f for f in fits
-        ]
+        return self._fitted(model, dataset, [own._asdict() for own in penalties], **options)
+
+    def _columns(self) -> dict[str, Any]:
+        """To MLlib, a row is one observation whatever its weight."""
+        columns = super()._columns()
+        return columns | {"weight_kind": "precision" if columns["weight"] else None}
+
+    def _is_dispersed(self) -> bool:
+        """Whether MLlib estimates a dispersion, and tests with Student's t."""
+        return False
 
     def _announce(self, fit: Any) -> None:
         fit._announced()
@@ -155,12 +157,6 @@ class RegressionFitter(Fitter):
         with keywords_as(**_PARAMETERS):
             target = self._value("labelCol")
             summary = api.summarize("linear", dataset, target=target, **self._columns())
-        facts = summary.to_dict()
-        if (mean := facts["total_weight"] / facts["rows"]) < 0.5:  # To MLlib they may be shares.
-            weight = self._value("weightCol")
-            return self._least_squares(
-                dataset.withColumn(weight, dataset[weight] / mean), penalties
-            )
         solved = partial(api.fit, "linear", summary, no_intercept=not self._value("fitIntercept"))
 
         def fitted(penalty: Penalty) -> Any:

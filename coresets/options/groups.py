@@ -69,7 +69,7 @@ class ColumnOptions(Options, panel="Columns"):
         (), "COLS", "Categories in which case, spaces and Unicode form do not count."
     )
     keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
-    weight: str | None = option(None, "COL", "3 means the row three times, but see --errors.")
+    weight: str | None = option(None, "COL", "Each row's weight: see --weight-kind.")
     missing: Literal["drop", "keep", "error"] = option(
         "drop", "POLICY", "For a row that lacks a value: drop, keep (in a regression) or error."
     )

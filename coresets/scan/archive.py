@@ -108,6 +108,7 @@ def _dump_anchor(anchor: Anchor) -> Arrays:
     at = anchor.expansion
     arrays = {"point": at.point, "value": at.value, "gradient": at.gradient}
     matrices = {"hessian": at.hessian, "noise": anchor.noise, "squares": anchor.squares}
+    matrices["copied_squares"] = anchor.copied_squares
     if anchor.scatter is not None:
         arrays["pearson"] = anchor.scatter.pearson
         matrices["information"] = anchor.scatter.information
@@ -136,6 +137,7 @@ def _load_anchor(a: Arrays, absorbed: range) -> Anchor:
         scatter=Scatter(float(a["pearson"]), matrix("information")) if "pearson" in a else None,
         totals=Totals(float(a["totals"][0]), a["totals"][1:], tallies) if "totals" in a else None,
         squares=matrix("squares"),
+        copied_squares=matrix("copied_squares"),
         margins=a.get("margins"),
         folds=tuple(_load_anchor(own, absorbed) for own in _numbered("fold", a)),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
@@ -46,6 +46,7 @@ class Facts(BaseModel, frozen=True):
     exposure: str | None = None
     trials: str | None = None
     cluster: str | None = None
+    weight_kind: Literal["frequency", "precision"] | None = None
     left_out: list[str] = []
     snapshots: list[TableVersion] = []
     target: str | None = None
@@ -66,12 +67,6 @@ def facts_of(
     """As keywords for ``Facts``, with a fit's own notices and warnings after the summary's."""
     profile, schema = summary.profile, summary.schema
     own = [*summary.notices, *data.notices(profile, schema)]
-    are_copies = summary.settings.get("errors") != "robust"
-    if are_copies and profile.weight < profile.rows / 2:
-        own.append(
-            f"The weights add up to {profile.weight:.4g}, and count as that many rows. If they are "
-            f"shares, scale them to add up to the {profile.rows:,} rows."
-        )
     facts: Document = {
         "format_version": FORMAT_VERSION,
         **{name: getattr(summary, name) for name in ("model", "method", "seed", "scans")},

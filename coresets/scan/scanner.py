@@ -309,6 +309,9 @@ def _schema_for(table: Table, recipe: Recipe) -> tuple[Schema, list[str]]:
     schema, left_out = columns.resolve(table.columns, table.name)
     if schema.formula is not None and table.like is not None:
         schema = replace(schema, formula=schema.formula.following(table.like.schema.formula))
+    if table.like is not None and (known := table.like.schema.exposure) is not None:
+        offsets = (known if own.column == known.column else own for own in schema.offsets)
+        schema = replace(schema, offsets=tuple(offsets))
     return replace(schema, missing_words=table.opened.outline.missing, queries=queries), left_out
 
 

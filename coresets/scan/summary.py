@@ -11,7 +11,7 @@ from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
 from coresets.data.folds import Folds
 from coresets.data.levels import check_plain
-from coresets.data.pooling import Pooling
+from coresets.data.pooling import POOLING, Pooling
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
@@ -56,7 +56,8 @@ class Summary:
 
     Sums are kept in ``encoding``, which has every level, so that levels are pooled only as they
     are fitted: one that is rare here may be common once other rows are merged in. It has the
-    features that the model has ``left_out`` too.
+    features that the model has ``left_out`` too. The ``moved_baselines`` are those that a fit has
+    taken in place of separated ones, and the ``readings`` say how to read the rows again.
     """
 
     model: str
@@ -85,12 +86,20 @@ class Summary:
 
     @cached_property
     def pooling(self) -> Pooling:
-        return Pooling.of(self.settings, self.schema, self.profile)
+        pooling = Pooling.of(self.settings, self.schema, self.profile)
+        return replace(pooling, baselines={**self.moved_baselines, **pooling.baselines})
+
+    @property
+    def has_intercept(self) -> bool:
+        formula = self.schema.formula
+        return not self.settings.get("no_intercept") and (formula is None or formula.has_intercept)
 
     @cached_property
     def fitted(self) -> Encoding:
         """The model's own columns."""
-        return self.encoding.pooled(self.pooling, self.profile).without(self.left_out)
+        fitted = self.encoding.pooled(self.pooling, self.profile).without(self.left_out)
+        # Least squares leaves the intercept out later, from sums that keep more digits.
+        return fitted if self.has_intercept or not self.schema.target_rule else fitted.uncentred()
 
     @cached_property
     def raw(self) -> Encoding:
@@ -101,7 +110,9 @@ class Summary:
         """The summary whose model has every level and feature that the sums have."""
         if self.fitted == self.encoding:
             return self
-        return replace(self, settings={}, left_out=(), profile=replace(self.profile, pooled={}))
+        settings: Settings = {n: v for n, v in self.settings.items() if n not in POOLING}
+        profile = replace(self.profile, pooled={})
+        return replace(self, settings=settings, left_out=(), moved_baselines={}, profile=profile)
 
     def level_notices(self) -> list[str]:
         """What a fit has made of the levels. It is refused if it lacks a chosen baseline."""
@@ -143,6 +154,11 @@ class Sampled(Summary):
     def block(self) -> Block:
         """The coreset, in the model's own columns."""
         return self.fitted.block(self.coreset)
+
+    @cached_property
+    def whole_block(self) -> Block:
+        """The same in the columns of the sums."""
+        return self.block if self.fitted == self.encoding else self.encoding.block(self.coreset)
 
     @property
     def shown_rows(self) -> Coreset:

@@ -52,6 +52,11 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         is_default = all(getattr(self, name) == defaults[name].default for name in names)
         return {} if is_default else {name: getattr(self, name) for name in names}
 
+    def _constant(self, x: Any, y: Any, sample_weight: Any) -> float | None:
+        """The target's only value among the rows that count, if it has no other."""
+        values = y[_check_sample_weight(sample_weight, x, dtype=float) > 0]
+        return float(values[0]) if len(values) and np.ptp(values) == 0 else None
+
     def _arguments(self, x: Any, y: Any, sample_weight: Any) -> tuple[Any, dict[str, Any]]:
         """The data for ``coresets.fit``, and the options that say what is in it."""
         options: dict[str, Any] = {}

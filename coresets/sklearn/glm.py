@@ -13,46 +13,40 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import _check_sample_weight
 
-from coresets import api
 from coresets.api import vectors
 from coresets.arrays import Matrix, Vector
+from coresets.data.classes import ABSENT
 from coresets.errors import InputError
-from coresets.models.catalogue import model_for
-from coresets.models.glm.model import Glm
 from coresets.models.regression.penalty import Penalty
-from coresets.scan.summary import Sampled
 from coresets.sklearn.estimator import Estimator, Seed
 
 
 class _Glm(Estimator):
-    """Without a penalty, the default prior holds. ``max_iter`` limits the scans, and a small
-    ``tol`` tightens the ``tolerance``."""
+    """Without a penalty or a prior, it is the maximum likelihood. ``max_iter`` limits the scans,
+    and a small ``tol`` tightens the ``tolerance``."""
 
     def _coefficients(
         self, model: str, data: tuple[Any, Any, Any], strength: float | None, count: int, **own: Any
     ) -> tuple[Vector, Matrix]:
         """The intercepts and slopes of so many predictors, for x, y and the weights. The
         ``strength`` of a penalty is against the mean loss."""
-        share = self._number("l1_ratio", 0, 1) or 0
-        prior = self._unless_default("prior", "prior_scale")
-        if prior and prior["prior"] != "flat" and (strength is not None or not self.fit_intercept):
-            raise InputError(
-                "prior and prior_scale go with neither a penalty nor fit_intercept=False. "
-                "Leave them at their defaults."
-            )
-        penalty = Penalty((strength or 0) * share, (strength or 0) * (1 - share))
-        if not self.fit_intercept:
-            return np.zeros(count), self._through_origin(model, data, penalty, count, own)
-        if strength is not None:
-            prior = {**penalty._asdict(), "no_standardize": True} if strength else {"prior": "flat"}
-        self.fit_ = self._measured(model, data, prior | own)
-        if not prior and (total := self.fit_._record.total_weight) < self.fit_._record.rows / 2:
-            message = f"The weights count as {total:.4g} rows against the default prior."
-            warnings.warn(f"{message} Scale them to a mean of 1.", stacklevel=3)
+        share, options = self._number("l1_ratio", 0, 1) or 0, own | self._prior()
+        if strength is not None and options.get("prior", "flat") != "flat":
+            raise InputError("prior and prior_scale do not go with a penalty. Leave one out.")
+        if strength:
+            penalty = Penalty(strength * share, strength * (1 - share))
+            options = own | penalty._asdict() | {"no_standardize": True}
+        self.fit_ = self._measured(model, data, options | {"no_intercept": not self.fit_intercept})
         if count > 1:
             return vectors.class_coefficients_of(self.fit_, count, self.n_features_in_)
         intercept, slopes = vectors.coefficients_of(self.fit_, self.n_features_in_)
         return np.array([intercept]), slopes[None]
+
+    def _prior(self) -> dict[str, Any]:
+        """A scale of its own names a normal prior."""
+        if self.prior is None and not self._unless_default("prior_scale"):
+            return {}
+        return {"prior": self.prior or "normal", "prior_scale": self.prior_scale}
 
     def _measured(self, model: str, data: tuple[Any, Any, Any], options: dict[str, Any]) -> Any:
         tolerance, tol = self.tolerance, self._number("tol")
@@ -63,27 +57,6 @@ class _Glm(Estimator):
             message = f"{accuracy.verdict().plain} Raise max_iter or size."
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return fit
-
-    def _through_origin(
-        self,
-        name: str,
-        data: tuple[Any, Any, Any],
-        penalty: Penalty,
-        count: int,
-        own: dict[str, Any],
-    ) -> Matrix:
-        rows, stated = self._arguments(*data)
-        whole = own | {"method": "uniform", "size": sum(data[0].shape), "scans": 1}
-        summary, model = api.summarize(name, rows, **stated, **whole)._rows, model_for(name, own)
-        assert isinstance(model, Glm)
-        assert isinstance(summary, Sampled)
-        shape = count, self.n_features_in_
-        slopes, is_converged = vectors.slopes_through_origin(model, summary, penalty, *shape)
-        if not is_converged:
-            message = "The fit through the origin did not converge. Give it a penalty."
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
-        self.fit_, self.n_iter_ = None, 1
-        return slopes
 
 
 class LogisticRegression(ClassifierMixin, _Glm):  # type: ignore[misc]
@@ -98,7 +71,7 @@ class LogisticRegression(ClassifierMixin, _Glm):  # type: ignore[misc]
         class_weight: dict[Any, float] | str | None = None,
         max_iter: int | None = None,
         tol: float | None = None,
-        prior: str = "normal",
+        prior: str | None = None,
         prior_scale: float = 2.5,
         method: str = "anchored",
         size: int | None = None,
@@ -165,7 +138,7 @@ class _LogLinear(RegressorMixin, _Glm):  # type: ignore[misc]
         fit_intercept: bool = True,
         max_iter: int | None = None,
         tol: float | None = None,
-        prior: str = "normal",
+        prior: str | None = None,
         prior_scale: float = 2.5,
         method: str = "anchored",
         size: int | None = None,
@@ -190,6 +163,10 @@ class _LogLinear(RegressorMixin, _Glm):  # type: ignore[misc]
         if self.l1_ratio and self.alpha is None:
             raise InputError("l1_ratio is the lasso's share of alpha. Give alpha too.")
         data = x, np.asarray(y, float), sample_weight
+        if self.fit_intercept and model != "gamma" and self._constant(*data) == 0:
+            self.fit_, self.n_iter_ = None, 0
+            self.intercept_, self.coef_ = ABSENT, np.zeros(x.shape[1])
+            return self
         [intercept], [self.coef_] = self._coefficients(model, data, self._number("alpha"), 1, **own)
         self.intercept_ = float(intercept)
         return self
@@ -226,7 +203,7 @@ class TweedieRegressor(_LogLinear):
         fit_intercept: bool = True,
         max_iter: int | None = None,
         tol: float | None = None,
-        prior: str = "normal",
+        prior: str | None = None,
         prior_scale: float = 2.5,
         method: str = "anchored",
         size: int | None = None,

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.utils.validation import _check_sample_weight
 
 from coresets.api.vectors import FAINT_SCALE, coefficients_of
 from coresets.arrays import Vector
@@ -15,7 +14,7 @@ from coresets.sklearn.estimator import Estimator, Seed
 
 
 class LinearRegression(RegressorMixin, Estimator):  # type: ignore[misc]
-    """Where a flat prior leaves coefficients unsettled, it warns and takes the smallest."""
+    """Where there are too few rows for a flat prior, it warns and takes the smallest."""
 
     def __init__(
         self,
@@ -33,11 +32,11 @@ class LinearRegression(RegressorMixin, Estimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         x, y = self._validated(X, y, ensure_min_samples=2, y_numeric=True)
-        if sample_weight is not None and self.prior == "flat":
-            # Weights count rows, but only the standard errors show it, so shares will do too.
-            weight = _check_sample_weight(sample_weight, x, dtype=float)
-            sample_weight = weight / min(weight.sum() / max(np.count_nonzero(weight), 1) or 1, 1)
         given = "linear", x, np.asarray(y, float), sample_weight
+        constant = self._constant(*given[1:])
+        if constant is not None and (self.fit_intercept or constant == 0):
+            self.fit_, self.intercept_, self.coef_ = None, constant, np.zeros(x.shape[1])
+            return self
         options = {"no_intercept": not self.fit_intercept, "prior_scale": self.prior_scale}
         try:
             self.fit_ = self._fitted(*given, **options, prior=self.prior)

@@ -6,14 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from coresets.arrays import Indices, Mask, Matrix, Sparse, Vector
-from coresets.matrices.parts import Codes
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.matrices.symmetric import together
 from coresets.summaries.coreset import Block
 
 _SAMPLED_ROWS = 512
-# A category with more levels is a long one.
-_MOST_SHORT = 20
 
 
 @dataclass(frozen=True)
@@ -51,15 +48,6 @@ class Columns:
         between = (low + high) * sums - self._repeated(squares) - rows * low * high
         return (low == high) | (np.isclose(high - low, 1) & (between < 1e-9 * rows))
 
-    @property
-    def is_long(self) -> Mask:
-        """Which are levels of a long category that is not absorbed."""
-        x = self.blocks[0].x
-        core = np.zeros(x.core.width)
-        for part in x.others:
-            core[part.places] = isinstance(part, Codes) and part.levels > _MOST_SHORT
-        return self._repeated(together(core, np.zeros(len(x.absorbed)), x.absorbed)) > 0
-
     @cached_property
     def pure_sides(self) -> Mask:
         """For each step but the intercept, whether no row resists a fall or none a rise: on its
@@ -68,32 +56,6 @@ class Columns:
         rises = self.sides(lambda block: block.resistance[1].astype(float))
         is_slope = self._repeated(np.arange(self.blocks[0].x.width, dtype=float)) > 0
         return (np.minimum(falls, rises) < 0.5) & self.is_step & is_slope
-
-    @property
-    def is_one_sided(self) -> Mask:
-        """With classes, a column is so for all if it is for any."""
-        by_predictor = np.logical_or(*self.pure_sides).reshape(-1, self.blocks[0].x.width)
-        return np.tile(by_predictor.any(axis=0), len(by_predictor))
-
-    @cached_property
-    def contrasts(self) -> Sparse | None:
-        """What a coefficient is judged by, if not by itself. Classes are measured from the
-        commonest, in whose place the first one stands: a rare first class would blur them all."""
-        if (sizes := self._class_sizes) is None:
-            return None
-        from scipy.sparse import csr_array, eye, kron
-
-        by_class = np.eye(len(sizes))[self._judged_classes] - np.eye(len(sizes))[sizes.argmax()]
-        return csr_array(kron(by_class[:, 1:], eye(self.blocks[0].x.width), format="csr"))
-
-    def contrasted(self, theta: Vector) -> Vector:
-        return theta if self.contrasts is None else self.contrasts @ theta
-
-    @property
-    def is_scarce(self) -> Mask:
-        """Which contrasts are of a class with fewer rows than columns, which cannot settle them."""
-        width, sizes = self.blocks[0].x.width, self._class_sizes
-        return np.repeat(False if sizes is None else sizes[self._judged_classes] < width, width)
 
     def sides(self, value_of: Callable[[Block], Vector]) -> Matrix:
         """For each step, a value's totals over the rows that are low and those that are high."""
@@ -107,19 +69,6 @@ class Columns:
         sums = np.sum([value_of(block) @ block.x for block in self.blocks], axis=0)
         sums = np.broadcast_to(sums, (x.predictors or 1, x.width))
         return np.repeat(sums[:, 0], x.width), sums.ravel()
-
-    @cached_property
-    def _class_sizes(self) -> Vector | None:
-        if (count := self.blocks[0].x.predictors) is None:
-            return None
-        sizes = [np.bincount(b.y.astype(np.intp), b.weight, 1 + count) for b in self.blocks]
-        return np.sum(sizes, axis=0)
-
-    @property
-    def _judged_classes(self) -> Indices:
-        assert self._class_sizes is not None
-        classes = np.arange(1, len(self._class_sizes))
-        return classes * (classes != self._class_sizes.argmax())
 
     def _repeated(self, by_column: Vector) -> Vector:
         return np.tile(by_column, self.blocks[0].x.predictors or 1)

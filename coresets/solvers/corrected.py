@@ -12,8 +12,9 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Vector, is_positive_definite, row_totals
+from coresets.arrays import MOST_NARROW, Mask, Vector, is_positive_definite, row_totals
 from coresets.matrices.symmetric import Symmetric
+from coresets.solvers.collinear import Relations
 from coresets.solvers.columns import Columns
 from coresets.solvers.loss import Loss, Pointwise, expand, summed
 from coresets.solvers.newton import CLOSE, Minimum, minimise
@@ -30,6 +31,9 @@ _ROUGH = 1.0
 # A column's typical size below which its far rows could make a rough fit stop anywhere.
 FAR_ROWS = 0.01
 _FAR_WORSE = 10
+_TETHER = 0.02
+# A flat prior's pull: the least, and its share of the curvature, to stay clear of rounding.
+_LEAST_PULL, _PULL_SHARE = 1e-9, 1e-14
 
 
 @dataclass(frozen=True)
@@ -65,13 +69,13 @@ class Sample:
         """The variance of the corrected loss at θ, over draws of the coreset."""
         return float((1 - self.inclusion) @ (self.block.weight * self._unforeseen(theta)) ** 2)
 
-    def gradient_squares(self, theta: Vector) -> Symmetric | None:
-        """The anchor's ``squares``, which the coreset carries over to θ."""
-        x, factors = self.block.x, self.block.weight**2 * self.inclusion
+    def gradient_squares(self, theta: Vector, are_copies: bool) -> Symmetric | None:
+        """The anchor's squares, which the coreset carries over to θ."""
+        x, factors = self.block.x, self.block.squared_weight(are_copies, self.inclusion)
         now = x.gradient_squares(self.pointwise(x.predictor(theta), self.block.y).slope, factors)
         if self.anchor is None:
             return now
-        exact = self.anchor.squares
+        exact = self.anchor.copied_squares if are_copies else self.anchor.squares
         return exact and exact + (now - x.gradient_squares(self._then.slope, factors))
 
     def correction(self) -> Quadratic:
@@ -201,6 +205,8 @@ class CorrectedLoss:
 
     def posterior(self, prior: Prior, theta: Vector) -> Quadratic:
         """The negative log posterior, up to the log evidence."""
+        if prior.held is not None and theta[prior.held].any():
+            theta = self.expand(theta).zeroed(prior.held).point
         return prior.added_to(self.expand(theta))
 
     def convex(self) -> Self:
@@ -210,19 +216,65 @@ class CorrectedLoss:
         metric = Prior(stretches=1 / self.columns.typical).added_to(own)
         return replace(self, correction=self.correction.positive_part(metric.hessian))
 
+    def tethered(self, share: float = _TETHER) -> Self:
+        """With a spring to the correction's point, for where the coresets alone have no minimum.
+
+        It is as stiff as a prior of scale 2.5, and in no direction stiffer than a ``share`` of the
+        rows' own curvature, so units do not matter. It has no force at an anchor, and so scans
+        still converge to the maximum likelihood.
+        """
+        point = self.correction.point
+        if self.correction.hessian.absorbed:  # The levels' curves have their minimum.
+            return self
+        roots = self.columns.typical / Prior().scale
+        rows = share * self._uncorrected(point).hessian.core / roots / roots[:, None]
+        # The two springs in series.
+        series = np.linalg.solve(rows + np.eye(len(point)), rows) * roots * roots[:, None]
+        spring = Quadratic(point, 0, 0 * point, Symmetric.of((series + series.T) / 2))
+        return replace(self, correction=self.correction + spring)
+
     def drifted(self, there: Quadratic) -> Self:
         """With the samples' drift at the point of a posterior's expansion. Their curvature is
         left out if it is so noisy as to take away half of that in some direction."""
         if not (drifts := [d for sample in self.samples if (d := sample.drift(there.point))]):
             return self
         drift = reduce(add, drifts)
-        if not is_positive_definite(there.hessian.eliminated() + 2 * drift.hessian.core):
+        doubled = (drift.hessian * 2).without(there.hessian.whole_diagonal() == 0)
+        if not is_positive_definite((there.hessian + doubled).reduced()):
             drift = replace(drift, hessian=drift.hessian * 0)
         return replace(self, correction=self.correction + drift)
 
     @cached_property
     def columns(self) -> Columns:
         return Columns([sample.block for sample in self.samples])
+
+    def relations(self, has_intercept: bool = True) -> Relations:
+        """Those among the columns that hold in the coresets, and in any Hessians of all rows."""
+        blocks = [sample.block for sample in self.samples]
+        moments = reduce(add, (block.x.gram(np.ones(len(block.y))) for block in blocks))
+        anchors = [sample.anchor for sample in self.samples if sample.anchor]
+        if not moments.absorbed:
+            found = Relations.of_moments(moments, has_intercept)
+            if not (found.basis.size and anchors):
+                return found
+        rows = moments.core[0, 0]
+        for anchor in anchors:
+            # With classes, the first predictor's block will do.
+            hessian = anchor.expansion.hessian.within(slice(len(moments.core)))
+            moments += hessian * (rows / max(hessian.core[0, 0], np.finfo(float).tiny ** 0.5))
+        return Relations.of_moments(moments, has_intercept)
+
+    def flat_prior(self, held: Mask) -> Prior:
+        """That of the maximum likelihood, with these coefficients at 0."""
+        curvature = 0.0
+        for sample in self.samples:
+            x = sample.block.x
+            cold = x.predictor(np.zeros(x.coefficients) if sample.start is None else sample.start)
+            terms = sample.pointwise(cold, sample.block.y)
+            curvature += float(sample.block.weight @ row_totals(terms.diagonal))
+        pull, stretches = _LEAST_PULL + _PULL_SHARE * curvature, 1 / self.columns.typical
+        flat = Prior("flat", 1, stretches, x.predictors or 1, pull=pull)
+        return replace(flat, held=held) if held.any() else flat
 
     def mode(self, prior: Prior, close: float = CLOSE) -> Quadratic:
         return self.minimum(prior, close).expansion
@@ -246,9 +298,11 @@ class CorrectedLoss:
             return minimise(whole, start, close=close)
         if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
             return found
-        safe, is_level = minimise(partial(self.convex().posterior, prior), start, close=close)
+        convex = self.convex().tethered() if prior.family == "flat" else self.convex()
+        here = convex.posterior(prior, start)
+        safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
         refined = minimise(whole, safe.point, _MOST_STEPS, close)
-        first, second = safe.point - start, refined.expansion.point - safe.point
+        first, second = safe.point - here.point, refined.expansion.point - safe.point
         if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
             return refined
         there = whole(safe.point)
@@ -260,20 +314,14 @@ class CorrectedLoss:
             [Sample(s.pointwise, s.block, s.inclusion, start=s.start) for s in self.samples]
         )
 
-    @property
-    def coarseness(self) -> float:
-        """Roughly, a fit's error in standard errors of all rows, if no anchor corrects it."""
-        plain = (s for s in self.samples if s.anchor is None)
-        unseen = sum(s.block.weight @ (1 - s.inclusion) for s in plain)
-        return float(np.sqrt(1 + unseen / sum(s.block.weight @ s.inclusion for s in self.samples)))
-
     def noise(self, mode: Quadratic) -> Symmetric:
         """The covariance of the error in the loss's gradient at a fit."""
         return reduce(add, (sample.noise(mode) for sample in self.samples))
 
-    def gradient_squares(self, theta: Vector) -> Symmetric | None:
+    def gradient_squares(self, theta: Vector, are_copies: bool) -> Symmetric | None:
         """Σ gᵢgᵢᵀ over the rows' weighted gradients, if every scan has summed that."""
-        parts = [part for sample in self.samples if (part := sample.gradient_squares(theta))]
+        each = (sample.gradient_squares(theta, are_copies) for sample in self.samples)
+        parts = [part for part in each if part]
         return reduce(add, parts) if len(parts) == len(self.samples) else None
 
     def _uncorrected(self, theta: Vector) -> Quadratic:

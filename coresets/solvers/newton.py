@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coresets.arrays import Vector
+from coresets.solvers.lasso import Penalised
 from coresets.summaries.quadratic import Quadratic
 
 Objective = Callable[[Vector], Quadratic]
@@ -20,6 +21,8 @@ _ROUNDING = 1e-3
 _MOST_STEPS = 500
 # Over all steps. A solver that needs more is crawling along a kink.
 _MOST_HALVINGS = 300
+# How far a step can be trusted to move a coefficient that is 0.
+_LEAST_REACH = 2
 
 
 class Minimum(NamedTuple):
@@ -78,10 +81,23 @@ def _backtrack(
     halvings that are still ``spare``."""
     rounding = 1e-12 * (1 + abs(here.value))
     # Where the loss is nearly linear, the Hessian can ask for a step of any length.
-    length = 1 / max(1, float(np.max(np.abs(step) / np.maximum(np.abs(here.point), 1))) / 1e3)
+    reach = _LEAST_REACH + np.abs(here.point) / 2
+    excess = float(np.max(np.abs(step) / reach))
+    length = 1 / max(1, excess / 1e3)
     for halvings in range(min(spare, 50)):
         there = objective(here.point + length * step)
         if there.value <= here.value - 1e-4 * length * decrement + rounding:
             return there, spare - halvings
-        length /= 2
+        if halvings or excess < 1 or isinstance(here, Penalised):
+            length /= 2
+        else:
+            step, length = _damped_step(here, reach), 1
+            decrement = -float(here.gradient @ step)
     return here, 0
+
+
+def _damped_step(here: Quadratic, reach: Vector) -> Vector:
+    """Levenberg's step, which keeps each coefficient to about its own reach. Halving would hold
+    all back for the sake of a few."""
+    damped = here.hessian.plus_diagonal(np.abs(here.gradient) / reach)
+    return Quadratic(here.point, here.value, here.gradient, damped).newton_step()

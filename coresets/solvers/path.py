@@ -23,10 +23,11 @@ def modes(loss: CorrectedLoss, priors: Iterable[Prior]) -> Iterator[Vector]:
     """Most steps take a new gradient only, which costs a fraction of what a Hessian does."""
     here = loss.at_anchor()
     for prior in priors:
+        here = here if prior.held is None else here.zeroed(prior.held)
         here, mode = _by_gradients(loss, prior, here)
         if mode is None:
             here = loss.expand(here.point)
-            if is_positive_definite(prior.smooth.added_to(here).hessian.eliminated()):
+            if is_positive_definite(prior.smooth.added_to(here).hessian.reduced()):
                 here, mode = _by_gradients(loss, prior, here)
         if mode is None:
             whole = partial(loss.posterior, prior)

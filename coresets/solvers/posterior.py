@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Matrix, Vector
+from coresets.arrays import MOST_NARROW, Matrix, Vector, scattered
 from coresets.scores.anchored import Sway, remainder_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.loss import Loss, expand
@@ -20,10 +20,13 @@ _NOISE = 0.01
 
 @dataclass(frozen=True)
 class Posterior:
+    """Its density is raised to a ``power``, if the loss was scaled for the solver's sake."""
+
     pointwise: Loss
     block: Block
     correction: Quadratic
     prior: Prior
+    power: float = 1
 
     @classmethod
     def of(
@@ -72,10 +75,18 @@ class Posterior:
         penalty, pull, _ = self.prior.pointwise(thetas)
         value = loss @ weight + correction.value + penalty.sum(axis=1)
         value += np.sum((correction.gradient + changes / 2) * deltas, axis=1)
-        return -value, -(x.gradient(slope * weight) + correction.gradient + changes + pull)
+        gradient = x.gradient(slope * weight) + correction.gradient + changes + pull
+        return -self.power * value, -self.power * gradient
+
+    def of_free(self, values: Matrix) -> tuple[Vector, Matrix]:
+        """The same as a function of the coefficients that are not held."""
+        is_free = self.prior.is_free(len(self.correction.point))
+        value, gradient = self.log_density(scattered(values.T, is_free).T)
+        return value, gradient[:, is_free]
 
 
 def log_evidence(mode: Quadratic) -> float:
     """Laplace's approximation to the log of the likelihood's integral over the prior."""
     log_volume = mode.covariance.log_determinant() / 2
-    return float(-mode.value + log_volume + len(mode.point) / 2 * np.log(2 * np.pi))
+    rank = np.count_nonzero(mode.hessian.whole_diagonal())
+    return float(-mode.value + log_volume + rank / 2 * np.log(2 * np.pi))

@@ -20,7 +20,12 @@ class Prior:
     unless a normal prior ``is_centred``: it then draws all classes, the first too, to their mean,
     so that it does not matter which is first. A column's scale is then the same for every class.
 
-    A lasso adds Σ rateⱼ |θⱼ| to the negative log density, with these ``rates``.
+    A lasso adds Σ rateⱼ |θⱼ| to the negative log density, with these ``rates``. Coefficients that
+    are ``held`` are 0 for certain.
+
+    A flat prior may draw each slope towards 0 with a force of at most ``pull``. That is too little
+    to move one that has a maximum likelihood, and stops any other where its rows expect so few
+    events.
     """
 
     family: Literal["normal", "cauchy", "flat"] = "normal"
@@ -29,6 +34,8 @@ class Prior:
     predictors: int = 1
     is_centred: bool = False
     rates: Vector | None = None
+    held: Mask | None = None
+    pull: float = 0
 
     @property
     def smooth(self) -> "Prior":
@@ -39,21 +46,13 @@ class Prior:
     def scales(self) -> Vector:
         return self.scale * np.asarray(self.stretches, float)
 
+    def is_free(self, count: int) -> Mask:
+        """Which of so many coefficients are not held."""
+        return np.ones(count, bool) if self.held is None else ~self.held
+
     def covers(self, count: int) -> Mask:
-        """Which of so many coefficients have a prior."""
-        return (np.arange(count) % (count // self.predictors) > 0) & (self.family != "flat")
-
-    def around(self, theta: Vector) -> "Prior":
-        """A proper prior that is nowhere narrower than these coefficients are large."""
-        proper = WEAK if self.family == "flat" else self
-        return proper.stretched(np.maximum(proper.stretches, np.abs(theta) / proper.scale))
-
-    def stretched(self, stretches: Vector) -> "Prior":
-        """With at least these."""
-        if self.is_centred:
-            widest = stretches.reshape(self.predictors, -1).max(axis=0)
-            stretches = np.tile(widest, self.predictors)
-        return replace(self, stretches=stretches)
+        """Which have a proper prior."""
+        return self._is_slope(count) & (self.family != "flat")
 
     def pointwise(self, theta: Matrix) -> tuple[Matrix, Matrix, Matrix]:
         """Each coefficient's negative log density, and its first two derivatives, but for a lasso.
@@ -62,7 +61,10 @@ class Prior:
         """
         scale = self.scales
         z = theta / scale
-        if self.family == "cauchy":
+        if self.family == "flat":
+            length = np.hypot(1, z)
+            value, slope, curvature = (self.pull * t for t in (length, z / length, length**-3))
+        elif self.family == "cauchy":
             value = np.log1p(z**2) + np.log(scale * np.pi)
             slope, curvature = 2 * z / (1 + z**2), 2 * (1 - z**2) / (1 + z**2) ** 2
         else:
@@ -74,7 +76,7 @@ class Prior:
                 slope = z - np.tile(totals / classes, self.predictors)
                 value = value + np.log(classes) / (2 * self.predictors)
             value = value + z * slope / 2
-        applies = self.covers(z.shape[-1])
+        applies = self._is_slope(z.shape[-1])
         return applies * value, applies * slope / scale, applies * curvature / scale**2
 
     def value(self, theta: Vector) -> float:
@@ -86,7 +88,8 @@ class Prior:
         return value + float(self.rates @ np.abs(theta))
 
     def added_to(self, loss: Quadratic) -> Quadratic:
-        """The negative log posterior, around the same point."""
+        """The negative log posterior, around the same point if the held coefficients are 0."""
+        loss = loss if self.held is None else loss.zeroed(self.held)
         smooth = self._added(loss, 1)
         if self.rates is None:
             return smooth
@@ -95,11 +98,15 @@ class Prior:
         return penalised(smooth, self.rates)
 
     def taken_from(self, posterior: Quadratic) -> Quadratic:
+        """The loss again, as a function of the coefficients that are free."""
         return self._added(posterior.smooth if isinstance(posterior, Penalised) else posterior, -1)
 
     def by_class(self, theta: Vector) -> Matrix:
         """Every class's own coefficients, the first's too, as a centred prior sees them."""
         return least_penalised(theta, *self._by_column(theta))
+
+    def _is_slope(self, count: int) -> Mask:
+        return (np.arange(count) % (count // self.predictors) > 0) & self.is_free(count)
 
     def _by_column(self, theta: Vector) -> tuple[Vector, Vector]:
         """The rates and the precisions of one class."""
@@ -114,8 +121,5 @@ class Prior:
             shared = np.diag(np.split(curvature, count)[0] / (count + 1))
             hessian -= Symmetric.of(np.tile(shared, (count, count)))
         sums = other.value + float(value.sum()), other.gradient + slope
-        return Quadratic(other.point, *sums, hessian)
-
-
-# Stands in for a flat prior while a coreset has no maximum likelihood: a later one may.
-WEAK = Prior("normal", 25.0)
+        total = Quadratic(other.point, *sums, hessian)
+        return total if self.held is None else total.holding(self.held)

@@ -1,7 +1,7 @@
 """Rows that stand for more rows than they are: as they were read, and encoded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from coresets.summaries.gathered import Gathered
 class Coreset:
     """Rows in their own columns and units. A batch of input is a coreset of itself.
 
-    ``weight`` is ``own_weight``, the row's frequency weight, over the chance that it was kept.
+    ``weight`` is ``own_weight``, the row's weight in the table, over the chance that it was kept.
     ``depth`` counts the rounds of sampling, so that each round can draw afresh.
     A block that has just been read has its ``numbers`` in one matrix too.
     """
@@ -76,7 +76,8 @@ def _compacted(rows: pa.Table) -> pa.Table:
 class Block:
     """Encoded rows. Every weight is positive. y is from 0 to ``highest``, or a class's code.
 
-    Where y is the share of so many ``trials`` that succeeded, the weight takes them in.
+    y may be the share of so many ``trials`` that succeeded. A weight takes in its row's ``sizes``,
+    which are those of a column of trials, or the precision that an exposure gives.
     """
 
     x: DesignMatrix
@@ -84,12 +85,19 @@ class Block:
     weight: Vector
     highest: float = 1
     trials: Vector | None = None
+    sizes: Vector | None = None
 
     def take(self, rows: Rows) -> Self:
-        trials = None if self.trials is None else self.trials[rows]
-        return replace(
-            self, x=self.x[rows], y=self.y[rows], weight=self.weight[rows], trials=trials
+        trials, sizes = (None if own is None else own[rows] for own in (self.trials, self.sizes))
+        return type(self)(
+            self.x[rows], self.y[rows], self.weight[rows], self.highest, trials, sizes
         )
+
+    def squared_weight(self, are_copies: bool, inclusion: Vector | float = 1) -> Vector:
+        """What each row's squared slope counts for in a sandwich."""
+        if not are_copies:
+            return self.weight**2 * inclusion
+        return self.weight if self.sizes is None else self.weight * self.sizes
 
     @property
     def margins(self) -> Matrix | None:

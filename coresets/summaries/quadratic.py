@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -63,6 +63,21 @@ class Quadratic:
         products = factor * self.value, factor * self.gradient, self.hessian * factor
         return type(self)(self.point, *products)
 
+    def zeroed(self, held: Mask) -> "Quadratic":
+        """Written around a point at which these coefficients are 0, and the others make up for
+        that as well as they can."""
+        if not self.point[held].any():
+            return self
+        move = -self.point * held
+        steadied = self.hessian.plus_diagonal(1e-12 * np.abs(self.hessian.whole_diagonal()))
+        return self.at(self.point + move - steadied.solved(self.hessian @ move, ~held))
+
+    def holding(self, held: Mask) -> "Quadratic":
+        """As a function of the other coefficients alone."""
+        if not held.any():
+            return self
+        return Quadratic(self.point, self.value, self.gradient * ~held, self.hessian.without(held))
+
     def rebased(self, change: Change) -> Self:
         """The same function of the new columns' coefficients. If those cannot give the old
         point, as when levels are pooled, it is written around one that they can."""
@@ -82,13 +97,13 @@ class Quadratic:
             return False
         if self._definite_root is not None:
             return True
-        return arrays.is_positive_definite(self.hessian.eliminated())
+        return arrays.is_positive_definite(self.hessian.reduced())
 
     @cached_property
     def _definite_root(self) -> Matrix | None:
         """For a wide model, one factorisation shows that it is convex and serves its steps."""
         is_wide = len(self.hessian.core) > MOST_NARROW
-        return arrays.definite_whitening(self.hessian.eliminated()) if is_wide else None
+        return arrays.definite_whitening(self.hessian.reduced()) if is_wide else None
 
     def newton_step(self) -> Vector:
         """The step to the minimum; where there is none, still a step downhill."""
@@ -129,7 +144,8 @@ class Anchor:
     A scan sums it exactly, but may carry over a Hessian that has hardly changed. A merge estimates
     it, and ``noise`` is then the covariance of the error in its gradient. Counts and amounts have
     their ``scatter`` at the same point, and robust errors need the ``squares``: the sum of the
-    outer products of the rows' weighted gradients.
+    outer products of the rows' weighted gradients. Where rows have weights, ``copied_squares`` is
+    that sum if each weight counts copies of its row.
 
     Cross-validation needs the same for each of its ``folds``, whose point may be an earlier one.
     A fold has ``margins`` too: each column's weighted sum, and that times the response.
@@ -142,10 +158,11 @@ class Anchor:
     squares: Symmetric | None = None
     margins: Matrix | None = None
     folds: tuple[Self, ...] = ()
+    copied_squares: Symmetric | None = None
 
     def __add__(self, other: Self) -> Self:
         """For exact ones of other rows, at the same point."""
-        names = "expansion", "scatter", "totals", "squares", "margins"
+        names = "expansion", "scatter", "totals", "squares", "copied_squares", "margins"
         pairs = {name: (getattr(self, name), getattr(other, name)) for name in names}
         sums = {name: a + b for name, (a, b) in pairs.items() if a is not None and b is not None}
         return type(self)(**sums)
@@ -154,20 +171,25 @@ class Anchor:
         """That of a multiple of the loss. The folds stay as they are."""
         if factor == 1:
             return self
-        noise, squares = (own and own * factor**2 for own in (self.noise, self.squares))
-        return replace(self, expansion=self.expansion * factor, noise=noise, squares=squares)
+        names = "noise", "squares", "copied_squares"
+        squared: dict[str, Any] = {n: own * factor**2 for n in names if (own := getattr(self, n))}
+        return replace(self, expansion=self.expansion * factor, **squared)
 
     @property
     def is_exact(self) -> bool:
         return self.noise is None or not self.noise.any()
 
     def rebased(self, change: Change) -> Self:
+        def moved(matrix: Symmetric | None) -> Symmetric | None:
+            return matrix and matrix.rebased(change.forward, change.absorbed)
+
         return replace(
             self,
             expansion=self.expansion.rebased(change),
-            noise=self.noise and self.noise.rebased(change.forward, change.absorbed),
+            noise=moved(self.noise),
             scatter=self.scatter and self.scatter.rebased(change),
-            squares=self.squares and self.squares.rebased(change.forward, change.absorbed),
+            squares=moved(self.squares),
+            copied_squares=moved(self.copied_squares),
             margins=None if self.margins is None else self.margins @ change.forward.T,
             folds=tuple(fold.rebased(change) for fold in self.folds),
         )
@@ -188,7 +210,7 @@ class Anchors:
     def whole(self) -> Anchor:
         if len(self.each) == 1:
             return self.each[0]
-        folds = tuple(replace(own, scatter=None, squares=None) for own in self.each)
+        folds = tuple(Anchor(a.expansion, totals=a.totals, margins=a.margins) for a in self.each)
         return replace(reduce(add, self.each), margins=None, folds=folds)
 
 

@@ -14,7 +14,7 @@ from coresets.models.glm.dispersion import scatter_at
 from coresets.models.glm.families.family import SingleFamily
 from coresets.models.glm.folds import Fold
 from coresets.models.glm.likelihood import totals_of
-from coresets.models.glm.objective import Objective, distance_of
+from coresets.models.glm.objective import Objective, distance_of, flat_prior
 from coresets.models.glm.refusals import can_be_fitted
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
@@ -22,7 +22,7 @@ from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
-from coresets.solvers.prior import WEAK, Prior
+from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold
@@ -60,27 +60,27 @@ class Anchoring:
         if piloted is None or not can_be_fitted(piloted[0]):
             return scanner.draw(opening_scores)
         start, share = piloted
-        # So few rows may well be separable, so the prior is a proper one whatever was asked for.
-        # Nor do they tell which levels are rare.
-        start = start.unpooled()
+        start = start.unpooled()  # So few rows do not tell which levels are rare.
         at = self._dispersed(start)
-        aggregators = at._aggregators(start, at._next_anchor(start, Prior()), Prior(), share)
+        aggregators = at._aggregators(start, *at._next_anchor(start), share)
         return self._surveyed(scanner, start, *aggregators)
 
     def reanchor(self, pooled: Sampled, parts: Sequence[Sampled]) -> Sampled:
         """Move the parts' corrections to one anchor, their joint fit, and recompress around it."""
-        objective, whole = self.objective.dispersed(pooled, parts), pooled.unpooled()
-        loss = objective.loss(pooled, parts)
-        prior, mode = objective.mode(loss, objective.workable_prior(pooled))
-        if whole.fitted == pooled.fitted:
-            expansion = prior.taken_from(mode)
-        else:
-            loss = objective.loss(whole, parts)
-            point = whole.fitted.restated(mode.point, pooled.fitted)
-            expansion = loss.drifted(loss.posterior(WEAK.around(point), point)).expand(point)
-            mode = WEAK.around(point).added_to(expansion)
-        block, salt = whole.block, stable_hash(pooled.seed)
-        scores = _scores(objective, block, expansion.point, prior, salt)
+        model, whole = self.objective.identified(pooled), pooled.unpooled()
+        objective = self.objective.dispersed(model, parts)
+        loss = objective.loss(model, parts)
+        prior = objective.prior(model, loss)
+        point = whole.fitted.restated(loss.tethered().mode(prior).point, model.fitted)
+        loss = loss if whole.fitted == model.fitted else objective.loss(whole, parts)
+        steady, expansion = loss.flat_prior(np.zeros(len(point), bool)), loss.expand(point)
+        if whole.fitted.absorbed:
+            expansion = loss.drifted(steady.added_to(expansion)).expand(point)
+        mode = steady.added_to(expansion)
+        block, salt = pooled.whole_block, stable_hash(pooled.seed)
+        scores = _scores(
+            objective, block, pooled.encoding.restated(point, whole.fitted), prior, salt
+        )
         coreset = compress(
             pooled.coreset, scores(block.x, block.y, block.weight), pooled.size, salt
         )
@@ -89,18 +89,22 @@ class Anchoring:
             noise=loss.noise(mode),
             scatter=scatter_at(objective.family, loss.samples, expansion.point),
             totals=totals_of(objective.family, parts),
-            squares=loss.gradient_squares(expansion.point) if self._squares(whole) else None,
         )
+        if self._squares(whole):
+            anchor = replace(anchor, squares=loss.gradient_squares(point, are_copies=False))
+        if self._squares(whole) and whole.schema.weight:
+            anchor = replace(anchor, copied_squares=loss.gradient_squares(point, are_copies=True))
         folds = Fold.each(objective, whole, parts, self.folds) if self.folds else []
         anchor = replace(anchor, folds=tuple(own.anchor(objective, whole, mode) for own in folds))
-        return replace(pooled, coreset=coreset, anchor=anchor * objective.dispersion)
+        anchor = pooled.encoding.converted(anchor * objective.dispersion, whole.fitted)
+        return replace(pooled, coreset=coreset, anchor=anchor)
 
     def scan_at(self, scanner: Scanner, guide: Sampled) -> Sampled | None:
         if not can_be_fitted(guide):
             return None
-        at = self._dispersed(guide)
-        prior = at.objective.workable_prior(guide)
-        point, size = at._next_anchor(guide, prior), scanner.size(guide.profile)
+        guide = self.objective.identified(guide)
+        at, size = self._dispersed(guide), scanner.size(guide.profile)
+        point, prior = at._next_anchor(guide)
         # Twice the usual margin, since the new rows may score otherwise.
         share = 2 * guide.profile.rows / (scanner.stated_rows or 1)
         start = replace(guide, size=max(size, guide.encoding.core_width), seed=scanner.recipe.seed)
@@ -112,12 +116,10 @@ class Anchoring:
             return np.zeros(len(parts))
         if merged.anchor is None:
             return np.array([0 if part.is_whole_table else np.inf for part in parts])
+        merged = self.objective.identified(merged)
         objective = self.objective.dispersed(merged)
-        prior, anchor = objective.prior(merged), objective.scaled(merged.anchor)
-        expansion = merged.fitted.converted(anchor.expansion, merged.encoding)
-        if objective.yields or prior.family == "flat":
-            prior = prior.around(expansion.point)
-        mode = prior.added_to(expansion)
+        loss = objective.loss(merged)
+        mode = objective.prior(merged, loss).added_to(loss.at_anchor())
         return np.array([objective.sample(merged, p).expected_squares(mode) for p in parts])
 
     def _surveyed(
@@ -125,7 +127,7 @@ class Anchoring:
     ) -> Sampled:
         """Other rows' fit may give a far row so vast a mean that the rest are rounding beside it.
         Such an anchor is dropped."""
-        found, block = scanner.survey(start, expanding, sampling), start.unpooled().block
+        found, block = scanner.survey(start, expanding, sampling), start.whole_block
         terms = self.objective.family.pointwise(block.x.predictor(expanding.point), block.y)
         usual = np.average(np.atleast_2d(terms.diagonal)[0], weights=block.weight)
         assert found.anchor is not None
@@ -138,21 +140,19 @@ class Anchoring:
     def refinement(self, summary: Sampled, scanner: Scanner) -> Scanning[Sampled]:
         """Scan until the anchor is measured to be within the tolerance, or as often as asked."""
         stride, is_drawn_at_anchor, curvature_error = 1.0, summary.anchor is not None, 0.0
-        is_widened = False
         while scanner.may_scan and can_be_fitted(summary) and not summary.is_whole_table:
+            summary = self.objective.identified(summary)
             objective = (at := self._dispersed(summary)).objective
-            prior = workable = objective.workable_prior(summary)
-            if is_widened:
-                prior, _ = objective.mode(objective.loss(summary), workable)
-            known = objective.exact_loss(summary)
+            loss, known = objective.loss(summary), objective.exact_loss(summary)
+            prior = objective.prior(summary, loss)
             if known and scanner.stops_when_close and at._is_settled(summary, known, prior):
                 break
-            point, prior, loss, expected = at._next_fit(summary, workable)
-            best, is_widened = known and prior.added_to(known), prior is not workable
+            point, expected = at._next_fit(summary, loss, prior)
+            best = known and prior.added_to(known)
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
-            if expected <= self.tolerance and prior is not WEAK and is_drawn_at_anchor:
+            if expected <= self.tolerance and is_drawn_at_anchor:
                 if not self.measures:
                     break
                 exact, error = yield from at._measure(summary, loss, point)
@@ -192,33 +192,40 @@ class Anchoring:
         return error <= max(_MOST_CURVATURE_ERROR, self.tolerance / 5)
 
     def _next_fit(
-        self, summary: Sampled, prior: Prior
-    ) -> tuple[Vector, Prior, CorrectedLoss, float]:
-        """Where to scan next, the prior and loss that say so, and the distance to expect there."""
-        loss = self.objective.loss(summary)
+        self, summary: Sampled, loss: CorrectedLoss, prior: Prior
+    ) -> tuple[Vector, float]:
+        """Where to scan next, and the distance to expect there."""
         if summary.anchor is None:
-            return self._next_anchor(summary, prior), prior, loss, np.inf
-        prior, mode = self.objective.mode(loss, prior, close=self.tolerance**2)
-        return mode.point, prior, loss, expected_distance(mode, loss.noise(mode))
+            return self._rough_fit(summary, loss, prior), np.inf
+        mode = loss.mode(prior, close=self.tolerance**2)
+        return mode.point, expected_distance(mode, loss.noise(mode))
 
-    def _next_anchor(self, summary: Sampled, prior: Prior) -> Vector:
-        """The fit, to within a small part of its own error.
+    def _next_anchor(self, summary: Sampled) -> tuple[Vector, Prior]:
+        """Where to scan other rows, and the prior under which that is the summary's fit."""
+        loss = self.objective.loss(summary)
+        prior = self.objective.prior(summary, loss)
+        return self._rough_fit(summary, loss, prior), prior
+
+    def _rough_fit(self, summary: Sampled, loss: CorrectedLoss, prior: Prior) -> Vector:
+        """The fit, to within a small part of its own error. Few rows may well be separated where
+        all are not, so it is tethered.
 
         A plain coreset says little of absorbed levels, so they start from their counts instead.
         """
         term, block, x = summary.fitted.absorbed_term, summary.block, summary.block.x
         if term is None or summary.anchor is not None or summary.is_whole_table:
-            return self.objective.mode(self.objective.loss(summary), prior, _NEAR)[1].point
+            return loss.tethered().mode(prior, _NEAR).point
         family, profile = self.objective.family, summary.profile
         assert isinstance(family, SingleFamily)
-        levels = family.opening_effects(*term.totals(profile), profile.positive_rows / profile.rows)
+        weight, positive = np.array(term.totals(profile)) / min(profile.weight / profile.rows, 1)
+        levels = family.opening_effects(weight, positive, profile.positive_rows / profile.rows)
         effects = levels[1:] - levels[0]
         offset = x.predictor(together(np.zeros(x.core.width), effects, x.absorbed))
         block = replace(block, x=replace(x.core, offset=offset))
-        inclusion = summary.coreset.inclusion
-        rest = Sample(self.objective.pointwise, block, inclusion, start=family.start(block))
-        core = self.objective.mode(CorrectedLoss.of([rest]), Prior(), _NEAR)[1].point
-        return together(core, effects, x.absorbed)
+        rest = Sample(self.objective.pointwise, block, summary.coreset.inclusion)
+        of_core = CorrectedLoss.of([replace(rest, start=family.start(block))])
+        core = of_core.tethered().mode(of_core.flat_prior(of_core.relations().aliased), _NEAR)
+        return together(core.point, effects, x.absorbed)
 
     def _measure(
         self, summary: Sampled, loss: CorrectedLoss, point: Vector
@@ -227,18 +234,19 @@ class Anchoring:
 
         The Hessian takes a third of a scan's time. On a large table, the last scan's serves
         instead, as the coreset carries it to the point, if that is expected to be close enough.
-        With many levels it never is, and a free dispersion needs a sum of squares in any case.
+        With many levels it never is, and an expected information needs a sum of squares anyway.
         The folds stay as they are, since the coreset is expected to carry them this far.
         """
         last = summary.anchor
         assert last is not None
         [sample], encoding, family = loss.samples, summary.encoding, self.objective.family
         is_large = summary.profile.rows * len(point) >= LEAST_CELLS_TO_SPARE
-        is_worth_it = is_large and not family.has_free_dispersion and not self._squares(summary)
+        has_information = last.scatter is not None and last.scatter.information is not None
+        is_worth_it = is_large and not has_information and not self._squares(summary)
         if is_worth_it and encoding == summary.fitted and _has_cheap_curvature_error(summary):
             carried = loss.expand(point)
             # Not under the prior that was asked for, since a refit may take a weaker one.
-            error = sample.curvature_error(WEAK.around(point).added_to(carried))
+            error = sample.curvature_error(flat_prior(summary, loss).added_to(carried))
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
                 tangent = (yield Request("measuring", Expanding(family.tangent, point))).whole()
                 expansion = replace(tangent.expansion, hessian=carried.hessian)
@@ -253,16 +261,17 @@ class Anchoring:
         return self.objective.is_robust and summary.schema.cluster is None
 
     def _summing(self, summary: Sampled) -> Callable[[Block, Vector], Anchor]:
-        return partial(self.objective.family.anchor, is_robust=self._squares(summary))
+        is_robust, is_weighted = self._squares(summary), summary.schema.weight is not None
+        return partial(self.objective.family.anchor, is_robust=is_robust, is_weighted=is_weighted)
 
     def _aggregators(
         self, summary: Sampled, point: Vector, prior: Prior, share: float = 1
     ) -> tuple[Expanding, Sampling]:
         """The work of a scan at a point. The summary stands for a ``share`` of the rows."""
-        block, point = summary.unpooled().block, summary.encoding.restated(point, summary.fitted)
+        block, point = summary.whole_block, summary.encoding.restated(point, summary.fitted)
         salt = stable_hash(summary.seed, summary.scans, "anchored")
         scores = _scores(self.objective, block, point, prior, salt)
-        own_scores = scores(block.x, block.y, summary.coreset.own_weight)
+        own_scores = scores(block.x, block.y, block.weight * summary.coreset.inclusion)
         floor = expected_threshold(summary.coreset, own_scores, OVERSAMPLING * share * summary.size)
         expanding = Expanding(
             self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
@@ -279,6 +288,6 @@ def _has_cheap_curvature_error(summary: Sampled) -> bool:
 def _scores(
     objective: Objective, block: Block, point: Vector, prior: Prior, salt: int
 ) -> AnchoredScores:
-    scale = WEAK.scale if prior.family == "flat" or prior.rates is not None else prior.scale
+    scale = Prior().scale if prior.family == "flat" or prior.rates is not None else prior.scale
     rows = block.x, block.y, block.weight
     return AnchoredScores.calibrated(objective.sway, point, scale, *rows, salt)

@@ -9,7 +9,6 @@ from operator import add
 from coresets.arrays import Vector
 from coresets.errors import listing
 from coresets.models.glm.families.family import Family
-from coresets.scan.summary import Summary
 from coresets.solvers.corrected import Sample
 from coresets.summaries.quadratic import Scatter
 
@@ -23,14 +22,12 @@ _LEAST_SHARE = 1e-7
 def scatter_at(family: Family, samples: Sequence[Sample], theta: Vector) -> Scatter | None:
     """The anchors' own, which their coresets carry over to θ."""
     parts = [part for sample in samples if (part := _carried(family, sample, theta))]
-    return reduce(add, parts) if parts else None
+    return reduce(add, parts) if len(parts) == len(samples) else None
 
 
-def dispersion_of(scatter: Scatter, summary: Summary) -> float:
-    """Pearson's estimate. Weights count rows, unless they are too small to leave any freedom."""
-    rows, weight, width = summary.profile.rows, summary.profile.weight, summary.fitted.width
-    freedom = weight - width if weight >= width + 1 else weight * max(1 - width / rows, 1 / width)
-    return max(scatter.pearson, _least_pearson(scatter)) / freedom
+def dispersion_of(scatter: Scatter, observations: float, rank: int) -> float:
+    """Pearson's estimate, for a weight of 1."""
+    return max(scatter.pearson, _least_pearson(scatter)) / max(observations - rank, 1)
 
 
 def exactness_warnings(scatter: Scatter | None) -> Iterator[str]:
@@ -41,14 +38,20 @@ def exactness_warnings(scatter: Scatter | None) -> Iterator[str]:
         )
 
 
-def overdispersion_warnings(dispersion: float, summary: Summary) -> Iterator[str]:
-    """Where it is also four standard errors above 1."""
-    chance = 4 * math.sqrt(2 / max(summary.profile.rows - summary.fitted.width, 1))
-    if dispersion > max(_OVERDISPERSED, 1 + chance):
+def is_overdispersed(dispersion: float, freedom: float) -> bool:
+    """By enough to matter, and by four standard errors."""
+    return dispersion > max(_OVERDISPERSED, 1 + 4 * math.sqrt(2 / max(freedom, 1)))
+
+
+def overdispersion_warnings(dispersion: float, ratios: Vector) -> Iterator[str]:
+    """``ratios`` are the robust errors over the model's. The dispersion does not tell them: it may
+    come from rows of tiny means, which have next to no part in the estimates."""
+    if ratios.max(initial=0) ** 2 > _OVERDISPERSED:
+        ends = dict.fromkeys(f"{float(f'{end:.2g}'):,g}" for end in (ratios.min(), ratios.max()))
         yield (
             f"The counts are overdispersed: they vary {dispersion:,.3g} times as much as Poisson "
-            f"counts do. The estimates stand, but multiply the standard errors by about "
-            f"{dispersion**0.5:,.3g}. --errors=robust allows for it, and so does tweedie."
+            f"counts do. The estimates stand, but robust standard errors are about "
+            f"{' to '.join(ends)} times these. --errors=robust gives them."
         )
 
 
@@ -73,6 +76,8 @@ def _carried(family: Family, sample: Sample, theta: Vector) -> Scatter | None:
         return family.scatter(block, predictor, family.pointwise(predictor, block.y))
 
     now, exact = seen(block.x.predictor(theta)), sample.anchor.scatter if sample.anchor else None
+    if sample.anchor and exact is None:  # A probit's scans summed none before format 6.
+        return None
     if now is None or exact is None or (then := seen(sample.anchored_predictor)) is None:
         return now
     # A ratio stays positive, however wild some row was at the anchor.

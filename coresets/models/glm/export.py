@@ -26,17 +26,23 @@ def export(
     summary: Sampled, objective: Objective, solved: tuple[Prior, Quadratic] | None = None
 ) -> Export:
     """The prior and the mode may be ``solved`` already."""
+    # Where the rows show the dispersion, their number matters, and a refit takes it from these.
+    unit = objective.weighting(summary).unit if objective.family.has_free_dispersion else 1
+    plain = summary.coreset.weight / unit
     term = None if summary.is_whole_table else summary.fitted.absorbed_term
     is_anchored_sample = summary.method == "anchored" and not summary.is_whole_table
     if term or not is_anchored_sample or not can_be_fitted(summary):
         reason = f", and do not stand for every level of {term.column!r}" if term else ""
-        return Export(summary.coreset.weight, f"plain{reason}")
+        return Export(plain, f"plain{reason}")
     if solved is None:
+        summary = objective.identified(summary)
         objective = objective.dispersed(summary)
-        solved = objective.mode(objective.loss(summary), objective.workable_prior(summary))
+        loss = objective.loss(summary)
+        prior = objective.prior(summary, loss)
+        solved = prior, loss.mode(prior)
     if (weight := _tilted(objective.pointwise, summary, *solved)) is None:
-        return Export(summary.coreset.weight, "plain, as the tilt has no solution")
-    return Export(weight, "tilted")
+        return Export(plain, "plain, as the tilt has no solution")
+    return Export(plain * weight / summary.block.weight, "tilted")
 
 
 def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vector | None:
@@ -47,8 +53,9 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
     holds its gradient and target. That is the least change in relative entropy, and λ minimises a
     convex dual.
     """
-    block, own_weight = summary.block, summary.coreset.own_weight
-    targets, totals = _totals(summary)
+    block, (targets, totals) = summary.block, _totals(summary)
+    own_weight = block.weight * summary.coreset.inclusion
+    targets = targets * summary.coreset.weight / block.weight
     x, width, count = block.x, len(mode.point), len(totals)
     slope, carried = loss(x.predictor(mode.point), block.y).slope, block.weight - own_weight
 
@@ -62,6 +69,7 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
     pull = (
         -prior.pointwise(mode.point)[1] if prior.rates is None else prior.taken_from(mode).gradient
     )
+    held = np.pad(~prior.is_free(width), (0, count))
     wanted = np.append(pull, totals) - sums(own_weight)
     ridge = np.pad(mode.hessian.dense(), (0, count)) + np.diag(np.pad(totals, (width, 0)))
     rest = Quadratic(np.zeros(width + count), 0.0, -wanted, Symmetric.of(_SLACK * ridge))
@@ -71,7 +79,8 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
         cross = np.array([x.gradient(own * weight * slope) for own in targets])
         own = x.gradient_squares(slope, weight).dense()
         hessian = np.block([[own, cross.T], [cross, targets * weight @ targets.T]])
-        return Quadratic(multipliers, weight.sum(), sums(weight), Symmetric.of(hessian)) + rest
+        total = Quadratic(multipliers, weight.sum(), sums(weight), Symmetric.of(hessian)) + rest
+        return total.holding(held)
 
     carried = tilted(minimise(dual, rest.point, most_steps=50, close=_CLOSE).expansion.point)
     gradient, errors = np.split(sums(carried) - wanted, [width])

@@ -27,6 +27,7 @@ from coresets.scoring.matching import Unseen
 from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
 from coresets.solvers.posterior import Posterior
+from coresets.solvers.prior import Prior
 
 R = TypeVar("R", bound=GlmRecord)
 P = TypeVar("P", bound=GlmPredictor)
@@ -34,11 +35,6 @@ P = TypeVar("P", bound=GlmPredictor)
 
 class GlmFit(RegressionFit[R, P]):
     """Coefficients are in original units, in the order of ``names``."""
-
-    @property
-    def covariance(self) -> Matrix:
-        """Laplace's approximation or the sandwich, with any sampling error."""
-        return self._predictor.covariance.dense(self._encoding.to_original_units())
 
     def predict(
         self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
@@ -54,7 +50,7 @@ class GlmFit(RegressionFit[R, P]):
             count = " by ".join(map(str, shape))
             raise InputError(f"Give {count} coefficients, one a name, not {beta.shape}.")
         posterior, encoded = self._posterior
-        value, gradient = posterior.log_density((encoded @ beta.ravel())[None])
+        value, gradient = posterior.of_free((encoded @ beta.ravel())[None])
         # A proper prior's density changes with the units; a flat one is 1 in any.
         log_jacobian = 0 if posterior.prior.family == "flat" else np.log(encoded.diagonal()).sum()
         return float(value[0] + log_jacobian), (gradient[0] @ encoded).reshape(shape)
@@ -62,24 +58,26 @@ class GlmFit(RegressionFit[R, P]):
     @cached_property
     def _posterior(self) -> tuple[Posterior, Sparse]:
         """With the matrix that takes coefficients into its columns."""
-        encoding = self._encoding
-        return self._solution().posterior(), encoding.change_from(encoding.unscaled()).backward.T
+        encoding, is_free = self._encoding, self._predictor.is_free
+        encoded = encoding.change_from(encoding.unscaled()).backward.T.tocsr()
+        return self._solution().posterior(), encoded[is_free][:, is_free]
 
     def _solution(self) -> Solution:
         assert isinstance(self._rows, Sampled)
-        return Solution.of(self._rows, self._objective)
+        return Solution.of(self._rows, self._objective, self._predictor.prior)
 
     def _mean_information(self) -> float:
         """What a row tells of its predictor, on average and at a dispersion of 1."""
         solution = self._solution()
-        expected = solution.scatter.information if solution.scatter else None
-        return float((expected or solution.mode.hessian).core[0, 0] / self._record.total_weight)
+        information = solution.scatter.information if solution.scatter else None
+        hessian = solution.loss.expand(solution.mode.point).hessian * solution.objective.dispersion
+        return float((information or hessian).core[0, 0] / self._record.total_weight)
 
     @property
     def _objective(self) -> Objective:
         record = self._record
         is_robust = record.errors in ("robust", "clustered")
-        return Objective(self._predictor.family, record.prior, bool(record.widened), is_robust)
+        return Objective(self._predictor.family, record.prior, is_robust, record.weight_kind)
 
     @property
     def _unit(self) -> str:
@@ -123,7 +121,13 @@ class LogisticFit(SingleFit[LogisticRecord, LogisticPredictor]):
         """Not by ``_solution``, which takes its family from the predictor that is made here."""
         record, rows = self._record, self._rows
         assert isinstance(rows, Sampled)
-        solution = Solution.of(rows, Objective(BERNOULLI, record.prior, bool(record.widened)))
+        objective, prior = Objective(BERNOULLI, record.prior), None
+        if record.prior.family in ("normal", "cauchy"):  # Each coefficient had a scale of its own.
+            scales = np.nan_to_num(self._coefficients.columns["prior_scale"], nan=1)
+            prior = Prior(
+                record.prior.family, 1, scales / rows.fitted.to_original_units().diagonal()
+            )
+        solution = Solution.of(rows, objective, prior)
         estimates = self._coefficients.columns["estimate"]
         shared = solution.for_predictor(estimates, record.accuracy.converged)
         assert rows.schema.label is not None

@@ -70,7 +70,13 @@ class Validation:
     def of(cls, objective: Objective, summary: Sampled, count: int) -> Self:
         folds = Fold.each(objective, summary, [summary], count)
         check_folds([f.totals.weight for f in folds], count, summary.schema.cluster is not None)
-        return cls(objective, folds, objective.dispersion / objective.unit(summary))
+        dispersion = objective.dispersion / objective.weighting(summary).unit
+        return cls(objective, folds, dispersion if objective.family.has_free_dispersion else 1)
+
+    @property
+    def is_flat(self) -> bool:
+        """If so, the other folds may lack a level, or be separated, where all rows are not."""
+        return self.objective.stated.family == "flat"
 
     def trials(self, penalties: Sequence[Penalty], prior_of: Priors) -> list[Trial]:
         weights = np.array([fold.totals.weight for fold in self.folds])
@@ -80,7 +86,10 @@ class Validation:
             others = [other.loss for other in self.folds if other is not fold]
             samples = [sample for loss in others for sample in loss.samples]
             training = CorrectedLoss(samples, reduce(add, (loss.correction for loss in others)))
-            fits = modes(training, (prior_of(penalty, share) for penalty in penalties))
+            fits = modes(
+                training.tethered() if self.is_flat else training,
+                (prior_of(penalty, share) for penalty in penalties),
+            )
             return [(fold.loss.value(theta), fold.loss.value_noise(theta)) for theta in fits]
 
         with ThreadPoolExecutor(cores()) as pool:

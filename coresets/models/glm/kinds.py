@@ -10,7 +10,6 @@ from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
 from coresets.errors import InputError
 from coresets.models.glm import leverage
-from coresets.models.glm.dispersion import overdispersion_warnings
 from coresets.models.glm.families.bernoulli import BERNOULLI, Bernoulli
 from coresets.models.glm.families.gamma import Gamma
 from coresets.models.glm.families.loglinear import LogLinear
@@ -24,6 +23,7 @@ from coresets.models.glm.model import Glm, Particulars
 from coresets.models.glm.options import BinaryOptions, GlmOptions, OffsetOptions, TweedieOptions
 from coresets.models.glm.predictors.classes import MultinomialPredictor
 from coresets.models.glm.predictors.loglinear import LogLinearPredictor
+from coresets.models.glm.rarity import Separation
 from coresets.models.glm.record import Hardness
 from coresets.models.glm.solution import Solution
 from coresets.scan.scanner import Scanner
@@ -53,10 +53,11 @@ class _Binary(_Single[BinaryOptions]):
         asked = replace(super().selection(asked), positive=options.positive)
         return replace(asked, trials=options.trials, outcome=outcome)
 
-    def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
+    def _particulars(self, solution: Solution, separation: Separation) -> Particulars:
         label = solution.summary.schema.target_rule
         assert label is not None
-        return Particulars(partial(self.FIT._PREDICTOR, label=label))
+        unit = solution.objective.dispersion
+        return Particulars(partial(self.FIT._PREDICTOR, label=label, unit=unit))
 
 
 class LogisticRegression(_Binary):
@@ -80,13 +81,14 @@ class LogisticRegression(_Binary):
             return leverage.summarize(scanner, is_recursive=method == "recursive")
         return super().summarize(scanner)
 
-    def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
+    def _particulars(self, solution: Solution, separation: Separation) -> Particulars:
         summary, profile = solution.summary, solution.summary.profile
         fewer, more = sorted((profile.positive_weight, profile.weight - profile.positive_weight))
         mu = max(hardness(summary.block, solution.mode.point), more / fewer)
         kind = "lower bound" if summary.is_whole_table else "estimate"
-        found = Hardness(mu=mu, kind=kind, reading=reading(mu, more / fewer, is_separated))
-        return super()._particulars(solution, is_separated)._replace(recorded={"hardness": found})
+        word = reading(mu, more / fewer, bool(separation.names))
+        found = Hardness(mu=mu, kind=kind, reading=word)
+        return super()._particulars(solution, separation)._replace(recorded={"hardness": found})
 
 
 class ProbitRegression(_Binary):
@@ -104,18 +106,23 @@ class _LogLinear(_Single[O]):
     @abstractmethod
     def family(self) -> LogLinear: ...
 
-    def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
-        summary, power, dispersion = solution.summary, self.family.power, solution.dispersion
+    def selection(self, asked: Selection) -> Selection:
+        return replace(super().selection(asked), variance_power=self.family.power)
+
+    def _particulars(self, solution: Solution, separation: Separation) -> Particulars:
+        schema, power = solution.summary.schema, self.family.power
         # The loss leaves out the likelihood's constant, without which evidence means nothing.
         recorded = {"variance_power": power, "log_evidence": None}
-        assert summary.schema.outcome is not None
-        predictor = partial(LogLinearPredictor, outcome=summary.schema.outcome, power=power)
+        assert schema.outcome is not None
+        predictor = partial(
+            LogLinearPredictor, outcome=schema.outcome, exposure=schema.exposure, power=power
+        )
         if self.family.has_free_dispersion:
-            warnings = tuple(solution.dispersion_warnings())
-            return Particulars(partial(predictor, dispersion=dispersion), recorded, warnings)
-        has_model_errors = solution.sandwich is None and solution.prior.rates is None
-        warnings = tuple(overdispersion_warnings(dispersion, summary)) if has_model_errors else ()
-        return Particulars(partial(predictor, dispersion=1), recorded, warnings)
+            predictor = partial(predictor, dispersion=solution.dispersion)
+        else:
+            predictor = partial(predictor, dispersion=1, unit=solution.objective.dispersion)
+        warnings = tuple(solution.dispersion_warnings(separation.coefficients))
+        return Particulars(predictor, recorded, warnings)
 
 
 class PoissonRegression(_LogLinear[OffsetOptions]):
@@ -148,8 +155,10 @@ class MultinomialRegression(Glm[GlmOptions]):
             raise InputError("A multinomial regression takes no offset. Leave it out of --formula.")
         return super().selection(asked)
 
-    def _particulars(self, solution: Solution, is_separated: bool) -> Particulars:
+    def _particulars(self, solution: Solution, separation: Separation) -> Particulars:
         classes = solution.summary.fitted.classes
         assert classes is not None
-        predictor = partial(MultinomialPredictor, classes=classes)
+        predictor = partial(
+            MultinomialPredictor, classes=classes, unit=solution.objective.dispersion
+        )
         return Particulars(predictor, {"classes": list(classes.levels)})

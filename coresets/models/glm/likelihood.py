@@ -7,6 +7,7 @@ from operator import add
 import numpy as np
 
 from coresets.models.glm.families.family import Family, SingleFamily
+from coresets.models.glm.families.loglinear import LogLinear
 from coresets.models.glm.solution import Solution
 from coresets.models.regression.statistics import Statistics, effective_count
 from coresets.scan.summary import Sampled
@@ -23,20 +24,24 @@ def statistics_of(solution: Solution, is_converged: bool) -> Statistics:
     summary, objective, family = solution.summary, solution.objective, solution.objective.family
     totals, fitted = totals_of(family, [summary]), solution.prior.taken_from(solution.mode)
     loss, least = fitted.value * objective.dispersion, family.least_loss(totals)
-    has_likelihood = not (objective.is_robust and summary.schema.weight)
+    weighting, exposure = solution.weighting, summary.schema.exposure
+    # Otherwise each row would have a dispersion of its own, and the sums do not tell of those.
+    is_even = not weighting.are_precisions and not (exposure and exposure.weight_power)
+    has_likelihood = is_even or not family.has_free_dispersion
     scale = solution.dispersion if family.has_free_dispersion else 1
-    count: float = len(fitted.point)
+    observations = family.observations(totals, summary.profile.weight)
+    count = float(solution.is_free.sum())
     if objective.stated.penalty:
         count = effective_count(fitted.hessian, solution.mode.hessian, fitted.point == 0)
     are_guessed = not summary.is_whole_table and _scanned(summary) is None and totals.say_more
     return Statistics.of(
-        family.observations(totals, summary.profile.weight),
+        weighting.observations if weighting.are_precisions else observations,
         estimated=not is_converged or are_guessed,
         log_likelihood=family.log_likelihood(loss, totals, scale) if has_likelihood else None,
         deviance=2 * max(loss - least, 0),
         null_deviance=2 * (_null_loss(family, totals, summary) - least),
         parameters=count,
-        dispersion=None if solution.scatter is None else solution.dispersion,
+        dispersion=solution.dispersion if isinstance(family, LogLinear) else None,
     )
 
 

@@ -4,18 +4,17 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
-from coresets.data.formula.parsing import parse
+from coresets.arrays import Matrix, Vector, scattered
 from coresets.data.selection import Selection
 from coresets.errors import InputError, listing
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.fit import AnyFit
 from coresets.fits.model import Model
-from coresets.models.glm import rarity
 from coresets.models.glm.anchored import Anchoring
 from coresets.models.glm.export import export
 from coresets.models.glm.families.family import Family
@@ -23,8 +22,9 @@ from coresets.models.glm.likelihood import statistics_of
 from coresets.models.glm.objective import Objective, distance_of
 from coresets.models.glm.options import GlmOptions
 from coresets.models.glm.predictors.predictor import GlmPredictor
+from coresets.models.glm.rarity import Separation, skew_notices
 from coresets.models.glm.record import Sampler
-from coresets.models.glm.refusals import can_be_fitted
+from coresets.models.glm.refusals import can_be_fitted, separated
 from coresets.models.glm.solution import Solution
 from coresets.models.glm.tuning import tuned, validated
 from coresets.models.regression.coefficients import Marginals
@@ -46,6 +46,7 @@ from coresets.scoring.scorer import Scorer
 from coresets.solvers import mala
 from coresets.solvers.corrected import FAR_ROWS, expected_distance
 from coresets.solvers.posterior import log_evidence
+from coresets.solvers.prior import Prior
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Quadratic
@@ -77,14 +78,11 @@ class Glm(Model[O, Sampled]):
     def family(self) -> Family: ...
 
     @abstractmethod
-    def _particulars(self, solution: Solution, is_separated: bool) -> Particulars: ...
+    def _particulars(self, solution: Solution, separation: Separation) -> Particulars: ...
 
     def selection(self, asked: Selection) -> Selection:
         self.options.check_method(self.options.method or "anchored", "anchored")
-        asked = self.options.selection(asked)
-        if asked.formula and not parse(asked.formula).has_intercept:
-            raise InputError(f"A {self.name} regression always has an intercept. Change --formula.")
-        return replace(asked, outcome=self.family.outcome)
+        return replace(self.options.selection(asked), outcome=self.family.outcome)
 
     def summarize(self, scanner: Scanner) -> Sampled:
         if (method := scanner.recipe.method) == "anchored":
@@ -107,52 +105,51 @@ class Glm(Model[O, Sampled]):
     def fit(self, summary: Sampled, scanner: Scanner | None, progress: Progress) -> AnyFit:
         solution, trials = self._solved(summary, scanner)
         solution, exact = self._measured(solution, scanner)
-        solution = solution.with_sandwich(scanner) if self.options.has_sandwich else solution
+        separation = Separation.of(solution)
+        if self.options.has_sandwich:
+            solution = solution.with_sandwich(scanner, separation.coefficients)
         summary, prior, mode = solution.summary, solution.prior, solution.mode
-        encoding = summary.fitted
+        encoding, is_free = summary.fitted, solution.is_free
         names, units = encoding.coefficients, encoding.to_original_units()
         accuracy, typical = self._accuracy(solution, exact), solution.loss.columns.typical
         if accuracy.stalled and typical.min() < FAR_ROWS:  # The likeliest cause.
             accuracy = replace(accuracy, worst_coefficient=names[typical.argmin()])
         weights = export(summary, solution.objective, (prior, mode))
-        scans, separating = (scanner or summary).scans, rarity.separating(solution)
-        own, notices = self._particulars(solution, bool(separating)), solution.notices.copy()
+        scans, is_lasso = (scanner or summary).scans, prior.rates is not None
+        own, notices = self._particulars(solution, separation), solution.notices.copy()
         warnings = [*solution.warnings, *accuracy.warnings(summary.method, scans), *own.warnings]
-        warnings += rarity.separation_warnings(separating, summary)
-        marginals, sampler, draws = self._posterior(solution, progress)
-        is_lasso = prior.rates is not None
+        warnings += separation.warnings(solution)
+        marginals, sampler, draws = self._posterior(solution, separation, progress)
         if draws is not None:
-            warnings += _mixing_warnings(names, marginals, sampler)
+            warnings += _mixing_warnings(list(compress(names, is_free)), marginals, sampler)
         elif not is_lasso:
-            notices += rarity.skew_notices(solution)
+            notices += skew_notices(solution, separation.names)
 
+        errors = np.zeros(len(names)) if accuracy.converged else solution.sampling.deviations(units)
+        scales = np.where(prior.covers(len(names)), prior.scales * units.diagonal(), np.inf)
         coefficients = marginals.table(
-            names,
-            np.zeros(len(names)) if accuracy.converged else solution.sampling.deviations(units),
+            list(compress(names, is_free)),
+            errors[is_free],
             self.family.ratio,
-            mode=units @ mode.point,
-            prior_scale=np.where(prior.covers(len(names)), prior.scales * units.diagonal(), np.inf),
+            mode=(units @ mode.point)[is_free],
+            prior_scale=scales[is_free],
         )
-        shared = solution.for_predictor(marginals.estimate, accuracy.converged)
-        predictor = own.predictor(*shared, unit=solution.objective.unit(summary))
-        inference = Inference(
-            summary, encoding, is_lasso, solution.sandwich, trials, self.options.folds
-        )
+        shared = solution.for_predictor(scattered(marginals.estimate, is_free), accuracy.converged)
+        predictor = own.predictor(*shared)
+        model = summary, encoding, is_free, solution.weighting
+        inference = Inference(*model, is_lasso, solution.sandwich, trials, self.options.folds)
         coefficients = inference.shown(coefficients)
         notices += inference.notices(coefficients, solution.model_covariance)
         warnings += inference.warnings()
         has_evidence = prior.family != "flat" and not is_lasso and not self.options.is_robust
         recorded = facts_of(summary, weights, *notices, scans=scans, warnings=warnings) | {
-            **coefficients.recorded(encoding),
-            **inference.recorded(predictor.theta, predictor.covariance),
+            **inference.recorded(coefficients, predictor.theta, predictor.covariance),
             "statistics": statistics_of(solution, accuracy.converged),
             "prior": solution.objective.stated,
             "posterior": sampler,
             "accuracy": accuracy,
             "log_evidence": log_evidence(mode) if has_evidence else None,
-            "overruled": solution.is_overruled,
-            "widened": list(solution.widened),
-            "baselines": encoding.baselines,
+            "separated": list(compress(names, separation.coefficients & (prior.family == "flat"))),
             **own.recorded,
         }
         record = self.FIT._RECORD.model_validate(recorded)
@@ -172,15 +169,14 @@ class Glm(Model[O, Sampled]):
 
     @property
     def _objective(self) -> Objective:
-        """Until a penalty has been chosen, the default prior stands in for it."""
+        """Until a penalty has been chosen, a weak normal prior stands in for it."""
         options, l1, l2 = self.options, self.options.l1, self.options.l2
-        objective = partial(Objective, self.family, is_robust=options.is_robust)
-        stated = StatedPrior(family=options.prior, scale=options.prior_scale)
+        stated, is_standardized = StatedPrior.named(options), not options.no_standardize
         if l1 == "auto" or l2 == "auto":
-            return objective(stated.model_copy(update={"standardized": not options.no_standardize}))
-        if l1 or l2:
-            return objective(StatedPrior.penalised(Penalty(l1, l2), not options.no_standardize))
-        return objective(stated, yields=not options.names_prior)
+            stated = StatedPrior(family="normal", scale=Prior().scale, standardized=is_standardized)
+        elif l1 or l2:
+            stated = StatedPrior.penalised(Penalty(l1, l2), is_standardized)
+        return Objective(self.family, stated, options.is_robust, options.weight_kind)
 
     @property
     def _anchoring(self) -> Anchoring:
@@ -217,7 +213,8 @@ class Glm(Model[O, Sampled]):
             return judged(left, "whole table", left.overall)
         estimate = expected_distance(mode, solution.noise)
         if exact is not None:
-            found = distance_of(solution.prior.added_to(exact), encoding)
+            exact = solution.prior.added_to(exact)
+            found = distance_of(exact, encoding)
             # The last step cannot be much longer than the distance, unless a far row has hidden it.
             found = max(found, distance_of(mode, encoding, (mode.point - exact.point) / 2))
             # A single scan has measured only the pilot's fit, and not this one.
@@ -232,20 +229,30 @@ class Glm(Model[O, Sampled]):
         )
 
     def _posterior(
-        self, solution: Solution, progress: Progress
+        self, solution: Solution, separation: Separation, progress: Progress
     ) -> tuple[Marginals, Sampler, Matrix | None]:
-        """In original units, with any draws."""
+        """That of the free coefficients in original units, with any draws."""
         options, centre, root = self.options, solution.mode.point, solution.mode.covariance.root
-        units = solution.summary.fitted.to_original_units()
+        units, is_free = solution.summary.fitted.to_original_units(), solution.is_free
         if options.posterior == "laplace":
-            marginals = Marginals.symmetric(units @ centre, solution.covariance.deviations(units))
+            estimates, errors = units @ centre, solution.covariance.deviations(units)
+            marginals = Marginals.symmetric(estimates[is_free], errors[is_free])
             return marginals, Sampler(method="laplace"), None
+        if separation.names and solution.prior.family == "flat":
+            raise InputError(
+                f"{separated(solution.summary)} by {listing(separation.names)}, so a flat prior "
+                "leaves no posterior to draw from. Use --prior=normal, or --exclude the cause."
+            )
         options.check_draws(len(centre), options.chains)
         rng = np.random.default_rng(stable_hash(options.seed, "chains"))
+        posterior = solution.posterior()
         with progress("Chains", options.draws, "draws") as report:
-            start = solution.posterior().log_density, centre, root @ root.T
-            chains = mala.sample(*start, options.chains, options.draws, rng, report)
-        marginals = Marginals.of_draws(draws := chains.draws @ units.T.toarray())
+            guess = centre[is_free], root[is_free] @ root[is_free].T / posterior.power
+            chains = mala.sample(
+                posterior.of_free, *guess, options.chains, options.draws, rng, report
+            )
+        draws = chains.draws @ units[is_free][:, is_free].T.toarray()
+        marginals = Marginals.of_draws(draws)
         return marginals, _sampler(marginals, chains), draws
 
 

@@ -7,25 +7,23 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.data.encoding import Encoding
 from coresets.fits.accuracy import Distance
 from coresets.models.glm.absorbed import LevelSample
 from coresets.models.glm.coupled import ClassSample
 from coresets.models.glm.dispersion import dispersion_of, scatter_at
 from coresets.models.glm.families.family import Family, SingleFamily
-from coresets.models.glm.refusals import collinear_in
-from coresets.models.glm.separation import separating_columns
+from coresets.models.glm.separation import estimable_baselines
+from coresets.models.regression.options import WeightKind
 from coresets.models.regression.penalty import Penalising
 from coresets.models.regression.record import StatedPrior
-from coresets.models.regression.sandwich import mean_weight
+from coresets.models.regression.weights import Weighting
 from coresets.scan.summary import Sampled, Summary
 from coresets.scores.anchored import Sway
 from coresets.solvers.corrected import CorrectedLoss, Sample
 from coresets.solvers.loss import Pointwise
-from coresets.solvers.newton import CLOSE
-from coresets.solvers.overruling import Overruling
-from coresets.solvers.prior import WEAK, Prior
+from coresets.solvers.prior import Prior
 from coresets.summaries.quadratic import Anchor, Quadratic
 
 # The dispersion moves a fit only through the prior, so a few rounds settle both.
@@ -34,16 +32,13 @@ _MOST_ROUNDS, _SETTLED = 8, 0.005
 
 @dataclass(frozen=True)
 class Objective:
-    """What a fit minimises: a family's loss over the ``dispersion``, under a prior. Only a default
-    prior ``yields``. Scans sum the loss itself, and summaries keep it so.
-
-    If it ``is_robust``, weights count no copies, and the dispersion takes in their mean.
-    """
+    """What a fit minimises: a family's loss over the ``dispersion``, under a prior. Scans sum the
+    loss itself, and summaries keep it so."""
 
     family: Family
     stated: StatedPrior
-    yields: bool = False
     is_robust: bool = False
+    weight_kind: WeightKind | None = None
     dispersion: float = 1
 
     def pointwise(self, predictor: Matrix, y: Vector) -> Pointwise:
@@ -62,36 +57,59 @@ class Objective:
     def scaled(self, anchor: Anchor) -> Anchor:
         return anchor * (1 / self.dispersion)
 
+    def weighting(self, summary: Summary) -> Weighting:
+        return Weighting.of(summary, self.weight_kind)
+
     def unit(self, summary: Summary) -> float:
-        """The weight that counts as one row."""
-        return mean_weight(summary) if self.is_robust else 1
+        """What the likelihood is divided by, if the family fixes its dispersion. Robust errors
+        leave no meaning to the scale of precisions."""
+        return self.weighting(summary).unit if self.is_robust else 1
+
+    def identified(self, summary: Sampled) -> Sampled:
+        """Under a flat prior, a separated baseline would take every other level with it."""
+        summary = replace(summary, moved_baselines={}) if summary.moved_baselines else summary
+        moved = estimable_baselines(summary) if self.stated.family == "flat" else {}
+        return replace(summary, moved_baselines=moved) if moved else summary
 
     def dispersed(self, whole: Sampled, parts: Sequence[Sampled] = ()) -> Self:
         """With the dispersion that the rows show around their fit, if the family leaves it free."""
         if not self.family.has_free_dispersion:
-            return replace(self, dispersion=self.unit(whole))
+            return replace(self, dispersion=self._fixed_dispersion(whole))
         objective, loss = self, self.loss(whole, parts)
-        point = loss.correction.point
+        point, weighting = loss.correction.point, self.weighting(whole)
+        rank = int(self.prior(whole, loss).is_free(len(point)).sum())
         for number in range(_MOST_ROUNDS):
             scatter = scatter_at(self.family, loss.samples, point)
             assert scatter is not None
             before = objective.dispersion
-            dispersion = self.unit(whole) * dispersion_of(scatter, whole)
+            dispersion = dispersion_of(scatter, weighting.observations, rank)
             objective = replace(self, dispersion=dispersion)
             if number and abs(dispersion / before - 1) < _SETTLED:
                 break
             loss = objective.loss(whole, parts)
-            point = objective.mode(loss, objective.workable_prior(whole), _SETTLED)[1].point
+            point = loss.mode(objective.prior(whole, loss), _SETTLED).point
         return objective
 
-    def prior(self, summary: Summary) -> Prior:
+    def _fixed_dispersion(self, summary: Summary) -> float:
+        """Tiny weights or amounts make the model's standard errors vast, and any fit would be
+        close in those. Where the scale moves no estimate, an average event counts as 1 at least."""
+        profile, unit = summary.profile, self.unit(summary)
+        if self.stated.family != "flat" and not self.stated.penalty:
+            return unit
+        of_event = profile.positive_weight / profile.positive_rows if profile.positive_rows else 1
+        return min(unit, profile.weight / profile.rows, of_event)
+
+    def prior(self, summary: Summary, loss: CorrectedLoss) -> Prior:
+        """For the loss of the summary's rows."""
         if penalty := self.stated.penalty:
             return self.penalising(summary).prior(penalty)
         family, scale, encoding = self.stated.family, self.stated.scale, summary.fitted
+        if family == "flat":
+            return flat_prior(summary, loss)
         assert scale is not None
-        assert family in ("normal", "cauchy", "flat")
+        assert family in ("normal", "cauchy")
         is_centred = encoding.classes is not None and family == "normal"
-        return Prior(family, scale, 1, encoding.predictors, is_centred)
+        return Prior(family, scale, 1, encoding.predictors, is_centred, held=_held(summary))
 
     def penalising(self, summary: Summary) -> Penalising:
         encoding = summary.fitted
@@ -100,24 +118,8 @@ class Objective:
             sizes = encoding.expressed_in(encoding.unscaled()).diagonal()[1:]
         strength = summary.profile.weight / self.dispersion
         classes = encoding.predictors, encoding.classes is not None
-        return Penalising(sizes, strength, 1, *classes, np.min(deviations / sizes, initial=np.inf))
-
-    def workable_prior(self, summary: Sampled) -> Prior:
-        """The one under which to look for the next anchor."""
-        is_flat = self.stated.family == "flat"
-        if is_flat and (collinear_in(summary) or separating_columns(summary.block).size):
-            return WEAK
-        return self.prior(summary)
-
-    def mode(
-        self, loss: CorrectedLoss, prior: Prior, close: float = CLOSE
-    ) -> tuple[Prior, Quadratic]:
-        """With the prior, widened if it has to be. One that stands in for a flat one yields too."""
-        mode = loss.mode(prior, close=close)
-        is_stand_in = self.stated.family == "flat" and prior is not WEAK
-        if (self.yields or is_stand_in) and (overruling := Overruling.find(loss, prior, mode)):
-            prior, (mode, _) = overruling.widened()
-        return prior, mode
+        least_spread = np.min(deviations / sizes, initial=np.inf)
+        return Penalising(sizes, strength, 1, *classes, least_spread, _held(summary))
 
     def loss(self, whole: Sampled, parts: Sequence[Sampled] = ()) -> CorrectedLoss:
         """That of a summary's rows, or of all its parts' rows in the columns of its model."""
@@ -160,6 +162,19 @@ class Objective:
         exact = summary.fitted.converted(scanned, summary.encoding)
         move = summary.encoding.restated(exact.point, summary.fitted) - scanned.point
         return exact if move @ scanned.hessian @ move < 1e-8 else None
+
+
+def flat_prior(summary: Summary, loss: CorrectedLoss) -> Prior:
+    """That of the maximum likelihood. It holds the aliased columns at 0."""
+    held = loss.relations(summary.has_intercept).aliased
+    held[0] |= not summary.has_intercept
+    return loss.flat_prior(np.tile(held, summary.fitted.predictors))
+
+
+def _held(summary: Summary) -> Mask | None:
+    """The intercepts, if the model has none."""
+    width, predictors = summary.fitted.width, summary.fitted.predictors
+    return None if summary.has_intercept else np.arange(width * predictors) % width == 0
 
 
 def _projected(anchor: Anchor, scanned: Vector) -> Anchor:

@@ -1,11 +1,11 @@
 """The options of the generalised linear models."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from coresets.errors import InputError
-from coresets.models.regression.options import RegressionOptions
+from coresets.models.regression.options import Family, RegressionOptions
 from coresets.options.declaration import option
 from coresets.options.groups import ModelOptions
 from coresets.options.values import Text
@@ -18,6 +18,15 @@ class GlmOptions(RegressionOptions, ModelOptions, panel="Regression"):
     )
     posterior: Literal["laplace", "mcmc"] = option("laplace", "NAME", "laplace, or mcmc for draws.")
     chains: Annotated[int, Field(ge=2)] = option(4, "N", "Chains for mcmc.")
+    no_intercept: bool = option(False, None, "Fit through the origin.", recorded="fixed")
+
+    @property
+    def prior_family(self) -> Family:
+        """Chains need a posterior that is proper whatever the rows."""
+        return self.prior or ("normal" if self.posterior == "mcmc" else super().prior_family)
+
+    def recorded(self) -> dict[str, Any]:
+        return {name: value for name, value in super().recorded().items() if value is not False}
 
     def _check(self) -> None:
         super()._check()
@@ -32,9 +41,7 @@ class GlmOptions(RegressionOptions, ModelOptions, panel="Regression"):
 
 class OffsetOptions(GlmOptions, panel="Columns"):
     offset: str | None = option(None, "COL", "Added to the linear predictor.", recorded="fixed")
-    exposure: str | None = option(
-        None, "COL", "Its log is added, so that the mean grows with it.", recorded="fixed"
-    )
+    exposure: str | None = option(None, "COL", "The mean is in proportion to it.", recorded="fixed")
 
 
 class TweedieOptions(OffsetOptions, panel="Regression"):

@@ -1,6 +1,8 @@
 """Where a class or a count is absent or rare: coefficients without end, and skewed intervals."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -8,28 +10,52 @@ from coresets.arrays import Indices, Mask, Matrix, Vector
 from coresets.data.encoding import INTERCEPT
 from coresets.errors import listing
 from coresets.models.glm.refusals import has_classes, separated
-from coresets.models.glm.separation import lacking, separating_among
+from coresets.models.glm.separation import lacking, pure_levels, separating_among
 from coresets.models.glm.solution import Solution
-from coresets.scan.summary import Summary
-from coresets.solvers.prior import Prior
 
 # With more skewness, one tail of a symmetric 95% interval holds over 4% of the posterior.
 _MOST_SKEWNESS = 0.2
 _MOST_CANDIDATES, _FAR = 60, 30
-_FAINT = Prior("normal", 1e6)
+_FAINT = 1e-12
 
 
-def separating(solution: Solution) -> list[str]:
-    """The levels and columns by which all rows, and not only the coreset's, are separated."""
+class Separation(NamedTuple):
+    """The ``names`` of the levels and columns by which all rows, and not only the coreset's, are
+    separated; and the ``coefficients`` that have no maximum likelihood for that."""
+
+    names: list[str]
+    coefficients: Mask
+
+    @classmethod
+    def of(cls, solution: Solution) -> Self:
+        encoding, names = solution.summary.fitted, _separating(solution)
+        is_named = np.fromiter(map(set(names).__contains__, encoding.names), bool)
+        if encoding.classes is None:
+            return cls(names, is_named & solution.is_free)
+        # A column may part only some classes from the others, and those have the vast errors.
+        errors = solution.mode.covariance.deviations().reshape(-1, encoding.width)
+        return cls(names, (is_named & (errors > errors.max(axis=0) / 10)).ravel())
+
+    def warnings(self, solution: Solution) -> Iterator[str]:
+        if not self.names:
+            return
+        consequence = "only the prior keeps those coefficients finite"
+        if solution.prior.family == "flat":
+            consequence = "those estimates only stand for an infinite value"
+        yield (
+            f"{separated(solution.summary)} by {listing(self.names)}, so {consequence}. Pool rare "
+            "levels with --min-count, or --exclude a column that gives the target away."
+        )
+
+
+def _separating(solution: Solution) -> list[str]:
     summary, names = solution.summary, solution.summary.fitted.names
     block, found = summary.block, list[str]()
     if summary.fitted.classes is not None:
         return [names[j] for j in _among_classes(solution)] if summary.sees_all else []
     is_left = np.ones(len(block.y), bool)
     for term in summary.fitted.groupings:
-        weight, positive = term.totals(summary.profile)
-        is_full = (block.highest == 1) & (weight - positive <= 1e-12 * weight)
-        is_pure = (weight > 0) & ((positive <= 0) | is_full)
+        is_pure = pure_levels(term, summary)
         found += map(term.name_of, np.flatnonzero(is_pure).tolist())
         if is_pure.any():
             is_left &= ~is_pure[term.codes(summary.coreset.rows[term.column])]
@@ -87,22 +113,17 @@ def _among_classes(solution: Solution) -> Indices:
 
 
 def _free_step(solution: Solution) -> Vector:
-    mode = solution.mode
-    return _FAINT.around(mode.point).added_to(solution.prior.taken_from(mode)).newton_step()
+    """Newton's step without the prior. A faint curvature keeps collinear columns in place."""
+    loss = solution.prior.taken_from(solution.mode)
+    faint = _FAINT * solution.is_free / np.maximum(loss.point**2, 1)
+    return replace(loss, hessian=loss.hessian.plus_diagonal(faint)).newton_step()
 
 
-def separation_warnings(separating: list[str], summary: Summary) -> Iterator[str]:
-    if separating:
-        yield (
-            f"{separated(summary)} by {listing(separating)}, so only the prior keeps those "
-            "coefficients finite. Pool rare levels with --min-count, or --exclude a column that "
-            "gives the target away."
-        )
-
-
-def skew_notices(solution: Solution) -> Iterator[str]:
+def skew_notices(solution: Solution, passed_over: Collection[str]) -> Iterator[str]:
     summary, skews = solution.summary, _skews(solution)
-    if worst := listing(sorted(skews, key=lambda name: -skews[name]), most=20):
+    if worst := listing(
+        sorted(skews.keys() - passed_over, key=lambda name: (-skews[name], name)), most=20
+    ):
         remedy = (
             "--min-count" if summary.fitted.absorbed or solution.sandwich else "--posterior mcmc"
         )
@@ -119,9 +140,11 @@ def _skews(solution: Solution) -> dict[str, float]:
     profile, encoding, groups = summary.profile, summary.fitted, dict[str, float]()
     if solution.objective.family.has_free_dispersion:
         return {}
+    event = solution.objective.dispersion
 
     def add(name_of: Callable[[int], str], weight: Matrix, positive: Matrix) -> None:
-        skewness = np.atleast_2d(_skewness(weight, positive, has_classes(summary))).max(axis=0)
+        skewness = _skewness(weight / event, positive / event, has_classes(summary))
+        skewness = np.atleast_2d(skewness).max(axis=0)
         for place in np.flatnonzero(skewness > _MOST_SKEWNESS).tolist():
             groups[name_of(place)] = skewness[place]
 

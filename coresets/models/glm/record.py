@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
 from coresets.models.regression.coefficients import Entries
 from coresets.models.regression.record import RegressionRecord
@@ -26,13 +26,13 @@ class Hardness(BaseModel, frozen=True):
     reading: str
 
 
-class GlmRecord(RegressionRecord, frozen=True):
+class GlmRecord(RegressionRecord, frozen=True, extra="allow"):
+    """The keys that only earlier formats have are kept as they are."""
+
     TITLE = "{model} regression of {target}"
 
     posterior: Sampler
     log_evidence: float | None
-    overruled: bool = False
-    widened: list[str] = Field(default_factory=list)
 
     def quality(self) -> Iterator[Piece]:
         yield from self.statistics.text()

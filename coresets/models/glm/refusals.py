@@ -1,4 +1,4 @@
-"""Whether a summary's loss has a mode at all, and what is said if it has none."""
+"""The targets and columns that cannot be fitted, and what is said of them."""
 
 import numpy as np
 
@@ -6,16 +6,14 @@ from coresets.arrays import MOST_NARROW
 from coresets.data.label import response
 from coresets.data.notices import lost_class
 from coresets.errors import InputError, listing
-from coresets.models.glm.separation import separating_columns
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.collinear import (
-    beyond_precision,
-    collinear_columns,
-    dependent_columns,
-    unsettled,
-)
+from coresets.solvers.collinear import Relations, beyond_precision, only_by_prior
 from coresets.solvers.columns import Columns
+from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.prior import Prior
+
+# The typical size of a column whose far rows leave only rounding of the others' squares.
+_FAR = 1e-5
 
 
 def can_be_fitted(summary: Sampled) -> bool:
@@ -62,7 +60,7 @@ def separated(summary: Summary) -> str:
 
 def _check_label(summary: Sampled) -> None:
     label, target, profile = summary.schema.label, summary.schema.target, summary.profile
-    if profile.positive_rows in (0, profile.rows):
+    if profile.positive_rows in (0, profile.rows) and not profile.has_shares(summary.schema):
         if loss := lost_class(profile):
             raise InputError(
                 f"{loss}, which leaves the target {target!r} one class only. Such a column gives "
@@ -76,58 +74,34 @@ def _check_label(summary: Sampled) -> None:
         )
 
 
-def check_identified(summary: Sampled, prior: Prior) -> tuple[list[str], list[str]]:
-    """Refuse a model that has no unique mode. Return notices where only the prior gives it one, and
-    warnings where the rows would, if sums of squares could hold their differences."""
-    names = summary.fitted.names
-    where = "" if summary.sees_all else " in the coreset"
-    remedy = (
-        ""
-        if summary.sees_all
-        else " If the full data are not, use the default --method and --scans."
-    )
-    places = [j for j in collinear_in(summary) if j > 0]
-    collinear = listing(names[j] for j in places)
-    if blurred := listing(names[j] for j in _blurred(summary, places)):
-        warning = beyond_precision(blurred)
-        if prior.family == "flat":
+def check_identified(
+    summary: Sampled, loss: CorrectedLoss, prior: Prior
+) -> tuple[list[str], list[str]]:
+    """Notices where only a prior tells columns apart, and warnings where the rows would, if sums of
+    squares could hold their differences. If far rows are the cause, a flat prior is refused."""
+    if prior.family == "flat" and prior.held is None:
+        return [], []
+    names, columns = summary.fitted.names, loss.columns
+    places = [j for j in loss.relations(summary.has_intercept).collinear.tolist() if j > 0]
+    if blurred := _blurred(summary, columns, places):
+        warning = beyond_precision(listing(names[j] for j in blurred))
+        if prior.family == "flat" and columns.typical[blurred].min() < _FAR:
             raise InputError(warning)
         return [], [warning]
-    if prior.family != "flat":
-        notice = f"Collinear or empty{where}, so that only the prior tells them apart: {collinear}."
-        return [notice] if collinear else [], []
-    if collinear:
-        raise InputError(unsettled(collinear, where) + remedy)
-    if separating := listing(names[j] for j in separating_columns(summary.block)):
-        raise InputError(
-            f"{separated(summary)}{where} by {separating}, so under a flat prior the "
-            f"coefficients grow without end. Use --prior=normal, or --exclude the cause.{remedy}"
-        )
-    return [], []
+    if prior.family == "flat" or not places:
+        return [], []
+    where = "" if summary.sees_all else " in the coreset"
+    return [only_by_prior(listing(names[j] for j in places), where)], []
 
 
-def collinear_in(summary: Sampled) -> list[int]:
-    """A relation has to hold both in the coreset and in the Hessian of all rows, where known."""
-    matrix = summary.block.x.gram(np.ones(len(summary.coreset)))
-    # Even a merge's estimate of the Hessian knows more of absorbed levels than a coreset does.
-    if summary.anchor is not None and (summary.anchor.is_exact or matrix.absorbed):
-        hessian = summary.fitted.converted(summary.anchor.expansion, summary.encoding).hessian
-        hessian = hessian.within(slice(len(matrix.core)))  # The first predictor's will do.
-        matrix += hessian * (matrix.core[0, 0] / max(hessian.core[0, 0], np.finfo(float).eps))
-    return collinear_columns(matrix).tolist()
-
-
-def _blurred(summary: Sampled, collinear: list[int]) -> list[int]:
-    """Those that only seem so: they share far rows, or differ by too little."""
-    if not collinear:
-        return []
-    columns, x = Columns([summary.block]), summary.block.x
+def _blurred(summary: Sampled, columns: Columns, collinear: list[int]) -> list[int]:
+    """Those that only seem collinear: they share far rows, or differ by too little."""
     numbers = [j for j in collinear if not columns.is_step[j]]
     if len(numbers) < 2 or len(collinear) > MOST_NARROW:
         return []
-    if far := [j for j in numbers if columns.typical[j] < 1e-5]:
+    if far := [j for j in numbers if columns.typical[j] < _FAR]:
         return far
-    places = [0, *collinear]
+    places, x = [0, *collinear], summary.block.x
     chosen = np.column_stack([x @ np.eye(1, x.width, j)[0] for j in places])
-    exact = np.take(places, dependent_columns(chosen, summary.fitted.rounding()[places]))
-    return [j for j in numbers if j not in exact]
+    exact = Relations.of_rows(chosen, summary.fitted.rounding()[places]).collinear
+    return [j for j in numbers if j not in np.take(places, exact)]

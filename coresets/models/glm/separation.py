@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from coresets.arrays import Indices, Mask, Sparse, Vector, memberships, runs
-from coresets.models.glm.families.bernoulli import BERNOULLI
-from coresets.models.glm.families.softmax import SOFTMAX
+from coresets.data.terms import Indicators
+from coresets.scan.summary import Summary
 from coresets.solvers.columns import Columns
-from coresets.solvers.newton import minimise
 from coresets.summaries.coreset import Block
 
 # The linear programme starts with so many rows, and each round adds as many that it got wrong.
@@ -16,12 +15,21 @@ _ROWS_A_ROUND = 1000
 _ROWS_AT_ONCE = 1 << 15
 
 
-def separating_columns(block: Block) -> Indices:
-    """Columns of a combination that is never on the wrong side of a row, if there is one."""
-    block = as_classes(block)
-    if (alone := np.flatnonzero(lacking(block).any(axis=0))).size or _has_maximum(block):
-        return alone
-    return separating_among(block, np.arange(1, block.x.width))
+def pure_levels(term: Indicators, summary: Summary) -> Mask:
+    """Those whose rows are all of one class, or all 0, by the totals of all rows."""
+    weight, positive = term.totals(summary.profile)
+    is_full = (summary.encoding.highest == 1) & (weight - positive <= 1e-12 * weight)
+    return (weight > 0) & ((positive <= 0) | is_full)
+
+
+def estimable_baselines(summary: Summary) -> dict[str, str]:
+    """For each category whose baseline is pure, and was not chosen, its first level that is not."""
+    found = {}
+    for term in summary.fitted.groupings if summary.fitted.classes is None else ():
+        is_pure = pure_levels(term, summary)
+        if is_pure[0] and not is_pure.all() and term.column not in summary.pooling.baselines:
+            found[term.column] = term.levels[is_pure.argmin()]
+    return found
 
 
 def lacking(block: Block) -> Mask:
@@ -95,18 +103,6 @@ def _margins(block: Block, places: Indices, sizes: Vector) -> Sparse:
     margins = vstack(by_rival, format="csr")
     margins.eliminate_zeros()
     return margins
-
-
-def _has_maximum(block: Block) -> bool:
-    """A quick proof that the rows overlap, which spares the linear programme.
-
-    If a Newton step moves no logit by 1 or more against another, the residuals that it predicts
-    keep their signs and balance the rows, and by Stiemke's lemma no direction then separates them.
-    """
-    family = BERNOULLI if block.x.predictors is None else SOFTMAX
-    even = replace(block, weight=np.ones(len(block.y)))
-    fit = minimise(lambda theta: family.expand(even, theta), np.zeros(block.x.coefficients), 30)
-    return fit.converged and bool(np.abs(block.x.moves(fit.expansion.newton_step())).max() < 0.5)
 
 
 def _distinct(rows: Sparse) -> Sparse:

@@ -5,24 +5,25 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
-from coresets.arrays import Vector
+from coresets.arrays import Mask, Vector
 from coresets.errors import InputError
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
-from coresets.models.glm.baselines import drawn_baselines
 from coresets.models.glm.dispersion import (
     dispersion_of,
     exactness_warnings,
     information_warnings,
+    is_overdispersed,
+    overdispersion_warnings,
     scatter_at,
 )
 from coresets.models.glm.objective import Objective
 from coresets.models.glm.refusals import check_identified, check_target
 from coresets.models.regression.sandwich import Residuals, Sandwich
+from coresets.models.regression.weights import Weighting
 from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.solvers.corrected import CorrectedLoss
-from coresets.solvers.overruling import GROSS, Overruling, drawn, overruled, widening
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
 from coresets.summaries.hashing import stable_hash
@@ -31,8 +32,7 @@ from coresets.summaries.quadratic import Quadratic, Scatter
 
 @dataclass(frozen=True)
 class Solution:
-    """``widened`` names the coefficients whose prior has yielded to the data. ``scatter`` is the
-    rows' at the mode, if the family has one."""
+    """``scatter`` is the rows' at the mode, if the family has one."""
 
     summary: Sampled
     objective: Objective
@@ -42,89 +42,81 @@ class Solution:
     is_stalled: bool
     notices: list[str]
     warnings: list[str]
-    is_overruled: bool = False
-    widened: tuple[str, ...] = ()
     scatter: Scatter | None = None
     sandwich: Sandwich | None = None
 
     @classmethod
-    def of(cls, summary: Sampled, objective: Objective) -> Self:
+    def of(cls, summary: Sampled, objective: Objective, prior: Prior | None = None) -> Self:
+        """A stored fit gives its own ``prior``."""
         check_target(summary)
+        summary = objective.identified(summary)
         objective = objective.dispersed(summary)
-        prior, of_levels = objective.prior(summary), summary.level_notices()
-        notices, warnings = check_identified(summary, prior)
+        of_levels, loss = summary.level_notices(), objective.loss(summary)
+        prior = prior or objective.prior(summary, loss)
+        notices, warnings = check_identified(summary, loss, prior)
         notices = [*of_levels, *summary.fitted.notices(), *notices]
-        loss = objective.loss(summary)
         mode, is_level = loss.minimum(prior)
-        solution = cls(summary, objective, prior, loss, mode, not is_level, notices, warnings)
-        # A penalty is there to shrink.
-        is_judged = objective.stated.family != "flat" and not objective.stated.penalty
-        solution = solution._beside_the_data(objective.yields) if is_judged else solution
-        scatter = scatter_at(objective.family, loss.samples, solution.mode.point)
-        return replace(solution, scatter=scatter)
+        scatter = scatter_at(objective.family, loss.samples, mode.point)
+        return cls(summary, objective, prior, loss, mode, not is_level, notices, warnings, scatter)
 
-    def _beside_the_data(self, yields: bool) -> Self:
-        """With the prior widened where it may be and has to, and a word on what it still moves."""
-        names = self.summary.fitted.coefficients
-        found = Overruling.find(self.loss, self.prior, self.mode)
-        if found is None:
-            return self._with_drawn()
-        prior, (mode, is_level) = found.widened() if yields else (self.prior, (self.mode, True))
-        if not (widened := found.yielded(names, prior)):
-            warnings = [*self.warnings, *overruled(names, found.shifts)]
-            return replace(self, is_overruled=True, warnings=warnings)
-        notices = [*self.notices, widening(widened, names, found.shifts)]
-        solved = replace(self, prior=prior, mode=mode, is_stalled=not is_level)
-        return replace(solved, widened=tuple(widened), notices=notices)._with_drawn()
+    @property
+    def is_free(self) -> Mask:
+        return self.prior.is_free(len(self.mode.point))
 
-    def _with_drawn(self) -> Self:
-        encoding = self.summary.fitted
-        shifts = drawn_baselines(encoding, self.prior, self.mode)
-        mild = [sentence for sentence, shift in shifts.items() if shift <= GROSS]
-        moved = drawn(self.loss, self.prior, self.mode, encoding.coefficients)
-        notices = [*self.notices, *mild, *moved]
-        gross = [sentence for sentence in shifts if sentence not in mild]
-        return replace(self, notices=notices, warnings=self.warnings + gross)
+    @cached_property
+    def weighting(self) -> Weighting:
+        return self.objective.weighting(self.summary)
 
     @property
     def dispersion(self) -> float:
-        return 1 if self.scatter is None else dispersion_of(self.scatter, self.summary)
+        assert self.scatter is not None
+        return dispersion_of(self.scatter, self.weighting.observations, int(self.is_free.sum()))
 
     @property
     def covariance(self) -> Covariance:
         return self.sandwich.covariance if self.sandwich else self.model_covariance
 
-    def with_sandwich(self, scanner: Scanner | None) -> Self:
+    def with_sandwich(self, scanner: Scanner | None, is_separated: Mask) -> Self:
         """An anchor may have the rows' squares already. Clusters always take a scan."""
         summary, objective, theta = self.summary, self.objective, self.mode.point
         slopes = partial(objective.family.slopes, theta, objective.dispersion)
         is_known = summary.schema.cluster is None and (summary.is_corrected or scanner is None)
-        known = self.loss.gradient_squares(theta) if is_known else None
+        known = self.loss.gradient_squares(theta, self.weighting.are_copies) if is_known else None
         of_prior = self.mode.hessian - self.prior.taken_from(self.mode).hessian
-        residuals = Residuals(summary, scanner, summary.fitted, slopes)
-        found = residuals.sandwich(self.mode.covariance, of_prior, len(theta), known)
-        return replace(self, sandwich=found)
+        # Separated rows have no residuals, which would pass for certainty.
+        of_prior = of_prior.plus_diagonal(self.mode.hessian.whole_diagonal() * is_separated)
+        rows = summary, scanner, summary.fitted, slopes, self.weighting
+        residuals = Residuals(*rows, self.is_free, is_separated)
+        return replace(self, sandwich=residuals.sandwich(self.mode.covariance, of_prior, known))
 
     @cached_property
     def model_covariance(self) -> Covariance:
-        """With a free dispersion it rests on the information that the model expects, as in R and
-        statsmodels. The Hessian has the target in it, and so a few large values would sway it."""
+        """It rests on the information that the model expects, as in R. Where that is not the
+        Hessian, the Hessian has the target in it, and a few odd values would sway it."""
+        working, is_free = self.objective.dispersion, self.objective.family.has_free_dispersion
+        scale = self.dispersion if is_free else self.objective.unit(self.summary)
         if self.scatter is None or self.scatter.information is None:
-            return self.mode.covariance
-        dispersion = self.dispersion * self.objective.unit(self.summary)
-        expected = replace(self.mode, hessian=self.scatter.information * (1 / dispersion))
-        return self.prior.smooth.added_to(expected).covariance
+            return self.mode.covariance * (scale / working)
+        working = scale if is_free else working
+        expected = replace(self.mode, hessian=self.scatter.information * (1 / working))
+        return self.prior.smooth.added_to(expected).covariance * (scale / working)
 
-    def dispersion_warnings(self) -> Iterator[str]:
-        """For a free dispersion."""
+    def dispersion_warnings(self, is_separated: Mask) -> Iterator[str]:
+        """For counts and amounts, where the model's own standard errors cannot be trusted."""
         yield from exactness_warnings(self.scatter)
         if self.sandwich or self.prior.rates is not None:
             return
-        encoding = self.summary.fitted
-        covariances, units = (self.covariance, self.mode.covariance), encoding.to_original_units()
-        expected, observed = (own.deviations(units)[encoding.core] for own in covariances)
-        names = [encoding.names[j] for j in encoding.core]
-        yield from information_warnings(names, expected, observed)
+        encoding, units = self.summary.fitted, self.summary.fitted.to_original_units()
+        places = encoding.core[(self.is_free & ~is_separated)[encoding.core]]
+        plain = self.covariance.deviations(units)[places]
+        if self.objective.family.has_free_dispersion:
+            observed = self.mode.covariance.deviations(units)[places]
+            yield from information_warnings([encoding.names[j] for j in places], plain, observed)
+        elif is_overdispersed(self.dispersion, self.weighting.observations - self.is_free.sum()):
+            squares = self.loss.bare().gradient_squares(self.mode.point, self.weighting.are_copies)
+            assert squares is not None
+            robust = self.mode.covariance.sandwich(squares).deviations(units)[places]
+            yield from overdispersion_warnings(self.dispersion, robust / plain)
 
     @cached_property
     def noise(self) -> Symmetric:
@@ -144,8 +136,11 @@ class Solution:
                 f"{term.column!r}. Use Laplace's approximation, or --max-levels=999."
             )
         salt = stable_hash(self.summary.seed, "posterior")
-        sway, coreset = self.objective.sway, self.summary.coreset
-        return Posterior.of(self.loss, sway, coreset, self.mode, self.prior, salt)
+        rows = self.loss, self.objective.sway, self.summary.coreset
+        found = Posterior.of(*rows, self.mode, replace(self.prior, pull=0), salt)
+        if self.objective.family.has_free_dispersion:
+            return found
+        return replace(found, power=self.objective.dispersion / self.objective.unit(self.summary))
 
     def for_predictor(
         self, estimates: Vector, is_converged: bool

@@ -19,7 +19,6 @@ from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.solvers.loss import expand
 from coresets.solvers.newton import minimise
-from coresets.solvers.prior import WEAK
 
 _MOST_ROUNDS = 3
 
@@ -31,11 +30,7 @@ def validated(solution: Solution, count: int) -> list[Trial]:
     if penalty := stated.penalty:
         trials = validation.trials([penalty], objective.penalising(summary).prior)
     else:
-        # The other folds may lack a level, or be separated, where all rows are not.
-        prior, typical = solution.prior, solution.loss.columns.typical
-        if stated.family == "flat":
-            prior = WEAK.stretched(1 / typical).around(solution.mode.point)
-        trials = validation.trials([Penalty(0, 0)], lambda *_: prior)
+        trials = validation.trials([Penalty(0, 0)], lambda *_: solution.prior)
     return with_choice(trials, trials[0].penalty)
 
 
@@ -48,6 +43,7 @@ def tuned(
     renewed them, the penalties that might still be better are judged again.
     """
     check_target(summary)
+    summary = anchoring.objective.identified(summary)
     objective = anchoring.objective.dispersed(summary)
     penalising, validate = objective.penalising(summary), partial(Validation.of, objective)
     hessian = objective.loss(summary).at_anchor().hessian

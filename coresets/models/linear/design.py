@@ -75,12 +75,6 @@ class Design:
         moments, folds = self.moments and self.moments * factor, (f * factor for f in self.folds)
         return replace(self, matrix=self.matrix * factor**0.5, moments=moments, folds=tuple(folds))
 
-    def uncentred(self) -> Self:
-        """For a model through the origin, in which a constant is a column like any other."""
-        return self.rebased(
-            self.encoding.rescaled(lambda t: replace(t, centre=0, scale=t.scale or abs(t.centre)))
-        )
-
     def error_rows(self, x: Matrix, residuals: Vector, root: Matrix) -> Matrix:
         """N, for which NᵀN is the covariance over summaries of xᵀ·residuals at the true fit.
 

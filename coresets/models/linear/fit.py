@@ -31,12 +31,6 @@ class LinearFit(RegressionFit[LinearRecord, LinearPredictor]):
 
     _RECORD, _PREDICTOR = LinearRecord, LinearPredictor
 
-    @property
-    def covariance(self) -> Matrix:
-        """The Student-t posterior's scale matrix, whose diagonal is the squared standard errors."""
-        predictor, units = self._predictor, self._encoding.to_original_units()
-        return predictor.covariance.dense(units)[predictor.used, predictor.used]
-
     def predict(
         self, rows: Any, *, missing: Missing = "error", unseen: Unseen | None = None
     ) -> Vector:
@@ -91,7 +85,7 @@ class LinearFit(RegressionFit[LinearRecord, LinearPredictor]):
 
     def _loss(self, rows: Summary) -> float:
         residual = self._coefficients.of("estimate") | {str(self._record.target): -1}
-        return gaussian_loss(residual, self._record.noise_sd.estimate, self._rows, rows, None)
+        return gaussian_loss(residual, self._predictor.noise_sd, self._rows, rows, None)
 
     def _solved_scorer(self) -> Scorer[LinearPredictor]:
         regression = Regression.of(self._rows, self._record.intercept, self._record.prior)

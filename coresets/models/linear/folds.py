@@ -68,8 +68,9 @@ def _steadied(loss: Quadratic, regression: Regression) -> Quadratic:
     absent level's squares are only rounding, so its ridge is a share of the rows' weight."""
     sizes = loss.hessian.whole_diagonal()
     for term in regression.features.categories:
-        sizes[regression.features.spans[term.column]] = sizes[0]
-    return replace(loss, hessian=loss.hessian.plus_diagonal(_FAINT * np.append(0, sizes[1:])))
+        sizes[regression.features.spans[term.column]] = regression.total_weight
+    ridge = _FAINT * np.append(0, sizes[1:]) * regression.is_free
+    return replace(loss, hessian=loss.hessian.plus_diagonal(ridge))
 
 
 def _gaussian(penalty: Penalty, squares: Vector, weights: Vector) -> Trial:

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from coresets.arrays import Indices
 from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
-from coresets.errors import InputError
+from coresets.errors import InputError, listing
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
 from coresets.models.linear import methods
@@ -25,20 +26,21 @@ from coresets.models.linear.solution import Regression
 from coresets.models.regression.coefficients import TAIL, Marginals
 from coresets.models.regression.fit import Estimates
 from coresets.models.regression.inference import Inference
-from coresets.models.regression.sandwich import Residuals, Sandwich, mean_weight
+from coresets.models.regression.sandwich import Residuals, Sandwich
 from coresets.models.regression.statistics import Statistics, effective_count
 from coresets.models.regression.validation import Trial, best_of
-from coresets.scan.facts import facts_of
+from coresets.models.regression.weights import Weighting
+from coresets.scan.facts import Export, facts_of
 from coresets.scan.progress import Progress
 from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled, Summary
 from coresets.scoring.scorer import Scorer
-from coresets.solvers.overruling import overruled
+from coresets.solvers.collinear import only_by_prior
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
 
-# A prior scale that settles collinear columns and nothing else; and the R² of a perfect fit.
-_FAINT, _EXACT = 1e7, 1 - 1e-14
+# The R² of a perfect fit.
+_EXACT = 1 - 1e-14
 
 
 class Linear(Model[LinearOptions, Summary]):
@@ -60,43 +62,43 @@ class Linear(Model[LinearOptions, Summary]):
         return methods.recompress(pooled)
 
     def fit(self, summary: Summary, scanner: Scanner | None, progress: Progress) -> LinearFit:
-        options, (regression, trials) = self.options, self._solved(summary)
+        options, weighting = self.options, Weighting.of(summary, self.options.weight_kind)
+        regression, trials = self._solved(summary, weighting)
         level_notices, features = summary.level_notices(), regression.features
-        posterior, predictor = regression.posterior, regression.predictor()
+        posterior = regression.posterior
+        predictor = replace(regression.predictor(), has_precisions=weighting.are_precisions)
         is_amended = options.minus or options.updates
         exact = _exact_design(regression.design, scanner) if scanner and not is_amended else None
-        sandwich = _sandwich(regression, summary, scanner) if options.has_sandwich else None
-        spread, freedom = posterior.spread, posterior.freedom
-        if sandwich is not None:
+        sandwich, spread, freedom = None, posterior.spread, posterior.freedom
+        if options.has_sandwich:
+            sandwich = _sandwich(regression, summary, scanner, weighting)
             spread = sandwich.covariance
             freedom = sandwich.clusters - 1 if sandwich.clusters else freedom
             predictor = replace(predictor, covariance=spread)
         spreads, errors = map(regression.deviations, (spread, posterior.error))
         marginals = Marginals.symmetric(regression.estimates, spreads, freedom)
         is_lasso = regression.rates is not None
-        inference = Inference(summary, features, is_lasso, sandwich, trials, options.folds)
+        model = summary, features, regression.is_free, weighting
+        inference = Inference(*model, is_lasso, sandwich, trials, options.folds)
         coefficients = inference.shown(marginals.table(regression.names, errors))
 
         notices = [*level_notices, *_notices(regression, summary)]
         notices += inference.notices(coefficients, posterior.spread)
-        warnings = [*_overruled(regression), *_rounded(regression, summary), *inference.warnings()]
-        scans = (scanner or summary).scans
-        has_likelihood = not (options.is_robust and summary.schema.weight)
+        warnings = [*_rounded(regression, summary), *inference.warnings()]
+        scans, weights = (scanner or summary).scans, self.export(summary)
         record = LinearRecord(
-            **facts_of(summary, None, *notices, scans=scans, warnings=warnings),
-            **coefficients.recorded(features),
-            **inference.recorded(predictor.theta, predictor.covariance, freedom),
-            statistics=_statistics(regression, has_likelihood),
+            **facts_of(summary, weights, *notices, scans=scans, warnings=warnings),
+            **inference.recorded(coefficients, predictor.theta, predictor.covariance, freedom),
+            statistics=_statistics(regression, summary, weighting),
             intercept=regression.has_intercept,
             prior=regression.prior,
             accuracy=_accuracy(regression, exact, options.tolerance),
             r_squared=regression.r_squared,
-            noise_sd=_noise(posterior),
+            noise_sd=_noise(posterior.noise_sd * regression.unit**0.5, posterior.freedom),
             degrees_of_freedom=posterior.freedom,
-            baselines=features.baselines,
         )
         if regression.design.is_sketch and not is_lasso:
-            units = regression.units[regression.used, regression.used]
+            units = regression.units[regression.used][:, regression.used]
             bound = wasserstein_bound(regression.solved, posterior.noise_sd, units, summary.size)
             record = record.model_copy(update={"wasserstein": bound})
         estimates = Estimates(coefficients, bool(features.absorbed))
@@ -105,18 +107,25 @@ class Linear(Model[LinearOptions, Summary]):
             rng = np.random.default_rng(stable_hash(options.seed, "draws"))
             draws, noise_sds = predictor.sample(options.draws, regression.units, freedom, rng)
             estimates = replace(estimates, draws=draws[None], scalars={"noise_sd": noise_sds[None]})
-        return LinearFit._of(record, Scorer.of(summary, features, predictor), estimates, summary)
+        scorer = Scorer.of(summary, features, predictor)
+        return LinearFit._of(record, scorer, estimates, summary, weights)
+
+    def export(self, summary: Summary) -> Export | None:
+        """Its weights count observations, as a refit takes them to."""
+        if not isinstance(summary, Sampled):
+            return None
+        unit = Weighting.of(summary, self.options.weight_kind).unit
+        return Export(summary.coreset.weight / unit, "plain")
 
     def stated_in_files(self) -> str | None:
         return self.options.prior_file and LinearPrior.of(self.options).model_dump_json()
 
-    def _solved(self, summary: Summary) -> tuple[Regression, list[Trial]]:
+    def _solved(self, summary: Summary, weighting: Weighting) -> tuple[Regression, list[Trial]]:
         """Under the penalty that was asked for, or the one that the folds choose."""
-        options, formula = self.options, summary.schema.formula
+        options = self.options
         options.check_method(summary.method, "qr")
-        has_intercept = not options.no_intercept and (formula is None or formula.has_intercept)
-        unit = mean_weight(summary) if options.is_robust else 1
-        regression = Regression.of(summary, has_intercept, LinearPrior.of(options), unit)
+        has_intercept = summary.has_intercept and not options.no_intercept
+        regression = Regression.of(summary, has_intercept, LinearPrior.of(options), weighting.unit)
         if not options.folds:
             return regression, []
         trials = validated(regression, options, summary.schema.cluster is not None)
@@ -125,19 +134,25 @@ class Linear(Model[LinearOptions, Summary]):
         return regression, trials
 
 
-def _sandwich(regression: Regression, summary: Summary, scanner: Scanner | None) -> Sandwich:
+def _sandwich(
+    regression: Regression, summary: Summary, scanner: Scanner | None, weighting: Weighting
+) -> Sandwich:
     fit = regression.theta, regression.origin[0], str(summary.schema.target), regression.unit
-    residuals = Residuals(summary, scanner, regression.features, partial(misses, *fit))
+    rows = summary, scanner, regression.features, partial(misses, *fit), weighting
+    residuals = Residuals(*rows, regression.is_free, np.zeros_like(regression.is_free))
     of_prior = regression.of_prior.hessian * regression.posterior.noise_sd**2
-    return residuals.sandwich(regression.inverse, of_prior, len(regression.names))
+    return residuals.sandwich(regression.inverse, of_prior)
 
 
-def _statistics(regression: Regression, has_likelihood: bool) -> Statistics:
+def _statistics(regression: Regression, summary: Summary, weighting: Weighting) -> Statistics:
     """The likelihood is at the noise that makes it greatest."""
-    weight, squares, count = regression.total_weight, regression.residual, len(regression.names)
-    likelihood, parameters = None, float(count)
-    if has_likelihood and squares > 0:
+    weight, squares = regression.total_weight, regression.residual * regression.unit
+    likelihood, parameters = None, float(len(regression.names))
+    if squares > 0:
         likelihood = -weight * (math.log(2 * math.pi * squares / weight) + 1) / 2
+    if likelihood is not None and weighting.are_precisions:
+        known = summary.profile.weights
+        likelihood = None if known is None else likelihood + known.log_total / 2
     if regression.prior.penalty:
         own = regression.loss.hessian
         parameters = effective_count(own, own + regression.of_prior.hessian, regression.theta == 0)
@@ -145,10 +160,10 @@ def _statistics(regression: Regression, has_likelihood: bool) -> Statistics:
         weight,
         estimated=not regression.design.is_exact,
         log_likelihood=likelihood,
-        deviance=squares * regression.unit,
+        deviance=squares,
         null_deviance=regression.total * regression.unit,
         parameters=parameters,
-        dispersion=regression.posterior.noise_sd**2,
+        dispersion=regression.posterior.noise_sd**2 * regression.unit,
     )
 
 
@@ -173,13 +188,14 @@ def _accuracy(regression: Regression, exact: Design | None, tolerance: float) ->
     if exact is None:
         errors, sds = map(regression.deviations, (posterior.error, posterior.spread))
         return judged(Distance.of(estimate, errors, sds, names), "sampling error", estimate)
-    full = replace(regression, design=exact)
-    distance = _distance(full.posterior, posterior.mean - full.posterior.mean, used)
-    errors, sds = regression.estimates - full.estimates, full.deviations(full.posterior.spread)
-    return judged(Distance.of(distance, errors, sds, names), "fit", estimate)
+    full = replace(regression, design=exact.reweighted(1 / regression.unit))
+    gaps = posterior.mean - full.posterior.mean
+    errors, sds = (full.units @ gaps)[full.is_free], full.deviations(full.posterior.spread)
+    distance = _distance(full.posterior, gaps, full.used)
+    return judged(Distance.of(distance, errors, sds, full.names), "fit", estimate)
 
 
-def _distance(posterior: LinearPosterior, errors: np.ndarray, used: slice) -> float:
+def _distance(posterior: LinearPosterior, errors: np.ndarray, used: Indices) -> float:
     """The errors' root mean square, in standard errors. A perfect fit has neither."""
     if posterior.noise_sd == 0:
         return 0
@@ -187,18 +203,17 @@ def _distance(posterior: LinearPosterior, errors: np.ndarray, used: slice) -> fl
     return float(np.linalg.norm(whitened) / len(whitened) ** 0.5)
 
 
-def _noise(posterior: LinearPosterior) -> Noise:
+def _noise(sd: float, freedom: float) -> Noise:
     from scipy.special import chdtri
 
-    freedom, sd = posterior.freedom, posterior.noise_sd
     lower, upper = (finite(sd * np.sqrt(freedom / chdtri(freedom, p))) for p in (TAIL, 1 - TAIL))
     return Noise(estimate=sd, lower=lower, upper=upper)
 
 
 def _notices(regression: Regression, summary: Summary) -> Iterator[str]:
     yield from regression.features.notices()
-    if regression.priors and (names := regression.collinear(with_prior=False)):
-        yield f"Collinear or empty, so that only the prior tells them apart: {names}."
+    if regression.priors and len(collinear := regression.relations.collinear):
+        yield only_by_prior(listing((regression.features.names[j] for j in collinear), most=20))
     if regression.r_squared > _EXACT and not _far_length(summary):
         yield "The features give the target exactly, so the standard errors show only rounding."
     if regression.design.is_sketch and len(regression.rows) >= regression.total_weight:
@@ -219,13 +234,3 @@ def _rounded(regression: Regression, summary: Summary) -> Iterator[str]:
             f"The far values of {summary.schema.target!r} are so large that rounding may move the "
             "coefficients by more than their standard errors. Leave them out with --where."
         )
-
-
-def _overruled(regression: Regression) -> Iterator[str]:
-    """Where the prior overrules least squares. A penalty is there to shrink."""
-    if regression.prior.family == "flat" or regression.prior.penalty:
-        return
-    alone = replace(regression, prior=LinearPrior(family="normal", scale=_FAINT))
-    if regression.total_weight > len(regression.names) + 1 and alone.r_squared < _EXACT:
-        sds = alone.deviations(alone.posterior.spread + alone.posterior.error)
-        yield from overruled(regression.names, (alone.estimates - regression.estimates) / sds)

@@ -12,7 +12,7 @@ class LinearOptions(RegressionOptions, SketchOptions, panel="Regression"):
     prior_file: Address = option(
         None, "FILE", "For linear: any Gaussian prior, as JSON.", is_path=True
     )
-    no_intercept: bool = option(False, None, "For linear: fit through the origin.")
+    no_intercept: bool = option(False, None, "Fit through the origin.")
 
     def _check(self) -> None:
         super()._check()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from coresets.arrays import Matrix, Sparse, Vector
+from coresets.arrays import Mask, Matrix, Sparse, Vector
 from coresets.data.values import as_numbers
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric, apart, together
@@ -23,7 +23,7 @@ class LinearPredictor(RegressionPredictor):
     """The mean is x @ θ + ``origin``, and ``reach`` is Student's t for 95%.
 
     The prior is a precision for each column, and any ``prior_rows`` of the core's and the target.
-    A lasso has its ``rates`` too.
+    A lasso has its ``rates`` too. The noise is that of a row of the mean weight.
     """
 
     origin: float
@@ -35,11 +35,14 @@ class LinearPredictor(RegressionPredictor):
     precisions: Vector
     prior_rows: Matrix
     rates: Vector | None = None
+    aliased: tuple[int, ...] = ()
+    has_precisions: bool = False
 
     @property
-    def used(self) -> slice:
-        """The columns that have a coefficient."""
-        return slice(0 if self.has_intercept else 1, None)
+    def is_free(self) -> Mask:
+        is_free = np.arange(len(self.theta)) >= (not self.has_intercept)
+        is_free[list(self.aliased)] = False
+        return is_free
 
     def sample(
         self, count: int, units: Sparse, freedom: float, rng: np.random.Generator
@@ -53,7 +56,7 @@ class LinearPredictor(RegressionPredictor):
             stretch = np.sqrt(freedom / rng.chisquare(freedom, count))
         draws = (self.theta + stretch[:, None] * self.covariance.draws(count, rng)) @ units.T
         draws[:, 0] += self.origin
-        return draws[:, self.used], of_noise * self.noise_sd
+        return draws[:, self.is_free], of_noise * self.noise_sd
 
     def mean(self, x: DesignMatrix) -> Vector:
         return x @ self.theta + self.origin
@@ -71,6 +74,7 @@ class LinearPredictor(RegressionPredictor):
         y, columns = as_numbers(rows[self.target]), self.columns(x)
         residual = y - columns["prediction"]
         return {
+            "observations": len(weight) if self.has_precisions else weight.sum(),
             "squares": weight @ residual**2,
             "lengths": weight @ np.abs(residual),
             "covered": weight @ ((columns["lower"] <= y) & (y <= columns["upper"])),
@@ -85,14 +89,12 @@ class LinearPredictor(RegressionPredictor):
         of_prior = prior_squares(
             self.theta, self.precisions, self.prior_rows, self.covariance.absorbed
         )
-        whole, used = loss + of_prior, self.used
-        hessian = whole.hessian.within(used)
-        whole = Quadratic(self.theta[used], whole.value, whole.gradient[used], hessian)
-        whole = whole if self.rates is None else penalised(whole, self.rates[used])
+        whole = (loss + of_prior).holding(~self.is_free)
+        whole = whole if self.rates is None else penalised(whole, self.rates)
         # The loss is a quadratic, so Newton's decrement is just what a refit would gain.
         step, left = whole.distance(), 2 * whole.value + float(whole.gradient @ whole.newton_step())
         priors = len(self.prior_rows) + np.count_nonzero(self.precisions)
-        freedom = total_weight - len(whole.point) + priors
+        freedom = sums["observations"] - np.count_nonzero(self.is_free) + priors
         unexplained = ratio(sums["squares"], sums["second"] - sums["first"] ** 2 / total_weight)
         return {
             "mean_squared_error": sums["squares"] / total_weight,

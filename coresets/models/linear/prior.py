@@ -84,6 +84,4 @@ class LinearPrior(StatedPrior, frozen=True):
     def named(cls, options: PriorOptions) -> Self:
         if options.prior == "cauchy":
             raise InputError("A Cauchy prior has no closed form here. Give --prior=normal or flat.")
-        if options.prior == "flat" or not options.names_prior:
-            return cls(family="flat")
-        return cls(family="normal", scale=options.prior_scale)
+        return super().named(options)

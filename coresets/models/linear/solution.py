@@ -2,13 +2,23 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from coresets.arrays import Matrix, Sparse, Vector, column_scales, square_root
+from coresets.arrays import (
+    Indices,
+    Mask,
+    Matrix,
+    Sparse,
+    Vector,
+    column_scales,
+    scattered,
+    square_root,
+)
 from coresets.data.encoding import Encoding
 from coresets.data.terms import Scaled
-from coresets.errors import InputError, UnsettledError, listing
+from coresets.errors import InputError, UnsettledError
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric, inverse_of, together
 from coresets.models.linear.design import Design
@@ -18,7 +28,7 @@ from coresets.models.linear.prior import LinearPrior
 from coresets.models.regression.coefficients import reach
 from coresets.models.regression.penalty import LEAST_SIZE, Penalising
 from coresets.scan.summary import Summary
-from coresets.solvers.collinear import collinear_columns, dependent_columns, unsettled
+from coresets.solvers.collinear import Relations
 from coresets.solvers.lasso import lasso
 from coresets.summaries.factor import triangular
 from coresets.summaries.quadratic import Quadratic
@@ -26,7 +36,8 @@ from coresets.summaries.quadratic import Quadratic
 
 @dataclass(frozen=True)
 class Regression:
-    """The design's last column is the target. Without an intercept, its first goes unused.
+    """The design's last column is the target. The intercept may be left out, and so are columns
+    that are aliased.
 
     θ multiplies the design's columns and gives the target in its own units, less its centre.
     Any absorbed levels are eliminated, so ``rows`` and ``prior_rows`` have the core's columns.
@@ -44,9 +55,9 @@ class Regression:
         cls, summary: Summary, has_intercept: bool, prior: LinearPrior, unit: float = 1
     ) -> "Regression":
         design = Design.of(summary)
+        design = design if has_intercept else design.rebased(design.encoding.uncentred())
         if not design.encoding.terms[-1].width:
             raise InputError(f"The target {summary.schema.target!r} is constant. Choose another.")
-        design = design if has_intercept else design.uncentred()
         design = design if unit == 1 else design.reweighted(1 / unit)
         return cls(design, summary.profile.weight / unit, has_intercept, prior, unit)
 
@@ -54,14 +65,30 @@ class Regression:
     def features(self) -> Encoding:
         return replace(self.design.encoding, terms=self.design.encoding.terms[:-1])
 
-    @property
-    def used(self) -> slice:
-        """The model's columns, among those of ``features``."""
-        return slice(0 if self.has_intercept else 1, None)
+    @cached_property
+    def is_free(self) -> Mask:
+        """Which of the features' columns have a coefficient."""
+        is_free = np.arange(self.features.width) >= (not self.has_intercept)
+        if self.prior.scale is not None:
+            return is_free
+        aliased = self.relations.aliased
+        if self.prior.gaussian is not None:  # It settles the columns that it names.
+            aliased = self._relations(self._rows_of_file(noise_sd=1)[:, :-1]).aliased
+        return is_free & ~aliased
+
+    @cached_property
+    def relations(self) -> Relations:
+        """Those among the features' columns."""
+        return self._relations(np.empty((0, self.features.core_width)))
 
     @property
     def names(self) -> list[str]:
-        return self.features.names[self.used]
+        return list(compress(self.features.names, self.is_free))
+
+    @cached_property
+    def used(self) -> Indices:
+        """The free columns, by their places in the core."""
+        return np.flatnonzero(self.is_free[self.features.core])
 
     @cached_property
     def units(self) -> Sparse:
@@ -74,19 +101,15 @@ class Regression:
 
     @cached_property
     def rows(self) -> Matrix:
-        if (moments := self._levels_settled) is None:
-            return self._in_use(self.design.matrix)
-        return self._in_use(square_root(moments.eliminated(), column_scales(moments.core)))
+        return self._all_rows[:, [*self.used, -1]]
 
     @cached_property
     def prior_rows(self) -> Matrix:
-        core = self.features.core[self.used]
         if self.prior.gaussian is not None:
-            noise_sd = self.prior.gaussian.noise_sd or self._plain_noise_sd()
-            names, units = [self.features.names[j] for j in core], self.units[core][:, core]
-            return self.prior.gaussian.rows(names, units.toarray(), self.origin[core], noise_sd)
-        precisions = self._precisions[core]
-        return (np.eye(len(core), len(core) + 1) * np.sqrt(precisions)[:, None])[precisions > 0]
+            return self._stated_rows[:, [*self.used, -1]]
+        precisions = self._precisions[self.features.core][self.used]
+        count = len(precisions)
+        return (np.eye(count, count + 1) * np.sqrt(precisions)[:, None])[precisions > 0]
 
     @property
     def priors(self) -> int:
@@ -96,7 +119,7 @@ class Regression:
     @cached_property
     def solved(self) -> LeastSquares:
         """The residual is scaled up to the table's: a sketch's own falls short by the fit."""
-        self._check_identified()
+        self._check_rows()
         solved = LeastSquares.of(self.rows, self.prior_rows)
         if self.design.is_sketch:
             size = len(self.rows)
@@ -117,11 +140,8 @@ class Regression:
             # The noise is judged from the summary's rows, which are fewer.
             freedom = 1 / (1 / freedom + 1 / max(len(x) - len(self.names), 1))
 
-        inverse = self.inverse
-        spread = replace(
-            inverse, root=noise_sd * inverse.root, variances=noise_sd**2 * inverse.variances
-        )
-        sampling = replace(spread, root=self._padded(error), variances=0 * inverse.variances)
+        spread = self.inverse * noise_sd**2
+        sampling = replace(spread, root=self._padded(error), variances=0 * spread.variances)
         return LinearPosterior(self.theta, spread, sampling, noise_sd, freedom)
 
     @cached_property
@@ -145,19 +165,18 @@ class Regression:
         return self.loss_of(self.design.moments or Symmetric.of(matrix.T @ matrix))
 
     def loss_of(self, moments: Symmetric) -> Quadratic:
-        """Half the residual sum of squares of some rows. An unused intercept is held at 0."""
+        """Half the residual sum of squares of some rows, in the free coefficients."""
         scale, hessian = self._target.scale, moments.within(slice(0, -1))
         products = moments @ np.eye(1, len(moments), len(moments) - 1)[0] * scale
-        if not self.has_intercept:
-            hessian = replace(hessian, core=hessian.core.copy(), border=hessian.border.copy())
-            hessian.core[0, 1:] = hessian.core[1:, 0] = hessian.border[:, 0] = products[0] = 0
-        return Quadratic(np.zeros(len(hessian)), products[-1] * scale / 2, -products[:-1], hessian)
+        loss = Quadratic(np.zeros(len(hessian)), products[-1] * scale / 2, -products[:-1], hessian)
+        return loss.holding(~self.is_free)
 
     @property
     def of_prior(self) -> Quadratic:
         """Half the prior's sum of squares."""
         zero = np.zeros(self.features.width)
-        return prior_squares(zero, self._precisions, self._stated_rows, self.features.absorbed)
+        squares = prior_squares(zero, self._precisions, self._stated_rows, self.features.absorbed)
+        return squares.holding(~self.is_free)
 
     @cached_property
     def penalising(self) -> Penalising:
@@ -177,10 +196,10 @@ class Regression:
     @property
     def estimates(self) -> Vector:
         """In original units."""
-        return (self.units @ self.posterior.mean + self.origin)[self.used]
+        return (self.units @ self.posterior.mean + self.origin)[self.is_free]
 
     def deviations(self, covariance: Covariance) -> Vector:
-        return covariance.deviations(self.units)[self.used]
+        return covariance.deviations(self.units)[self.is_free]
 
     def predictor(self) -> LinearPredictor:
         """Its prior is for the weights as they were given."""
@@ -197,6 +216,7 @@ class Regression:
             precisions=self._precisions * self.unit,
             prior_rows=self._stated_rows * self.unit**0.5,
             rates=None if rates is None else rates * self.unit,
+            aliased=tuple(j for j in np.flatnonzero(~self.is_free).tolist() if j),
         )
 
     @property
@@ -218,34 +238,33 @@ class Regression:
     def r_squared(self) -> float:
         return 1 - self.residual / self.total
 
-    def collinear(self, with_prior: bool) -> str:
-        """The names of the columns that the rows do not tell apart, with or without the prior."""
-        x, prior = self.rows[:, :-1], self.prior_rows[: None if with_prior else 0, :-1]
-        if with_prior and self.prior.scale is not None:
-            return ""
+    def _relations(self, prior: Matrix) -> Relations:
+        """Those that hold in some rows of a prior too."""
         # However weak a prior is, it settles a direction, so give it the data's own strength.
-        prior = prior / np.linalg.norm(prior, axis=1, keepdims=True)
-        prior *= np.linalg.norm(self.design.matrix[:, self.used.start])
+        strength = np.linalg.norm(self.design.matrix[:, 0])
+        prior = prior * (strength / np.linalg.norm(prior, axis=1, keepdims=True))
         if self.design.moments is None:
-            rounding = self.design.rounding[:-1][self.used]
-            dependent = dependent_columns(np.vstack([x, prior]), rounding)
-        else:
-            moments = self.design.moments.within(slice(self.used.start, -1))
-            dependent = collinear_columns(replace(moments, core=moments.core + prior.T @ prior))
-        names = self.names
-        return listing((names[j] for j in dependent), most=20)
+            x = np.vstack([self.design.matrix[:, :-1], prior])
+            return Relations.of_rows(x, self.design.rounding[:-1], self.has_intercept)
+        moments = self.design.moments.within(slice(0, -1))
+        moments = replace(moments, core=moments.core + prior.T @ prior)
+        return Relations.of_moments(moments, self.has_intercept)
 
     @property
     def _levels(self) -> slice:
         return slice(self.features.absorbed.start, self.features.absorbed.stop)
 
-    def _in_use(self, matrix: Matrix) -> Matrix:
-        target = matrix[:, -1] * self._target.scale
-        return np.column_stack([matrix[:, self.used.start : -1], target])
+    @cached_property
+    def _all_rows(self) -> Matrix:
+        """With every column of the core, and the target in its own units."""
+        matrix = self.design.matrix
+        if (moments := self._levels_settled) is not None:
+            matrix = square_root(moments.eliminated(), column_scales(moments.core))
+        return np.column_stack([matrix[:, :-1], matrix[:, -1] * self._target.scale])
 
     def _padded(self, values: Matrix) -> Matrix:
-        """With zeros for an intercept that goes unused."""
-        return np.concatenate([np.zeros((self.used.start, *values.shape[1:])), values])
+        """With zeros for the core's columns that are not free."""
+        return scattered(values, self.is_free[self.features.core])
 
     @cached_property
     def _precisions(self) -> Vector:
@@ -255,10 +274,19 @@ class Regression:
             return self.penalising.prior(penalty).pointwise(np.zeros(width))[2]
         return (np.arange(width) > 0) / (self.prior.scale or np.inf) ** 2
 
-    @property
+    @cached_property
     def _stated_rows(self) -> Matrix:
-        """Those of a prior file, with a column for the intercept in any case."""
-        return self._padded(self.prior_rows[: None if self.prior.gaussian else 0].T).T
+        """Those of any prior file, with every column of the core."""
+        if self.prior.gaussian is None:
+            return np.empty((0, self.features.core_width + 1))
+        return self._rows_of_file(self.prior.gaussian.noise_sd or self._plain_noise_sd())
+
+    def _rows_of_file(self, noise_sd: float) -> Matrix:
+        assert self.prior.gaussian is not None
+        core = self.features.core
+        named = core[int(not self.has_intercept) :]
+        names, units = [self.features.names[j] for j in named], self.units[named][:, core]
+        return self.prior.gaussian.rows(names, units.toarray(), self.origin[named], noise_sd)
 
     @cached_property
     def _level_means(self) -> tuple[Matrix, Vector]:
@@ -292,18 +320,13 @@ class Regression:
             )
         return float(residual / np.sqrt(self.total_weight - rank))
 
-    def _check_identified(self) -> None:
+    def _check_rows(self) -> None:
         if not self.names:
             raise InputError("Every feature is 0, so nothing is left to fit. Drop --no-intercept.")
         free = len(self.names) - self.priors
-        if self.total_weight < free + 1:
-            remedy = "use --prior=normal" if self.total_weight >= 2 and free > 1 else "add rows"
+        if self.total_weight < free + 1 - 1e-9:
             raise UnsettledError(
-                f"Rows of total weight {self.total_weight:g} cannot settle {free} coefficients and "
-                f"the noise. If there are weights, scale them to count copies; otherwise {remedy}."
+                f"{self.total_weight:g} observations cannot settle {free} coefficients and the "
+                "noise. Add rows, use --prior=normal, or if weights count no copies give "
+                "--weight-kind=precision."
             )
-        if collinear := self.collinear(with_prior=True):
-            where, remedy = "", ""
-            if not self.design.is_exact:
-                where, remedy = " in the summary", " If the full data are not, use --method=qr."
-            raise UnsettledError(unsettled(collinear, where) + remedy)

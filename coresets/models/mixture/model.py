@@ -96,6 +96,11 @@ class Mixtures(Model[MixtureOptions, Sampled]):
         notices = encoding.notices()
         notices += _choice_notices(summary, options.counts(), best.components)
         notices += _collapse_notices(mixture, summary.profile.weight, flat, thin)
+        if summary.profile.weight < summary.profile.rows / 2:
+            notices.append(
+                f"The weights add up to {summary.profile.weight:.4g}, and count as that many rows. "
+                f"If they are shares, scale them to add up to the {summary.profile.rows:,} rows."
+            )
         scans, warnings = (scanner or summary).scans, list(likelihood.warnings())
         if is_doubtful:
             likelihood, warnings = replace(likelihood, converged=False, gap=None), [_DOUBT]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector, gram
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.fits.accuracy import Distance
 from coresets.matrices.design import DesignMatrix
 from coresets.models.network import scans
@@ -27,9 +27,11 @@ from coresets.summaries.quadratic import Gradients
 
 
 class _Survey(NamedTuple):
-    """A node's mode and prior, over all columns, and its anchor's distance from the full fit."""
+    """A node's next anchor over all columns, the ``others`` on which it has its prior, and its last
+    anchor's distance from the full fit."""
 
     point: Vector
+    others: Mask
     prior: Prior
     overall: float
     worst: float
@@ -64,11 +66,8 @@ def reanchor(pooled: Sampled, parts: Sequence[Sampled], options: NetworkOptions)
     regressions, width = Regressions.of(parts, pooled, options), pooled.encoding.width
     table = np.reshape(regressions.map(_expansion), (-1, 2 * width + 2))
     points, gradients, values, errors = table[:, :width], table[:, width:-2], *table[:, -2:].T
-    moments = sum(
-        part.gradients.moments if part.gradients else gram(part.x, part.summary.coreset.weight)
-        for part in regressions.parts
-    )
-    sums = Gradients(regressions.nodes, points, values, gradients, errors, np.asarray(moments))
+    unscaled = values * regressions.unit, gradients * regressions.unit
+    sums = Gradients(regressions.nodes, points, *unscaled, errors, regressions.moments)
 
     rows, salt = pooled.coreset, stable_hash(pooled.seed)
     x = pooled.encoding.matrix(rows.rows)
@@ -92,8 +91,7 @@ def errors(parts: Sequence[Sampled], merged: Sampled, options: NetworkOptions) -
     """What each part is expected to add to the squared distance of their joint fit."""
 
     def squares(regression: Regression) -> list[float]:
-        mode = regression.workable().mode
-        return [sample.expected_squares(mode) for sample in regression.loss.samples]
+        return [sample.expected_squares(regression.mode) for sample in regression.loss.samples]
 
     lacks_anchor = np.array([not (part.gradients or part.is_whole_table) for part in parts])
     if lacks_anchor.any():
@@ -118,14 +116,13 @@ def _scanned_at(scanner: Scanner, guide: Sampled, options: NetworkOptions) -> Sa
 
 
 def _survey(regression: Regression) -> _Survey:
-    regression = regression.workable()
-    stretches = regression.padded(regression.prior.stretches + 0 * regression.mode.point)
-    prior = replace(regression.prior, stretches=np.where(regression.others, stretches, 1))
     overall = worst = np.inf
     if exact := regression.at_anchor():
-        gaps = np.abs(exact.newton_step()) / exact.covariance.deviations()
+        errors = exact.covariance.deviations()
+        gaps = np.abs(exact.newton_step()) / np.where(errors > 0, errors, np.inf)
         overall, worst = exact.distance(), gaps.max()
-    return _Survey(regression.padded(regression.mode.point), prior, overall, worst)
+    point = regression.padded(regression.next_anchor)
+    return _Survey(point, regression.others, regression.prior, overall, worst)
 
 
 def _is_close(surveys: list[_Survey], tolerance: float) -> bool:
@@ -135,7 +132,7 @@ def _is_close(surveys: list[_Survey], tolerance: float) -> bool:
 
 def _expansion(regression: Regression) -> Vector:
     """A node's mode, its loss's gradient and value there, and that gradient's error."""
-    mode, loss = regression.workable().mode, regression.loss
+    mode, loss = regression.objective(regression.next_anchor), regression.loss
     at_mode, error = loss.expand(mode.point), expected_distance(mode, loss.noise(mode))
     # An error of 0 would pass for a measurement.
     tail = [at_mode.value, max(error, 1e-12)]
@@ -160,10 +157,8 @@ def _correcting(summary: Sampled, regressions: Regressions, points: Matrix) -> C
 
 
 def _objectives(sums: Gradients, surveys: list[_Survey], regressions: Regressions) -> Vector:
-    priors = [
-        s.prior.pointwise(point)[0].sum() for s, point in zip(surveys, sums.points, strict=True)
-    ]
-    return sums.values + priors + np.abs(sums.points) @ regressions.penalties
+    priors = [s.prior.value(at[s.others]) for s, at in zip(surveys, sums.points, strict=True)]
+    return sums.values / regressions.unit + priors + np.abs(sums.points) @ regressions.penalties
 
 
 def _reverted(new: Gradients, old: Gradients, nodes: np.ndarray) -> Gradients:

@@ -8,6 +8,7 @@ from coresets.data.profile import Profile
 from coresets.errors import listing
 from coresets.models.linear.design import Design
 from coresets.models.network.edges import Edges
+from coresets.models.regression.weights import Weighting
 
 # A total weight that is only rounding.
 _NONE = 1e-4
@@ -33,19 +34,24 @@ def separated(design: Design, families: dict[str, str], profile: Profile) -> Ite
     if found := listing(pairs):
         yield (
             f"The rows are separated for {found}: at one value of the column the node never "
-            "varies, so only the prior keeps the coefficient finite. --exclude one of the two."
+            "varies, so that coefficient has no maximum likelihood. --exclude one of the two."
         )
 
 
 def fragile(
-    edges: Edges, names: list[str], families: dict[str, str], level: float, profile: Profile
+    edges: Edges,
+    names: list[str],
+    families: dict[str, str],
+    level: float,
+    profile: Profile,
+    weighting: Weighting,
 ) -> Iterator[str]:
     """Gaussian nodes have only sums of squares, from which no sandwich can be made."""
     shares = np.zeros(len(names))
     for place, name in enumerate(names):
         if families[name] == "gaussian" and (spread := profile.spreads.get(name)):
             reach = max(spread.high - spread.mean, spread.mean - spread.low)
-            shares[place] = reach / np.sqrt(spread.variance * profile.weight)
+            shares[place] = reach / np.sqrt(spread.variance * weighting.observations)
     places = edges.fragile(level, shares)
     pairs = zip(edges.sources[places], edges.targets[places], strict=True)
     if found := listing(f"{names[source]} — {names[target]}" for source, target in pairs):

@@ -27,13 +27,12 @@ from coresets.models.network.options import NetworkOptions
 from coresets.models.network.record import EdgesEntry, NetworkRecord, NodeEntry
 from coresets.models.network.scans import opening_scores
 from coresets.models.regression.coefficients import Entries
-from coresets.models.regression.options import PriorOptions
 from coresets.models.regression.record import StatedPrior
+from coresets.models.regression.weights import Weighting
 from coresets.scan.facts import facts_of
 from coresets.scan.progress import Progress
 from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.overruling import overruled, widening
 
 _EDGES_SHOWN = 20
 
@@ -77,7 +76,8 @@ class Networks(Model[NetworkOptions, Summary]):
         accuracy = _accuracy(nodes, options.tolerance)
         if accuracy.converged:
             nodes = {name: replace(node, error=0 * node.error) for name, node in nodes.items()}
-        pairs = Edges.of(list(nodes.values()), max(summary.profile.weight - len(nodes), 1))
+        weighting = Weighting.of(summary, options.weight_kind)
+        pairs = Edges.of(list(nodes.values()), max(weighting.observations - len(nodes), 1))
         level = LEVEL_FOR_COUNTS if "poisson" in map(families.get, nodes) else LEVEL
         edges, rule = _kept(pairs, list(nodes), families, level, options)
 
@@ -87,20 +87,20 @@ class Networks(Model[NetworkOptions, Summary]):
             notices = [f"Constant, and so without edges: {constants}.", *notices]
         notices += notices_of(summary, families, options)
         warnings += accuracy.warnings(summary.method, summary.scans)
-        shifts = np.concatenate([node.shifts for node in nodes.values()])
-        if widened := [_name(n, other) for n, node in nodes.items() for other in node.widened]:
-            notices.append(widening(widened, _names(nodes), shifts))
-        elif shifts.any():
-            warnings += overruled(_names(nodes), shifts)
-        warnings += doubts.separated(design, families, summary.profile)
+        warnings += doubts.separated(
+            design.reweighted(1 / weighting.unit), families, summary.profile
+        )
         if rule == "significant":
-            warnings += doubts.fragile(pairs, list(nodes), families, level, summary.profile)
+            warnings += doubts.fragile(
+                pairs, list(nodes), families, level, summary.profile, weighting
+            )
         record = NetworkRecord(
             **facts_of(summary, None, *notices, warnings=warnings),
+            **weighting.recorded(),
             family=options.family,
             log1p=options.log1p,
             l1=options.lasso,
-            priors={f: _prior(f, options) for f in sorted({families[n] for n in nodes})},
+            priors=dict.fromkeys(sorted({families[n] for n in nodes}), StatedPrior.named(options)),
             accuracy=accuracy,
             edges=EdgesEntry(
                 count=len(edges), rule=rule, level=level, strongest=edges[:_EDGES_SHOWN]
@@ -134,19 +134,8 @@ def _accuracy(nodes: dict[str, Node], tolerance: float) -> Accuracy:
     return Accuracy.of(found, source, estimate, tolerance, stalled)
 
 
-def _names(nodes: dict[str, Node]) -> list[str]:
-    """Those of all coefficients, node after node."""
-    return [_name(node, other) for node in nodes for other in (INTERCEPT, *nodes)]
-
-
 def _name(node: str, coefficient: str) -> str:
     return f"{node} ~ {coefficient}"
-
-
-def _prior(family: str, options: PriorOptions) -> StatedPrior:
-    if family == "gaussian":
-        return LinearPrior.named(options)
-    return StatedPrior(family=options.prior, scale=options.prior_scale)
 
 
 def _entry(term: Scaled, families: dict[str, str], nodes: dict[str, Node]) -> NodeEntry:

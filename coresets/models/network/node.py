@@ -49,7 +49,6 @@ class Node:
     ``sd`` is the full-data standard error, ``edge_sd`` the one by which an edge is judged, and
     ``error`` the summary's own. ``expected`` is the distance from the full-data fit that the last
     suggests, ``measured`` is what a scan found, and ``gaps`` has that for each coefficient.
-    ``shifts`` are those by which the prior overrules the data, or would but for being ``widened``.
     """
 
     estimate: Vector
@@ -59,7 +58,5 @@ class Node:
     expected: float
     measured: float | None
     gaps: Vector
-    shifts: Vector
-    widened: tuple[str, ...] = ()
     is_stalled: bool = False
     noise_sd: float | None = None

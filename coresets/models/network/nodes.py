@@ -1,8 +1,5 @@
 """A summary's nodes, of every family."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
 from coresets.errors import InputError, listing
@@ -12,8 +9,9 @@ from coresets.models.network.gaussian import GaussianNodes
 from coresets.models.network.node import Node
 from coresets.models.network.options import NetworkOptions
 from coresets.models.network.regressions import Regressions, penalties_for
+from coresets.models.regression.weights import Weighting
 from coresets.scan.summary import Sampled, Summary
-from coresets.solvers.collinear import beyond_precision, dependent_columns, unsettled
+from coresets.solvers.collinear import Relations, beyond_precision
 
 # Stands in for a flat prior where columns are collinear, as a share of a column's sum of squares.
 _FAINT = 1e-10
@@ -29,22 +27,20 @@ def fit_nodes(
             f"A network needs two columns that vary, and has {listing(names[1:]) or 'none'}. "
             "Choose more --features."
         )
-    dependent = [names[j] for j in dependent_columns(design.matrix, design.rounding) if j]
+    relations = Relations.of_rows(design.matrix, design.rounding)
+    dependent = [names[j] for j in relations.collinear if j]
     collinear, spreads = listing(dependent), summary.profile.spreads
     far = listing(name for name in dependent if name in spreads and spreads[name].far_ends)
     where = "" if design.is_exact else " in the summary"
-    nodes: dict[str, Node] = {}
+    nodes, weighting = dict[str, Node](), Weighting.of(summary, options.weight_kind)
     if any(families[name] == "gaussian" for name in names[1:]):
-        fitted = partial(_gaussian, summary, design, bool(collinear), options.lasso)
-        found = fitted(scale := LinearPrior.named(options).scale)
-        if scale and not options.lasso and summary.profile.weight > len(names):
-            found = list(map(_with_shifts, found, fitted(None)))
+        rows = design.reweighted(1 / weighting.unit), weighting, bool(collinear)
+        found = _gaussian(*rows, options.lasso, LinearPrior.named(options).scale)
         nodes |= zip(names[1:], found, strict=True)
     regressions = isinstance(summary, Sampled) and Regressions.of([summary], summary, options)
     if regressions and regressions.nodes:
-        if collinear and options.prior == "flat":
-            raise InputError(unsettled(collinear, where))
-        nodes |= regressions.map(lambda r: (r.column, r.node(summary.encoding)))
+        are_copies = not weighting.are_precisions
+        nodes |= regressions.map(lambda r: (r.column, r.node(summary.encoding, are_copies)))
     notice = (
         f"Collinear or empty{where}: {collinear}. The data do not settle their coefficients, and "
         "a column that others determine loses its remaining edges. Drop one with --exclude."
@@ -53,15 +49,10 @@ def fit_nodes(
     return ordered, [notice] if collinear else [], [beyond_precision(far)] if far else []
 
 
-def _with_shifts(node: Node, alone: Node) -> Node:
-    sd = np.hypot(alone.sd, alone.error)
-    return replace(node, shifts=(alone.estimate - node.estimate) / np.where(sd > 0, sd, np.inf))
-
-
 def _gaussian(
-    summary: Summary, design: Design, is_collinear: bool, l1: float, scale: float | None
+    design: Design, weighting: Weighting, is_collinear: bool, l1: float, scale: float | None
 ) -> list[Node]:
-    total, (size, width) = summary.profile.weight, design.matrix.shape
+    total, (size, width) = weighting.observations, design.matrix.shape
     freedom = total - (1 if scale else width - 1)
     if freedom <= 0 or (size < width and not design.is_exact):
         raise InputError(
@@ -71,7 +62,7 @@ def _gaussian(
     ridge = max(1 / scale**2 if scale else 0, _FAINT * total * is_collinear)
     nodes = GaussianNodes(design.matrix, ridge, design.encoding.to_original_units().toarray())
     spreads = np.linalg.norm(design.matrix[:, 1:], axis=0) / np.linalg.norm(design.matrix[:, 0])
-    contrasts = nodes.contrasts(penalties_for(spreads, summary, l1))
+    contrasts = nodes.contrasts(penalties_for(spreads, weighting, l1))
 
     residuals = design.matrix @ contrasts.T
     squares = np.sum(residuals**2, axis=0) * (size / (size - width + 1) if design.is_sketch else 1)
@@ -88,8 +79,6 @@ def _gaussian(
     expected = np.sqrt(np.sum(gaps**2, axis=1) / (width - 1)).tolist()
     estimates, measured = nodes.in_original_units(contrasts), 0.0 if design.is_exact else None
     return [
-        Node(
-            estimates[j], sd, sd, errors[j], expected[j], measured, gaps[j], 0 * sd, noise_sd=noise
-        )
+        Node(estimates[j], sd, sd, errors[j], expected[j], measured, gaps[j], noise_sd=noise)
         for j, (sd, noise) in enumerate(zip(sds, noise_sds.tolist(), strict=True))
     ]

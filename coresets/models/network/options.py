@@ -3,13 +3,13 @@
 from typing import Literal
 
 from coresets.errors import InputError
-from coresets.models.regression.options import PriorOptions
+from coresets.models.regression.options import PriorOptions, WeightOptions
 from coresets.options.declaration import option
 from coresets.options.groups import SketchOptions
 from coresets.options.values import Count, Names, Strength
 
 
-class NetworkOptions(PriorOptions, SketchOptions, panel="Networks"):
+class NetworkOptions(PriorOptions, WeightOptions, SketchOptions, panel="Networks"):
     method: str | None = option(
         None, help="as for linear if gaussian, or else anchored, leverage or uniform"
     )

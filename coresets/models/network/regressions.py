@@ -1,19 +1,17 @@
 """The Poisson and Bernoulli nodes, each fitted by its family's corrected loss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Mask, Matrix, Vector, gram
 from coresets.data.encoding import Encoding
 from coresets.data.values import as_numbers
 from coresets.engine.inline import cores
-from coresets.errors import InputError, listing
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.symmetric import Symmetric
@@ -21,12 +19,14 @@ from coresets.models.network.families import families_of
 from coresets.models.network.node import FAMILIES, Node
 from coresets.models.network.options import NetworkOptions
 from coresets.models.network.scans import Nodes
-from coresets.scan.summary import Sampled, Summary
+from coresets.models.regression.record import StatedPrior
+from coresets.models.regression.weights import Weighting
+from coresets.scan.summary import Sampled
+from coresets.solvers.collinear import Relations
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
 from coresets.solvers.lasso import lasso, penalised
 from coresets.solvers.newton import Minimum, minimise
-from coresets.solvers.overruling import Overruling
-from coresets.solvers.prior import WEAK, Prior
+from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Anchor, Gradients, Quadratic
 
@@ -50,20 +50,21 @@ class Part(NamedTuple):
         gradients = summary.gradients and encoding.converted(summary.gradients, summary.encoding)
         return cls(summary, encoding.matrix(summary.coreset.rows), gradients)
 
+    @property
+    def moments(self) -> Matrix:
+        known = self.gradients
+        return known.moments if known else gram(self.x, self.summary.coreset.weight)
+
 
 @dataclass(frozen=True)
 class Regression:
-    """One node. θ leaves out its own column, and ``others`` marks those that remain.
-
-    Only a default prior ``yields`` to the data.
-    """
+    """One node. θ leaves out its own column, and ``others`` marks those that remain."""
 
     column: str
     family: str
     loss: CorrectedLoss
-    others: np.ndarray
+    others: Mask
     prior: Prior
-    yields: bool
     penalties: Vector
 
     def objective(self, theta: Vector) -> Quadratic:
@@ -78,64 +79,40 @@ class Regression:
         """A linear correction can outweigh a rare column's few rows and leave no minimum. A step
         that is held back by as much curvature again still leads towards the full-data one, and the
         gradient that it leaves counts in the distance."""
-        if self._direct:
-            return self._direct
-        starts = self.loss.correction.point, self._bare_mode
-        start = min(starts, key=lambda theta: self.objective(theta).value)
-        curvature = self.loss.posterior(WEAK.around(start), start).hessian
-        correction = self.loss.correction + Quadratic(start, 0, 0 * start, curvature)
-        braked = replace(self, loss=replace(self.loss, correction=correction))
-        found = minimise(braked.objective, start, 2 * _MOST_STEPS)
+        if not any(sample.anchor for sample in self.loss.samples):
+            return minimise(self.objective, self.loss.correction.point)
+        if (found := self._tethered_minimum) is None:
+            start = min(self._starts, key=lambda theta: self.objective(theta).value)
+            spring = Quadratic(start, 0, 0 * start, self.loss.expand(start).hessian)
+            loss = replace(self.loss, correction=self.loss.correction + spring)
+            found = minimise(replace(self, loss=loss).objective, start, 2 * _MOST_STEPS)
         return Minimum(self.objective(found.expansion.point), found.is_level)
 
-    @cached_property
-    def _direct(self) -> Minimum | None:
-        samples, start = self.loss.samples, self.loss.correction.point
-        if not any(sample.anchor for sample in samples):
-            # The log of the mean is near the right intercept for either family.
-            blocks = [sample.block for sample in samples]
-            mean = sum(b.weight @ b.y for b in blocks) / sum(b.weight.sum() for b in blocks)
-            return minimise(self.objective, np.append(np.log(mean or 1e-6), start[1:]))
-        if (found := minimise(self.objective, start, _MOST_STEPS)).converged:
-            return found
-        found = minimise(self.objective, self._bare_mode, _MOST_STEPS)
-        return found if found.converged else None
+    @property
+    def _tethered_minimum(self) -> Minimum | None:
+        objective = self.tethered().objective if self.prior.family == "flat" else self.objective
+        found = (minimise(objective, start, _MOST_STEPS) for start in self._starts)
+        return next((own for own in found if own.converged), None)
+
+    @property
+    def _starts(self) -> Iterator[Vector]:
+        """The anchor, and the fit to the coresets alone: one part's anchor may be absurd for
+        another's rows."""
+        yield self.loss.correction.point
+        yield self._bare_mode
 
     @cached_property
     def _bare_mode(self) -> Vector:
-        """The fit to the coresets alone. One part's anchor may be absurd for another's rows."""
-        prior = self.prior.around(self.loss.correction.point)
-        return self._solved(self.loss.bare(), prior).expansion.point
+        return replace(self, loss=self.loss.bare()).tethered().mode.point
 
-    @cached_property
-    def overruling(self) -> Overruling | None:
-        """Beside a penalty, which is there to shrink, the prior does not matter."""
-        if self.penalties.any() or not self._direct:
-            return None
-        return Overruling.find(self.loss, self.prior, self.mode, self._solved)
-
-    def _solved(self, loss: CorrectedLoss, prior: Prior) -> Minimum:
-        return replace(self, loss=loss, prior=prior).minimum
+    def tethered(self) -> Self:
+        return replace(self, loss=self.loss.tethered())
 
     @property
-    def runaway(self) -> Vector:
-        """Where no maximum exists, Newton's steps stay long however little they gain."""
-        theta, step = self.mode.point, self.mode.newton_step()
-        if self.prior.family != "flat":
-            return 0 * step
-        # Rounding alone moves a far row that much.
-        designs = (sample.block.x for sample in self.loss.samples)
-        moves = (np.abs(x @ step)[np.abs(x @ theta) < 1e4].max(initial=0) for x in designs)
-        return step * (max(moves) > 0.1)
-
-    def workable(self) -> "Regression":
-        """With a weak prior if its coreset has no maximum likelihood. A later one may."""
-        return replace(self, prior=WEAK) if self.runaway.any() else self.widened()
-
-    def widened(self) -> "Regression":
-        if self.yields and self.overruling:
-            return replace(self, prior=self.overruling.widened()[0])
-        return self
+    def next_anchor(self) -> Vector:
+        """A plain coreset may well be separated where all rows are not."""
+        is_anchored = any(sample.anchor for sample in self.loss.samples)
+        return (self if is_anchored else self.tethered()).mode.point
 
     def padded(self, theta: Vector) -> Vector:
         full = np.zeros(len(self.others))
@@ -149,21 +126,7 @@ class Regression:
             return None
         return self.objective(sample.anchor.expansion.point)
 
-    def node(self, encoding: Encoding) -> Node:
-        if (runaway := np.abs(self.runaway)[1:]).any():
-            names = np.array(encoding.names)[self.others][1:][runaway > runaway.max() / 10]
-            raise InputError(
-                f"Under a flat prior, the coefficients of {listing(names.tolist())} in the node "
-                f"{self.column!r} grow without end. Use --prior=normal, or --exclude the cause."
-            )
-        node = (widened := self.widened())._node(encoding)
-        if self.overruling is None:
-            return node
-        names = list(compress(encoding.names, self.others))
-        yielded = tuple(self.overruling.yielded(names, widened.prior)) if self.yields else ()
-        return replace(node, shifts=self.padded(self.overruling.shifts), widened=yielded)
-
-    def _node(self, encoding: Encoding) -> Node:
+    def node(self, encoding: Encoding, are_copies: bool) -> Node:
         mode, units = self.mode, encoding.to_original_units().toarray()[:, self.others]
         covariance, noise = mode.covariance, self.loss.noise(mode)
         theta, exact = mode.point, self.at_anchor()
@@ -178,7 +141,7 @@ class Regression:
         measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
         sd = edge_sd = plain = _deviations(units, covariance)
         if self.family == "poisson":
-            meat, dispersion = self._residual_squares()
+            meat, dispersion = self._residual_squares(are_copies)
             sd = np.maximum(plain, _deviations(units, covariance.sandwich(meat)))
             # A sandwich runs low where a skewed column's few large values meet no large residual.
             edge_sd = np.maximum(sd, plain * dispersion**0.5)
@@ -188,68 +151,92 @@ class Regression:
         # The distances so far are in the model's own standard errors.
         ratio = float(np.linalg.norm(gaps) / np.linalg.norm(plain_gaps)) if off.any() else 1
         figures = sd, edge_sd, error, ratio * expected, measured and ratio * measured, gaps
-        return Node(units @ theta, *figures, shifts=0 * sd, is_stalled=not self.minimum.is_level)
+        return Node(units @ theta, *figures, is_stalled=not self.minimum.is_level)
 
-    def _residual_squares(self) -> tuple[Symmetric, float]:
+    def _residual_squares(self, are_copies: bool) -> tuple[Symmetric, float]:
         """The middle of the HC3 sandwich (MacKinnon and White 1985), with the prior's part; and the
         residuals' variance over what the family expects."""
         [sample], theta = self.loss.samples, self.mode.point
         x, weight = sample.block.x, sample.block.weight
         _, slope, curvature = sample.pointwise(x @ theta, sample.block.y)
-        pull = np.minimum(curvature * self.mode.covariance.of_rows(x), _MOST_PULL)
+        own = 1 if are_copies else weight * sample.inclusion
+        pull = np.minimum(own * curvature * self.mode.covariance.of_rows(x), _MOST_PULL)
         stiffness = np.maximum(self.prior.pointwise(theta)[2], 0)
-        meat = x.gram(weight * (slope / (1 - pull)) ** 2).plus_diagonal(stiffness)
+        meat = x.gram(own * weight * (slope / (1 - pull)) ** 2).plus_diagonal(stiffness)
         return meat, float(weight @ slope**2 / (weight @ curvature))
 
 
 @dataclass(frozen=True)
 class Regressions:
-    """The nodes of the rows of several summaries, in an encoding that has all their columns."""
+    """The nodes of the rows of several summaries, in an encoding that has all their columns.
+
+    Their losses are divided by the weights' ``unit``.
+    """
 
     parts: list[Part]
     encoding: Encoding
     nodes: Nodes
-    prior: Prior
-    yields: bool
+    stated: StatedPrior
     penalties: Vector
+    unit: float
 
     @classmethod
     def of(cls, parts: Sequence[Sampled], whole: Sampled, options: NetworkOptions) -> Self:
         encoding, families = whole.encoding, families_of(whole, options)
         nodes = tuple((n, families[n]) for n in encoding.names[1:] if families[n] in FAMILIES)
-        penalties = penalties_for(encoding.deviations(whole.profile), whole, options.lasso)
-        prior = Prior(options.prior, options.prior_scale), not options.names_prior
-        return cls([Part.of(part, encoding) for part in parts], encoding, nodes, *prior, penalties)
+        weighting = Weighting.of(whole, options.weight_kind)
+        penalties = penalties_for(encoding.deviations(whole.profile), weighting, options.lasso)
+        encoded = [Part.of(part, encoding) for part in parts]
+        return cls(encoded, encoding, nodes, StatedPrior.named(options), penalties, weighting.unit)
 
     def map(self, use: Callable[[Regression], T]) -> list[T]:
         """Each regression holds a copy of the rows, so only a few exist at a time."""
+        is_collinear = self.stated.family == "flat" and self.relations(slice(None)).basis.size > 0
         with ThreadPoolExecutor(cores()) as pool:
-            return list(pool.map(lambda node: use(self._regression(node)), self.nodes))
+            return list(pool.map(lambda n: use(self._regression(n, is_collinear)), self.nodes))
 
-    def _regression(self, node: tuple[str, str]) -> Regression:
+    def relations(self, columns: Mask | slice) -> Relations:
+        return Relations.of_moments(Symmetric.of(self.moments[columns][:, columns]))
+
+    @cached_property
+    def moments(self) -> Matrix:
+        """The columns' sums of squares, over all rows where a scan has summed them."""
+        return np.sum([part.moments for part in self.parts], axis=0)
+
+    def _regression(self, node: tuple[str, str], is_collinear: bool) -> Regression:
         others = np.array(self.encoding.names) != node[0]
-        loss = CorrectedLoss.of([_sample(part, node, others) for part in self.parts])
-        return Regression(*node, loss, others, self.prior, self.yields, self.penalties[others])
+        loss = CorrectedLoss.of([_sample(part, node, others, self.unit) for part in self.parts])
+        family, scale = self.stated.family, self.stated.scale
+        if family in ("normal", "cauchy") and scale is not None:
+            prior = Prior(family, scale)
+        else:
+            held = self.relations(others).aliased if is_collinear else np.zeros(others.sum(), bool)
+            prior = loss.flat_prior(held)
+        return Regression(*node, loss, others, prior, self.penalties[others])
 
 
-def penalties_for(spreads: Vector, summary: Summary, l1: float) -> Vector:
+def penalties_for(spreads: Vector, weighting: Weighting, l1: float) -> Vector:
     """``--l1`` weighs a slope for each standard deviation against the mean loss of a row."""
-    return np.append(0, l1 * summary.profile.weight * np.maximum(spreads, 1e-6))
+    return np.append(0, l1 * weighting.observations * np.maximum(spreads, 1e-6))
 
 
 def _deviations(units: Matrix, covariance: Covariance) -> Vector:
     return np.linalg.norm(units @ covariance.root, axis=1)
 
 
-def _sample(part: Part, node: tuple[str, str], others: np.ndarray) -> Sample:
+def _sample(part: Part, node: tuple[str, str], others: Mask, unit: float) -> Sample:
     (column, family), coreset, known = node, part.summary.coreset, part.gradients
-    x = DesignMatrix.of(np.asfortranarray(part.x[:, others]))
-    block = Block(x, as_numbers(coreset.rows[column]), coreset.weight, FAMILIES[family].highest)
-    sample = Sample(FAMILIES[family].pointwise, block, coreset.inclusion, is_first_order=True)
+    x, y = DesignMatrix.of(np.asfortranarray(part.x[:, others])), as_numbers(coreset.rows[column])
+    block = Block(x, y, coreset.weight / unit, FAMILIES[family].highest)
+    # The log of the mean is near the right intercept for either family.
+    start = np.log(np.average(y, weights=block.weight) or 1e-6) * np.eye(1, x.width)[0]
+    rows = FAMILIES[family].pointwise, block, coreset.inclusion
+    sample = Sample(*rows, is_first_order=True, start=start)
     if known is None or node not in known.nodes:
         return sample
     if known.is_absurd[place := known.nodes.index(node)]:
         return sample
     own = sample.expand(known.points[place, others])
-    expansion = replace(own, value=known.values[place], gradient=known.gradients[place, others])
+    value, gradient = known.values[place] / unit, known.gradients[place, others] / unit
+    expansion = replace(own, value=value, gradient=gradient)
     return replace(sample, anchor=Anchor(expansion, own.hessian * known.errors[place] ** 2))

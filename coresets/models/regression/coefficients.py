@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.errors import InputError
 from coresets.scan.summary import Summary
@@ -115,19 +115,20 @@ class Coefficients:
         keys = (key for key in self.columns if key.endswith(_INFERRED))
         return replace(self, columns=self.columns | dict.fromkeys(keys, unknown))
 
-    def recorded(self, encoding: Encoding) -> Document:
-        """As keywords for a record, which leaves out an absorbed category."""
-        shift = encoding.width * encoding.predictors - len(self.names)  # An absent intercept.
+    def recorded(self, encoding: Encoding, is_free: Mask) -> Document:
+        """As keywords for a record, which leaves out an absorbed category. These are the
+        encoding's coefficients that are free."""
+        before = np.append(0, np.cumsum(is_free)).tolist()
         labels = encoding.classes.levels[1:] if encoding.classes else ()
         long, by_class = {}, []
         for place, prefix in enumerate([f"{label}: " for label in labels] or [""]):
-            start = place * encoding.width - shift
+            start = place * encoding.width
             for column, span in encoding.spans.items():
-                if len(span) > _MOST_SHOWN:
-                    term = slice(start + span.start, start + span.stop)
+                term = slice(before[start + span.start], before[start + span.stop])
+                if term.stop - term.start > _MOST_SHOWN:
                     long[prefix + column] = self._summed_up(term, span == encoding.absorbed)
-            core = encoding.core[shift:].tolist()
-            by_class.append({encoding.names[j]: self._entry(start + j) for j in core})
+            core = (j for j in encoding.core.tolist() if is_free[start + j])
+            by_class.append({encoding.names[j]: self._entry(before[start + j]) for j in core})
         entries = dict(zip(labels, by_class, strict=True)) if labels else by_class[0]
         return {"coefficients": entries} | ({"long_terms": long} if long else {})
 

@@ -70,6 +70,13 @@ class RegressionFit(Fit[R, P, Estimates]):
         """They take in any sampling error. Under a lasso they are withheld, as NaN."""
         return self._coefficients.columns["std_error"].copy()
 
+    @property
+    def covariance(self) -> Matrix:
+        """That of the estimates, with any sampling error. For least squares it is the scale matrix
+        of Student's t, so its diagonal is the squared standard errors in any case."""
+        whole = self._predictor.covariance.dense(self._encoding.to_original_units())
+        return whole[np.ix_(self._predictor.is_free, self._predictor.is_free)]
+
     def table(self) -> Any:
         """The coefficients as a pandas DataFrame: a row by name, and a column by ``model.json``'s
         key. What is null there is NaN. A multinomial's names start with the class."""
@@ -104,7 +111,9 @@ class RegressionFit(Fit[R, P, Estimates]):
         interval = 0 if record.errors == "withheld" else reach(0.95, self._freedom)
         spread = predictor.theta, predictor.covariance, interval
         numbers = Numbers.of(self._scorer.value.fitted, encoding, summary, sample)
-        of_answer = list(Effects(encoding, coefficients, *spread, self._unit).charts(numbers))
+        left_out = frozenset(record.aliased + record.separated)
+        effects = Effects(encoding, coefficients, *spread, self._unit, left_out)
+        of_answer = list(effects.charts(numbers))
         if draws is not None:
             of_answer += densities(coefficients, draws)
             of_answer += chains(coefficients, draws) if "r_hat" in coefficients.columns else ()

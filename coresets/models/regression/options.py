@@ -12,6 +12,8 @@ from coresets.options.values import Count, Pairs, Strength
 if TYPE_CHECKING:
     from coresets.data.selection import Selection
 
+Family = Literal["normal", "cauchy", "flat"]
+WeightKind = Literal["frequency", "precision"]
 MOST_DRAWN, _FOLDS = 200_000_000, 5
 
 
@@ -28,19 +30,32 @@ class LevelOptions(Options, panel="Levels, for regression"):
 
 
 class PriorOptions(Options, panel="Regression"):
-    prior: Literal["normal", "cauchy", "flat"] = option(
-        "normal", "NAME", "normal, cauchy or flat. Default: normal, but flat for least squares."
+    prior: Family | None = option(
+        None, "NAME", "normal, cauchy or flat. Default: flat, which is maximum likelihood."
     )
     prior_scale: Annotated[float, Field(ge=1e-9, le=1e9)] = option(
-        2.5, "S", "Per standard deviation, or per 0/1 step."
+        2.5, "S", "Per standard deviation, or per 0/1 step. Alone, it names a normal prior."
     )
 
     @property
     def names_prior(self) -> bool:
         return self.has("prior") or self.has("prior_scale")
 
+    @property
+    def prior_family(self) -> Family:
+        return self.prior or ("normal" if self.names_prior else "flat")
 
-class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
+
+class WeightOptions(Options, panel="Columns"):
+    weight_kind: WeightKind | None = option(
+        None,
+        "KIND",
+        "frequency or precision. Default: frequency if every weight is a whole number.",
+        recorded="adjustable",
+    )
+
+
+class RegressionOptions(PriorOptions, WeightOptions, LevelOptions, panel="Regression"):
     target: str | None = option(None, "COL", "The column to predict.", panel="Columns")
     formula: str | None = option(
         None,
@@ -57,10 +72,7 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
         None, "K", "Folds for the held-out loss. Default: 5 under auto.", recorded="fixed"
     )
     errors: Literal["model", "robust"] | None = option(
-        None,
-        "NAME",
-        "model, or robust, under which --weight is a sampling or precision weight.",
-        recorded="adjustable",
+        None, "NAME", "model, or robust, which hold for any variance.", recorded="adjustable"
     )
     cluster: str | None = option(
         None,
@@ -83,7 +95,6 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
 
     @property
     def is_robust(self) -> bool:
-        """If so, each row is one observation, whatever its weight."""
         return (self.errors or ("robust" if self.cluster else "model")) == "robust"
 
     @property
@@ -118,6 +129,8 @@ class RegressionOptions(PriorOptions, LevelOptions, panel="Regression"):
         """With the target, or the formula."""
         if self.formula and (self.target is not None or asked.features):
             raise InputError("--formula names the columns. Leave --target and --features out.")
+        if self.weight_kind and asked.weight is None:
+            raise InputError("--weight-kind says what --weight means. Give that too.")
         if self.target is None and not self.formula:
             raise InputError(
                 "Name the column to predict with --target or --formula. In LIBSVM it is label."

@@ -30,7 +30,8 @@ class Penalising:
 
     ``sizes`` are by column after the intercept, and ``strength`` is the rows' weight in the loss.
     For least squares, glmnet and MLlib divide the ridge by the target's ``deviation``. No column's
-    standard deviation is under ``least_spread`` times its size.
+    standard deviation is under ``least_spread`` times its size. Any intercepts that are ``held``
+    stay at 0.
     """
 
     sizes: Vector
@@ -39,6 +40,7 @@ class Penalising:
     predictors: int = 1
     has_classes: bool = False
     least_spread: float = 1
+    held: Mask | None = None
 
     @property
     def is_weighed(self) -> Mask:
@@ -50,7 +52,8 @@ class Penalising:
         strength, stretches = share * self.strength, 1 / self._by_coefficient(1)
         precision = strength * max(penalty.l2, _FAINT * penalty.l1) / self.deviation
         rates = penalty.l1 * strength * self._by_coefficient(0) if penalty.l1 else None
-        return Prior("normal", precision**-0.5, stretches, self.predictors, self.has_classes, rates)
+        classes = self.predictors, self.has_classes
+        return Prior("normal", precision**-0.5, stretches, *classes, rates, self.held)
 
     def path(
         self, l1: Asked, l2: Asked, null_gradient: Vector, hessian: Symmetric, variance: float = 1

@@ -1,8 +1,9 @@
 """What every regression's predictor has. This code runs on executors."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
-from coresets.arrays import Vector
+from coresets.arrays import Mask, Vector
 from coresets.matrices.covariance import Covariance
 from coresets.scoring.predictor import Predictor
 
@@ -15,3 +16,8 @@ class RegressionPredictor(Predictor):
 
     theta: Vector
     covariance: Covariance
+
+    @property
+    @abstractmethod
+    def is_free(self) -> Mask:
+        """Which coefficients were estimated. The others are aliased, or an absent intercept."""

@@ -9,12 +9,17 @@ from coresets.fits.accuracy import Accuracy
 from coresets.fits.files import MODEL
 from coresets.fits.record import Record
 from coresets.models.regression.coefficients import Entries, LongTerm
+from coresets.models.regression.options import PriorOptions
 from coresets.models.regression.penalty import Penalty
 from coresets.models.regression.statistics import Statistics, TermTest, chance, terms_text
 from coresets.models.regression.validation import Trial, selection_text
 from coresets.report.text import Piece, figure, line, table
 
 COEFFICIENTS = "coefficients.parquet"
+_WEIGHTS = {
+    "frequency": "frequencies, so each counts copies of its row",
+    "precision": "precisions, so each row is one observation",
+}
 
 
 class StatedPrior(BaseModel, frozen=True):
@@ -30,6 +35,12 @@ class StatedPrior(BaseModel, frozen=True):
         stated: dict[str, Any] = {} if standardized else {"standardized": False}
         stated |= {"family": "lasso", "l1": penalty.l1} if penalty.l1 else {"family": "ridge"}
         return cls(**stated, scale=penalty.l2)
+
+    @classmethod
+    def named(cls, options: PriorOptions) -> Self:
+        if options.prior_family == "flat":
+            return cls(family="flat")
+        return cls(family=options.prior_family, scale=options.prior_scale)
 
     @property
     def penalty(self) -> Penalty | None:
@@ -57,6 +68,8 @@ class RegressionRecord(Record, frozen=True):
     coefficients: Entries
     errors: Literal["model", "robust", "clustered", "withheld"] = "model"
     clusters: int | None = None
+    aliased: list[str] = Field(default_factory=list)
+    separated: list[str] = Field(default_factory=list)
     zeros: int | None = None
     statistics: Statistics = Statistics()
     terms: dict[str, TermTest] = Field(default_factory=dict)
@@ -70,7 +83,7 @@ class RegressionRecord(Record, frozen=True):
     def answer(self) -> Iterator[Piece]:
         """A row for each coefficient. Long terms are summed up instead."""
         entries = self.entries()
-        keys = next(iter(entries.values()))
+        keys = next(iter(entries.values()), {})
         columns = {"estimate": "estimate", "std_error": "std. error"}
         if any(values["sampling_error"] for values in entries.values()):
             columns["sampling_error"] = "of it sampling"
@@ -83,8 +96,15 @@ class RegressionRecord(Record, frozen=True):
         for term in (term for term in self.long_terms.values() if not term.absorbed):
             first = names.index(term.first)
             del names[first : first + term.coefficients]
-        rows = [[name, *(_cell(key, entries[name][key]) for key in columns)] for name in names]
-        yield table(["coefficient", *columns.values()], rows)
+        separated = set(self.separated)
+
+        def cells(name: str) -> list[str]:
+            if name not in separated:
+                return [_cell(key, entries[name][key]) for key in columns]
+            return [figure(entries[name]["estimate"]), "separated", *[""] * (len(columns) - 2)]
+
+        if names:
+            yield table(["coefficient", *columns.values()], [[n, *cells(n)] for n in names])
         if self.long_terms:
             yield from _long_terms(self.long_terms)
         yield from terms_text(self.terms)
@@ -94,7 +114,10 @@ class RegressionRecord(Record, frozen=True):
             yield from selection_text(self.selection, self.folds)
 
     def setting(self) -> Iterator[Piece]:
-        yield line(f"Prior:   {self.prior.in_words()}")
+        if self.prior.family != "flat":
+            yield line(f"Prior:   {self.prior.in_words()}")
+        if self.weight_kind is not None:
+            yield line(f"Weights: {_WEIGHTS[self.weight_kind]}")
         if self.errors == "robust":
             yield line("Errors:  robust (HC1)")
         if self.errors == "clustered":

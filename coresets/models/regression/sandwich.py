@@ -5,18 +5,18 @@ one cluster, c is the small-sample factor, and P is the prior's curvature. With 
 coefficient that only the prior settles keeps the prior's spread.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
-from coresets.arrays import Vector
+from coresets.arrays import Mask, Vector
 from coresets.data.encoding import Encoding
-from coresets.data.values import as_numbers
 from coresets.errors import InputError, listing
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
+from coresets.models.regression.weights import Weighting
 from coresets.scan.gradients import Clustering, Slopes, Squaring
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import Aggregator, S
@@ -29,31 +29,26 @@ _SUSPECT_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Sandwich:
+    """``nested`` are the categories of which each level lies within one cluster."""
+
     covariance: Covariance
     clusters: int | None = None
+    nested: tuple[str, ...] = ()
 
-    def warnings(self, summary: Summary) -> Iterator[str]:
-        column = summary.schema.cluster
+    def warnings(self, column: str | None) -> Iterator[str]:
         if self.clusters is not None and self.clusters < _FEW_CLUSTERS:
             yield (
                 f"{column!r} has only {self.clusters} clusters, and standard errors from so few "
                 "are often too small. Cluster by something finer, or use --errors=robust alone."
             )
-        if any(term.column == column for term in summary.fitted.groupings):
+        if self.nested:
             yield (
-                f"Each level of {column!r} is a single cluster, so the standard errors of its "
-                "own coefficients and of the intercept are too small. The others stand."
+                f"Each level of {listing(self.nested)} lies in a single cluster, so the standard "
+                "errors of those levels and of the intercept are too small. The others stand."
             )
 
 
-def sandwich_notices(
-    summary: Summary, names: Sequence[str], robust: Vector, plain: Vector
-) -> Iterator[str]:
-    if (weight := summary.schema.weight) is not None:
-        yield (
-            f"With robust errors, {weight!r} is a sampling or precision weight: each row is one "
-            "observation, and there is no likelihood. If it counts copies, use --errors=model."
-        )
+def sandwich_notices(names: Sequence[str], robust: Vector, plain: Vector) -> Iterator[str]:
     if suspect := listing(compress(names, robust < _SUSPECT_SHARE * plain)):
         yield (
             f"The robust errors of {suspect} are under a fifth of the model's. Those that rest on "
@@ -61,56 +56,73 @@ def sandwich_notices(
         )
 
 
-def mean_weight(summary: Summary) -> float:
-    """What sampling and precision weights are divided by, since their scale means nothing."""
-    profile, schema = summary.profile, summary.schema
-    if schema.trials is None or schema.weight is None:
-        return profile.weight / profile.rows if schema.weight else 1
-    assert isinstance(summary, Sampled)  # The profile has only the weights times the trials.
-    coreset = summary.coreset
-    return float(np.average(as_numbers(coreset.rows[schema.weight]), weights=1 / coreset.inclusion))
-
-
 @dataclass(frozen=True)
 class Residuals:
-    """A fit's ``slopes`` on all rows of a summary: in it, if it has them all, or else by scans."""
+    """A fit's ``slopes`` on all rows of a summary: in it, if it has them all, or else by scans.
+
+    ``is_free`` marks the coefficients that it estimated, and ``is_separated`` those without end.
+    """
 
     summary: Summary
     scanner: Scanner | None
     encoding: Encoding
     slopes: Slopes
+    weighting: Weighting
+    is_free: Mask
+    is_separated: Mask
 
     def sandwich(
-        self, bread: Covariance, of_prior: Symmetric, count: int, known: Symmetric | None = None
+        self, bread: Covariance, of_prior: Symmetric, known: Symmetric | None = None
     ) -> Sandwich:
-        """For a model of ``count`` coefficients. The rows' own Σ ggᵀ may be ``known``."""
-        rows, column = self.summary.profile.rows, self.summary.schema.cluster
+        """The rows' own Σ ggᵀ may be ``known``."""
+        groups: int | None = None
+        nested: tuple[str, ...] = ()
+        if (column := self.summary.schema.cluster) is None:
+            work = Squaring(self.slopes, self.weighting.are_copies)
+            squares = bread.centred(known or self._summed("squaring", work))
+        else:
+            squares, groups, nested = self._by_cluster(bread, column)
+        rows, count = self._counts(nested)
         if rows <= count:
             raise InputError(
-                f"Robust errors need more rows than coefficients, and there are {rows:,} and "
+                f"Robust errors need more rows than coefficients, and there are {rows:,.0f} and "
                 f"{count:,}. Add rows, or use --errors=model."
             )
-        if column is None:
-            squares = bread.centred(known or self._summed("squaring", Squaring(self.slopes)))
-            groups, factor = None, rows / (rows - count)
-        else:
-            squares, groups = self._by_cluster(bread, column)
-            factor = groups / (groups - 1) * (rows - 1) / (rows - count)
-        return Sandwich(bread.around(squares * factor + bread.centred(of_prior)), groups)
+        factor = (groups / (groups - 1) * (rows - 1) if groups else rows) / (rows - count)
+        return Sandwich(bread.around(squares * factor + bread.centred(of_prior)), groups, nested)
 
-    def _by_cluster(self, bread: Covariance, column: str) -> tuple[Symmetric, int]:
+    def _counts(self, nested: Collection[str]) -> tuple[float, int]:
+        """The observations and the coefficients, as fixest counts them.
+
+        Its fixed effects are the absorbed category and the nested ones. Clusters allow for the
+        nested ones already. A level that is separated, or that has one row, fits its rows exactly.
+        """
+        rows, is_counted = self.weighting.observations, self.is_free.copy()
+        unit = self.summary.profile.weight / rows
+        by_class = is_counted.reshape(-1, self.encoding.width)
+        idle_rows = 0.0
+        for term in self.encoding.groupings:
+            if term.column in nested or term is self.encoding.absorbed_term:
+                span = self.encoding.spans[term.column]
+                sizes = term.totals(self.summary.profile)[0][1:] / unit
+                is_idle = self.is_separated[span] | np.isclose(sizes, 1)
+                by_class[:, span] &= ~is_idle & (term.column not in nested)
+                idle_rows = max(idle_rows, float(sizes[is_idle].sum()))
+        return rows - idle_rows, int(is_counted.sum())
+
+    def _by_cluster(self, bread: Covariance, column: str) -> tuple[Symmetric, int, tuple[str, ...]]:
         """Hashes are spread evenly, so the first scan shows how many each further one can take."""
         squares, count = Symmetric.zero(len(bread), bread.absorbed), 0
-        first, reach = 0, clusters.ALL
+        first, reach, terms = 0, clusters.ALL, self.encoding.groupings
         while first <= clusters.ALL:
-            work = Clustering(self.slopes, column, first, min(first + reach, clusters.ALL))
-            found = self._summed("clustering", work, 2 * clusters.MOST_VALUES)
+            work = Clustering(self.slopes, column, first, min(first + reach, clusters.ALL), terms)
+            found, nesting = self._summed("clustering", work, 2 * clusters.MOST_VALUES)
             squares += bread.centred_squares(found.sums)
-            reach = reach if first else found.last
+            reach, terms = reach if first else found.last, [t for t in terms if t.column in nesting]
             count, first = count + len(found.hashes), found.last + 1
         if count < 2:
             raise InputError(f"Column {column!r} has one value only. Choose another --cluster.")
-        return squares, count
+        return squares, count, tuple(term.column for term in terms)
 
     def _summed(self, title: str, work: Aggregator[S], cells: int = 0) -> S:
         summary = self.summary

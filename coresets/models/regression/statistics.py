@@ -66,6 +66,7 @@ class TermTest(BaseModel, frozen=True):
 def term_tests(
     schema: Schema,
     encoding: Encoding,
+    is_free: Mask,
     theta: Vector,
     covariance: Covariance,
     freedom: float = math.inf,
@@ -77,7 +78,8 @@ def term_tests(
 
     columns: dict[str, list[int]] = {}
     for feature, own in encoding.by_feature.items():
-        columns.setdefault(schema.term_of(feature), []).extend(own)
+        if free := [j for j in own if is_free[j]]:
+            columns.setdefault(schema.term_of(feature), []).extend(free)
     tests, starts = {}, encoding.width * np.arange(encoding.predictors)
     for name, own in columns.items():
         places = np.add.outer(starts, own).ravel()
@@ -114,5 +116,4 @@ def chance(p_value: float | None) -> str:
 def effective_count(loss: Symmetric, posterior: Symmetric, is_zero: Mask) -> float:
     """How many coefficients a penalised fit is worth, from the two Hessians: the trace of the hat
     matrix over those that are not 0 (Zou, Hastie and Tibshirani 2007)."""
-    held = posterior.plus_diagonal(is_zero * 1e15 * np.diag(posterior.core).max())
-    return float(Covariance.inverting(held).expected_squares(loss).sum())
+    return float(Covariance.inverting(posterior.without(is_zero)).expected_squares(loss).sum())

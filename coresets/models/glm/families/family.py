@@ -68,14 +68,21 @@ class Family(ABC):
     def expand(self, block: Block, theta: Vector) -> Quadratic:
         return summed(self.pointwise(block.x.predictor(theta), block.y), block, theta)
 
-    def anchor(self, block: Block, theta: Vector, is_robust: bool = False) -> Anchor:
-        """All that a scan sums."""
+    def anchor(
+        self, block: Block, theta: Vector, is_robust: bool = False, is_weighted: bool = False
+    ) -> Anchor:
+        """All that a scan sums. Only all rows together show whether weights count copies."""
         terms = self.pointwise(predictor := block.x.predictor(theta), block.y)
+
+        def squares(are_copies: bool) -> Symmetric:
+            return block.x.gradient_squares(terms.slope, block.squared_weight(are_copies))
+
         return Anchor(
             summed(terms, block, theta),
             scatter=self.scatter(block, predictor, terms),
             totals=self.totals(block),
-            squares=block.x.gradient_squares(terms.slope, block.weight**2) if is_robust else None,
+            squares=squares(are_copies=False) if is_robust else None,
+            copied_squares=squares(are_copies=True) if is_robust and is_weighted else None,
         )
 
     def tangent(self, block: Block, theta: Vector) -> Anchor:

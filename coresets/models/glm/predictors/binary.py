@@ -44,7 +44,8 @@ class LogisticPredictor(GlmPredictor):
     def sums(self, x: DesignMatrix, rows: pa.Table, weight: Vector) -> Sums:
         label = self.label
         is_implied = isinstance(label, Label) and label.implied
-        if is_implied and not np.isin(as_numbers(rows[label.column]), (-1, 0, 1)).all():
+        values = as_numbers(rows[label.column]) if is_implied else np.empty(0)
+        if not np.all((values == -1) | ((values >= 0) & (values <= 1))):
             raise InputError(f"The target {label.column!r} is neither 0/1 nor ±1 here. Mend it.")
         y, predictor = response(label, rows), x.predictor(self.theta)
         classes, probability = (weight * (1 - y), weight * y), self.family.mean(predictor)

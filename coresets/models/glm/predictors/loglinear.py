@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from coresets.arrays import Vector
-from coresets.data.outcome import Outcome
+from coresets.data.outcome import Offset, Outcome
 from coresets.matrices.design import DesignMatrix
 from coresets.models.glm.families.gamma import Gamma
 from coresets.models.glm.families.loglinear import LogLinear
@@ -25,6 +25,7 @@ class LogLinearPredictor(GlmPredictor):
     outcome: Outcome
     power: float
     dispersion: float
+    exposure: Offset | None = None
 
     @property
     def family(self) -> LogLinear:
@@ -39,12 +40,13 @@ class LogLinearPredictor(GlmPredictor):
         terms, mean = family.pointwise(predictor, y), family.mean(predictor)
         with np.errstate(over="ignore"):
             squares = weight @ (y - mean) ** 2
-        return self._loss_sums(x, terms, weight) | {
+        precision = weight * self.exposure.precisions(rows) if self.exposure else weight
+        return self._loss_sums(x, terms, precision) | {
             "squares": squares,
             "lengths": weight @ np.abs(y - mean),
             "observed": weight @ y,
             "expected": weight @ mean,
-            "pearson": weight @ (terms.slope**2 / family.information(predictor)),
+            "pearson": precision @ (terms.slope**2 / family.information(predictor)),
         }
 
     def metrics(self, sums: Sums, total_weight: float) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coresets.arrays import Matrix, Vector
+from coresets.arrays import Mask, Matrix, Vector
 from coresets.matrices.design import DesignMatrix
 from coresets.models.glm.families.family import Family
 from coresets.models.regression.predictor import RegressionPredictor
@@ -28,6 +28,10 @@ class GlmPredictor(RegressionPredictor):
     @property
     @abstractmethod
     def family(self) -> Family: ...
+
+    @property
+    def is_free(self) -> Mask:
+        return self.prior.is_free(len(self.theta))
 
     def mean(self, x: DesignMatrix) -> Matrix:
         """With rows along the first axis."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, product
+from itertools import cycle, islice, product
 
 import numpy as np
 
@@ -27,7 +27,8 @@ Move = dict[int, Vector]
 @dataclass(frozen=True)
 class Effects:
     """θ and its ``covariance`` are in the ``encoding``'s columns. An interval reaches so many
-    standard errors, which is 0 where they are withheld."""
+    standard errors, which is 0 where they are withheld. Columns that have no estimate to show are
+    ``left_out`` of the lists."""
 
     encoding: Encoding
     coefficients: Coefficients
@@ -35,6 +36,7 @@ class Effects:
     covariance: Covariance
     reach: float
     unit: str
+    left_out: frozenset[str] = frozenset()
 
     def charts(self, numbers: Numbers) -> Iterator[Chart]:
         """Curves for the numbers that matter most, and lists of all other coefficients."""
@@ -65,7 +67,7 @@ class Effects:
                 is_drawn = numbers.inputs_of(term.column) <= set(drawn)
                 title = "other numbers" if drawn else "numbers"
                 names = [name for name in names if not is_drawn or name != term.column]
-            lists.setdefault(title, []).extend(names)
+            lists.setdefault(title, []).extend(n for n in names if n not in self.left_out)
         return {title: names for title, names in lists.items() if names}
 
     def _crossings(self, numbers: Numbers, name: str) -> list[Indicators]:
@@ -128,8 +130,8 @@ class Effects:
 
     def _listed(self, title: str, columns: list[str], is_crossed: bool) -> Chart:
         names, wanted = self.coefficients.names, set(columns)
-        each = (self.encoding.names * self.encoding.predictors)[-len(names) :]
-        places = np.flatnonzero([column in wanted for column in each])
+        column_of = dict(zip(self.encoding.coefficients, cycle(self.encoding.names), strict=False))
+        places = np.flatnonzero([column_of[name] in wanted for name in names])
         ends = self.coefficients.ends
         # By the end of the interval that is nearer 0, so that a rare level's noise does not lead.
         surest = np.argsort(np.minimum(-ends[places, 0], ends[places, 2]), kind="stable")
