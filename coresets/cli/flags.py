@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from inspect import Parameter
+from typing import Any
 
 import typer
 
@@ -32,8 +33,12 @@ def parameters(declared: Mapping[str, Option]) -> list[Parameter]:
 
 
 def _parameter(name: str, option: Option) -> Parameter:
-    told = {"metavar": option.placeholder, "help": _help(option), "rich_help_panel": option.panel}
-    default = typer.Option(None, flag(name), **told)  # type: ignore[arg-type]
+    told: dict[str, Any] = {
+        "metavar": option.placeholder,
+        "help": _help(option),
+        "rich_help_panel": option.panel,
+    }
+    default = typer.Option(None, flag(name), **told)
     type_ = str | None if option.placeholder else bool | None
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=type_)
 

@@ -8,7 +8,7 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from coresets.arrays import Indices, Matrix, Sparse, Vector, sparse_matrix
+from coresets.arrays import Indices, Mask, Matrix, Sparse, Vector, sparse_matrix
 from coresets.data.assembly import Assembly
 from coresets.data.classes import ClassChange
 from coresets.data.feature import Feature
@@ -116,6 +116,14 @@ class Encoding:
     def groupings(self) -> list[Indicators]:
         """The categories whose columns are 0 or 1."""
         return [term for term in self.categories if term.times is None]
+
+    @property
+    def is_number(self) -> Mask:
+        """Which columns are neither the intercept nor levels."""
+        is_number = np.arange(self.width) > 0
+        for term in self.categories:
+            is_number[self.spans[term.column]] = False
+        return is_number
 
     @cached_property
     def absorbed_term(self) -> Indicators | None:

@@ -31,6 +31,7 @@ _ROUGH = 1.0
 # A column's typical size below which its far rows could make a rough fit stop anywhere.
 FAR_ROWS = 0.01
 _FAR_WORSE = 10
+# The most that a tether takes from a step, as a share of it.
 _TETHER = 0.02
 # A flat prior's pull: the least, and its share of the curvature, to stay clear of rounding.
 _LEAST_PULL, _PULL_SHARE = 1e-9, 1e-14
@@ -216,18 +217,23 @@ class CorrectedLoss:
         metric = Prior(stretches=1 / self.columns.typical).added_to(own)
         return replace(self, correction=self.correction.positive_part(metric.hessian))
 
-    def tethered(self, share: float = _TETHER) -> Self:
+    @property
+    def stiffness(self) -> Vector:
+        """The curvature of a weak prior: one of scale 2.5 for each column's typical difference."""
+        return (self.columns.typical / Prior().scale) ** 2
+
+    def tethered(self) -> Self:
         """With a spring to the correction's point, for where the coresets alone have no minimum.
 
-        It is as stiff as a prior of scale 2.5, and in no direction stiffer than a ``share`` of the
+        It has that ``stiffness``, but in no direction more than a small share of the
         rows' own curvature, so units do not matter. It has no force at an anchor, and so scans
         still converge to the maximum likelihood.
         """
         point = self.correction.point
         if self.correction.hessian.absorbed:  # The levels' curves have their minimum.
             return self
-        roots = self.columns.typical / Prior().scale
-        rows = share * self._uncorrected(point).hessian.core / roots / roots[:, None]
+        roots = np.sqrt(self.stiffness)
+        rows = _TETHER * self._uncorrected(point).hessian.core / roots / roots[:, None]
         # The two springs in series.
         series = np.linalg.solve(rows + np.eye(len(point)), rows) * roots * roots[:, None]
         spring = Quadratic(point, 0, 0 * point, Symmetric.of((series + series.T) / 2))

@@ -14,7 +14,7 @@ from coresets.models.glm.dispersion import scatter_at
 from coresets.models.glm.families.family import SingleFamily
 from coresets.models.glm.folds import Fold
 from coresets.models.glm.likelihood import totals_of
-from coresets.models.glm.objective import Objective, distance_of, flat_prior
+from coresets.models.glm.objective import Objective, distance_of
 from coresets.models.glm.refusals import can_be_fitted
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
@@ -145,10 +145,10 @@ class Anchoring:
             objective = (at := self._dispersed(summary)).objective
             loss, known = objective.loss(summary), objective.exact_loss(summary)
             prior = objective.prior(summary, loss)
-            if known and scanner.stops_when_close and at._is_settled(summary, known, prior):
+            best = known and prior.added_to(known)
+            if best and scanner.stops_when_close and at._is_settled(summary, loss, best):
                 break
             point, expected = at._next_fit(summary, loss, prior)
-            best = known and prior.added_to(known)
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
@@ -177,18 +177,16 @@ class Anchoring:
         )
         return replace(summary, notices=(*summary.notices, notice)) if curvature_error else summary
 
-    def _is_settled(self, summary: Sampled, loss: Quadratic, prior: Prior) -> bool:
+    def _is_settled(self, summary: Sampled, loss: CorrectedLoss, best: Quadratic) -> bool:
         """Whether the anchor is close, and the coreset can carry its Hessian over the last step.
 
         One heavily weighted row with an outlying value can spoil that, however short the step.
         """
-        best = prior.added_to(loss)
         if not distance_of(best, summary.fitted).is_within(self.tolerance):
             return False
         if not _has_cheap_curvature_error(summary):
             return True
-        fit = prior.smooth.added_to(loss).at(best.point + best.newton_step())
-        error = self.objective.sample(summary, summary).curvature_error(fit)
+        error = _curvature_error(loss, best.at(best.point + best.newton_step()))
         return error <= max(_MOST_CURVATURE_ERROR, self.tolerance / 5)
 
     def _next_fit(
@@ -239,14 +237,13 @@ class Anchoring:
         """
         last = summary.anchor
         assert last is not None
-        [sample], encoding, family = loss.samples, summary.encoding, self.objective.family
+        encoding, family = summary.encoding, self.objective.family
         is_large = summary.profile.rows * len(point) >= LEAST_CELLS_TO_SPARE
         has_information = last.scatter is not None and last.scatter.information is not None
         is_worth_it = is_large and not has_information and not self._squares(summary)
         if is_worth_it and encoding == summary.fitted and _has_cheap_curvature_error(summary):
             carried = loss.expand(point)
-            # Not under the prior that was asked for, since a refit may take a weaker one.
-            error = sample.curvature_error(flat_prior(summary, loss).added_to(carried))
+            error = _curvature_error(loss, carried)
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
                 tangent = (yield Request("measuring", Expanding(family.tangent, point))).whole()
                 expansion = replace(tangent.expansion, hessian=carried.hessian)
@@ -277,6 +274,14 @@ class Anchoring:
             self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
         )
         return expanding, Sampling(scores, summary.size, salt, floor)
+
+
+def _curvature_error(loss: CorrectedLoss, fit: Quadratic) -> float:
+    """That of the Hessian which the coreset carries to a fit. A separated direction has next to no
+    curvature, and no standard error to get right, so a weak prior's curvature hides it."""
+    [sample] = loss.samples
+    hessian = fit.hessian.plus_diagonal(loss.stiffness * (fit.hessian.whole_diagonal() != 0))
+    return sample.curvature_error(Quadratic(fit.point, fit.value, fit.gradient, hessian))
 
 
 def _has_cheap_curvature_error(summary: Sampled) -> bool:

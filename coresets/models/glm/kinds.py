@@ -23,9 +23,9 @@ from coresets.models.glm.model import Glm, Particulars
 from coresets.models.glm.options import BinaryOptions, GlmOptions, OffsetOptions, TweedieOptions
 from coresets.models.glm.predictors.classes import MultinomialPredictor
 from coresets.models.glm.predictors.loglinear import LogLinearPredictor
-from coresets.models.glm.rarity import Separation
 from coresets.models.glm.record import Hardness
 from coresets.models.glm.solution import Solution
+from coresets.models.glm.unbounded import Separation
 from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.scores import LocalScores

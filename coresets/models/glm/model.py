@@ -22,11 +22,12 @@ from coresets.models.glm.likelihood import statistics_of
 from coresets.models.glm.objective import Objective, distance_of
 from coresets.models.glm.options import GlmOptions
 from coresets.models.glm.predictors.predictor import GlmPredictor
-from coresets.models.glm.rarity import Separation, skew_notices
+from coresets.models.glm.rarity import skew_notices
 from coresets.models.glm.record import Sampler
 from coresets.models.glm.refusals import can_be_fitted, separated
 from coresets.models.glm.solution import Solution
 from coresets.models.glm.tuning import tuned, validated
+from coresets.models.glm.unbounded import Separation
 from coresets.models.regression.coefficients import Marginals
 from coresets.models.regression.fit import Estimates
 from coresets.models.regression.inference import Inference
@@ -149,7 +150,7 @@ class Glm(Model[O, Sampled]):
             "posterior": sampler,
             "accuracy": accuracy,
             "log_evidence": log_evidence(mode) if has_evidence else None,
-            "separated": list(compress(names, separation.coefficients & (prior.family == "flat"))),
+            "separated": separation.marked(solution),
             **own.recorded,
         }
         record = self.FIT._RECORD.model_validate(recorded)

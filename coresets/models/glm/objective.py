@@ -105,7 +105,9 @@ class Objective:
             return self.penalising(summary).prior(penalty)
         family, scale, encoding = self.stated.family, self.stated.scale, summary.fitted
         if family == "flat":
-            return flat_prior(summary, loss)
+            held = loss.relations(summary.has_intercept).aliased
+            held[0] |= not summary.has_intercept
+            return loss.flat_prior(np.tile(held, encoding.predictors))
         assert scale is not None
         assert family in ("normal", "cauchy")
         is_centred = encoding.classes is not None and family == "normal"
@@ -162,13 +164,6 @@ class Objective:
         exact = summary.fitted.converted(scanned, summary.encoding)
         move = summary.encoding.restated(exact.point, summary.fitted) - scanned.point
         return exact if move @ scanned.hessian @ move < 1e-8 else None
-
-
-def flat_prior(summary: Summary, loss: CorrectedLoss) -> Prior:
-    """That of the maximum likelihood. It holds the aliased columns at 0."""
-    held = loss.relations(summary.has_intercept).aliased
-    held[0] |= not summary.has_intercept
-    return loss.flat_prior(np.tile(held, summary.fitted.predictors))
 
 
 def _held(summary: Summary) -> Mask | None:

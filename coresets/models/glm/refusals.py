@@ -8,7 +8,6 @@ from coresets.data.notices import lost_class
 from coresets.errors import InputError, listing
 from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.collinear import Relations, beyond_precision, only_by_prior
-from coresets.solvers.columns import Columns
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.prior import Prior
 
@@ -83,9 +82,13 @@ def check_identified(
         return [], []
     names, columns = summary.fitted.names, loss.columns
     places = [j for j in loss.relations(summary.has_intercept).collinear.tolist() if j > 0]
-    if blurred := _blurred(summary, columns, places):
+    numbers = [j for j in places if not columns.is_step[j]]
+    # A spline's columns are tiny in most rows, which is no sign of far ones.
+    of_bases = summary.schema.formula.of_bases if summary.schema.formula else ()
+    far = [j for j in numbers if columns.typical[j] < _FAR and names[j] not in of_bases]
+    if len(numbers) > 1 and (blurred := far or _inexact(summary, numbers, places)):
         warning = beyond_precision(listing(names[j] for j in blurred))
-        if prior.family == "flat" and columns.typical[blurred].min() < _FAR:
+        if far and prior.family == "flat":
             raise InputError(warning)
         return [], [warning]
     if prior.family == "flat" or not places:
@@ -94,13 +97,10 @@ def check_identified(
     return [only_by_prior(listing(names[j] for j in places), where)], []
 
 
-def _blurred(summary: Sampled, columns: Columns, collinear: list[int]) -> list[int]:
-    """Those that only seem collinear: they share far rows, or differ by too little."""
-    numbers = [j for j in collinear if not columns.is_step[j]]
-    if len(numbers) < 2 or len(collinear) > MOST_NARROW:
+def _inexact(summary: Sampled, numbers: list[int], collinear: list[int]) -> list[int]:
+    """Those numbers that only seem collinear, since they differ by too little."""
+    if len(collinear) > MOST_NARROW:
         return []
-    if far := [j for j in numbers if columns.typical[j] < _FAR]:
-        return far
     places, x = [0, *collinear], summary.block.x
     chosen = np.column_stack([x @ np.eye(1, x.width, j)[0] for j in places])
     exact = Relations.of_rows(chosen, summary.fitted.rounding()[places]).collinear

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coresets.arrays import Indices, Mask, Sparse, Vector, memberships, runs
+from coresets.arrays import Indices, Mask, Sparse, Vector, runs
 from coresets.data.terms import Indicators
 from coresets.scan.summary import Summary
 from coresets.solvers.columns import Columns
@@ -32,17 +32,9 @@ def estimable_baselines(summary: Summary) -> dict[str, str]:
     return found
 
 
-def lacking(block: Block) -> Mask:
-    """For each class, the columns, such as levels, that are 0 in all its rows and never change
-    sign."""
-    squares, (low, high) = block.x.squared(), block.x.ranges()
-    is_own = memberships(block.y, 1 + (block.x.predictors or 1))
-    is_used = is_own.astype(float) @ squares > 0
-    return ~is_used & is_used.any(axis=0) & ((low >= 0) | (high <= 0))
-
-
 def separating_among(block: Block, candidates: Indices) -> Indices:
-    """The same by a linear programme. Few columns are named where few do."""
+    """The columns of a combination that is never on the wrong side of a row, if there is one. A
+    linear programme names few where few do."""
     from scipy.optimize import linprog
     from scipy.sparse import hstack, vstack
 

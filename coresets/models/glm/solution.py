@@ -24,10 +24,15 @@ from coresets.models.regression.weights import Weighting
 from coresets.scan.scanner import Scanner
 from coresets.scan.summary import Sampled
 from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.newton import CLOSE
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Quadratic, Scatter
+
+# A squared decrement after which one more step leaves far less than a coreset's error. Each further
+# step would only take a separated coefficient 1 further.
+_CLOSE_ENOUGH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,8 @@ class Solution:
         prior = prior or objective.prior(summary, loss)
         notices, warnings = check_identified(summary, loss, prior)
         notices = [*of_levels, *summary.fitted.notices(), *notices]
-        mode, is_level = loss.minimum(prior)
+        is_rough = prior.family == "flat" and not summary.is_whole_table
+        mode, is_level = loss.minimum(prior, _CLOSE_ENOUGH if is_rough else CLOSE)
         scatter = scatter_at(objective.family, loss.samples, mode.point)
         return cls(summary, objective, prior, loss, mode, not is_level, notices, warnings, scatter)
 

@@ -1,6 +1,6 @@
 """The Poisson and Bernoulli nodes, each fitted by its family's corrected loss."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -68,7 +68,22 @@ class Regression:
     penalties: Vector
 
     def objective(self, theta: Vector) -> Quadratic:
-        return penalised(self.loss.posterior(self.prior, theta), self.penalties)
+        posterior = self.loss.posterior(self.prior, theta)
+        return penalised(posterior + self._spring if self._spring else posterior, self.penalties)
+
+    @cached_property
+    def _spring(self) -> Quadratic | None:
+        """Only the coreset tells of the curvature, and it may lack the rows that hold a coefficient
+        in place. A spring to the anchor has no force once the scans have converged."""
+        if self.prior.family != "flat" or not self._is_anchored:
+            return None
+        point = self.loss.correction.point
+        stiffness = self.loss.stiffness * self.prior.is_free(len(point))
+        return Quadratic(point, 0, 0 * point, Symmetric.of(np.diag(stiffness)))
+
+    @property
+    def _is_anchored(self) -> bool:
+        return any(sample.anchor for sample in self.loss.samples)
 
     @property
     def mode(self) -> Quadratic:
@@ -79,40 +94,25 @@ class Regression:
         """A linear correction can outweigh a rare column's few rows and leave no minimum. A step
         that is held back by as much curvature again still leads towards the full-data one, and the
         gradient that it leaves counts in the distance."""
-        if not any(sample.anchor for sample in self.loss.samples):
-            return minimise(self.objective, self.loss.correction.point)
-        if (found := self._tethered_minimum) is None:
-            start = min(self._starts, key=lambda theta: self.objective(theta).value)
-            spring = Quadratic(start, 0, 0 * start, self.loss.expand(start).hessian)
-            loss = replace(self.loss, correction=self.loss.correction + spring)
-            found = minimise(replace(self, loss=loss).objective, start, 2 * _MOST_STEPS)
+        start = self.loss.correction.point
+        if not self._is_anchored:
+            return minimise(self.objective, start)
+        if (found := minimise(self.objective, start, _MOST_STEPS)).converged:
+            return found
+        # One part's anchor may be absurd for another's rows.
+        bare = replace(self, loss=self.loss.bare()).next_anchor
+        if (found := minimise(self.objective, bare, _MOST_STEPS)).converged:
+            return found
+        start = min(start, bare, key=lambda theta: self.objective(theta).value)
+        brake = Quadratic(start, 0, 0 * start, self.loss.expand(start).hessian)
+        braked = replace(self, loss=replace(self.loss, correction=self.loss.correction + brake))
+        found = minimise(braked.objective, start, 2 * _MOST_STEPS)
         return Minimum(self.objective(found.expansion.point), found.is_level)
-
-    @property
-    def _tethered_minimum(self) -> Minimum | None:
-        objective = self.tethered().objective if self.prior.family == "flat" else self.objective
-        found = (minimise(objective, start, _MOST_STEPS) for start in self._starts)
-        return next((own for own in found if own.converged), None)
-
-    @property
-    def _starts(self) -> Iterator[Vector]:
-        """The anchor, and the fit to the coresets alone: one part's anchor may be absurd for
-        another's rows."""
-        yield self.loss.correction.point
-        yield self._bare_mode
-
-    @cached_property
-    def _bare_mode(self) -> Vector:
-        return replace(self, loss=self.loss.bare()).tethered().mode.point
-
-    def tethered(self) -> Self:
-        return replace(self, loss=self.loss.tethered())
 
     @property
     def next_anchor(self) -> Vector:
         """A plain coreset may well be separated where all rows are not."""
-        is_anchored = any(sample.anchor for sample in self.loss.samples)
-        return (self if is_anchored else self.tethered()).mode.point
+        return (self if self._is_anchored else replace(self, loss=self.loss.tethered())).mode.point
 
     def padded(self, theta: Vector) -> Vector:
         full = np.zeros(len(self.others))
@@ -139,10 +139,12 @@ class Regression:
         samples = self.loss.samples
         is_whole = all(sample.inclusion.min() == 1 and not sample.anchor for sample in samples)
         measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
-        sd = edge_sd = plain = _deviations(units, covariance)
+        # The spring is no part of the model's own curvature.
+        own = self.loss.posterior(self.prior, mode.point).covariance if self._spring else covariance
+        sd = edge_sd = plain = _deviations(units, own)
         if self.family == "poisson":
             meat, dispersion = self._residual_squares(are_copies)
-            sd = np.maximum(plain, _deviations(units, covariance.sandwich(meat)))
+            sd = np.maximum(plain, _deviations(units, own.sandwich(meat)))
             # A sandwich runs low where a skewed column's few large values meet no large residual.
             edge_sd = np.maximum(sd, plain * dispersion**0.5)
         error = _deviations(units, covariance.sandwich(noise))

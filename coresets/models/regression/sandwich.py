@@ -94,20 +94,19 @@ class Residuals:
     def _counts(self, nested: Collection[str]) -> tuple[float, int]:
         """The observations and the coefficients, as fixest counts them.
 
-        Its fixed effects are the absorbed category and the nested ones. Clusters allow for the
-        nested ones already. A level that is separated, or that has one row, fits its rows exactly.
+        Clusters allow for the levels of a ``nested`` category already. A level that is separated,
+        or that has one row, fits its rows exactly, so neither it nor they count.
         """
         rows, is_counted = self.weighting.observations, self.is_free.copy()
-        unit = self.summary.profile.weight / rows
+        unit, idle_rows = self.summary.profile.weight / rows, 0.0
         by_class = is_counted.reshape(-1, self.encoding.width)
-        idle_rows = 0.0
         for term in self.encoding.groupings:
-            if term.column in nested or term is self.encoding.absorbed_term:
-                span = self.encoding.spans[term.column]
-                sizes = term.totals(self.summary.profile)[0][1:] / unit
-                is_idle = self.is_separated[span] | np.isclose(sizes, 1)
-                by_class[:, span] &= ~is_idle & (term.column not in nested)
-                idle_rows = max(idle_rows, float(sizes[is_idle].sum()))
+            span = self.encoding.spans[term.column]
+            sizes = term.totals(self.summary.profile)[0][1:] / unit
+            is_idle = self.is_separated.reshape(by_class.shape)[:, span].all(axis=0)
+            is_idle |= np.isclose(sizes, 1) & (not self.weighting.are_precisions)
+            by_class[:, span] &= ~is_idle & (term.column not in nested)
+            idle_rows = max(idle_rows, float(sizes[is_idle].sum()))
         return rows - idle_rows, int(is_counted.sum())
 
     def _by_cluster(self, bread: Covariance, column: str) -> tuple[Symmetric, int, tuple[str, ...]]:
