@@ -1,4 +1,5 @@
 import json
+import os
 import uuid
 from contextlib import ExitStack, nullcontext
 from functools import cache
@@ -13,12 +14,29 @@ from hypothesis import settings
 
 from benchmarks import servers
 from coresets.cli.app import main
+from coresets.data import source
 from coresets.flows.stored import fit_in
 from coresets.store.nightly import Store
+from tests.salted import sitecustomize as salting
 from tests.tables import write_parts
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--salt", help="Give the rows other ids, and so every test another draw.")
+
+
+def pytest_configure(config):
+    if salt := config.getoption("salt"):
+        os.environ.update(salting.environment(salt))
+        salting.add_salt(source)
+
+
+def pytest_report_header():
+    salt = os.environ.get(salting.VARIABLE)
+    return [f"salt of the rows' ids: {salt}"] if salt else []
 
 
 @pytest.hookimpl(tryfirst=True)
