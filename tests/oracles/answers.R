@@ -36,10 +36,11 @@ to_convergence <- function(fit) {
 fitted_by_r <- function(case) {
   formula <- as.formula(case$formula)
   table <- read_rows(case$csv)
-  used <- which(complete.cases(table[all.vars(formula)]) & table$w > 0)
+  # Its terms keep the knots, centres and scales of the whole table, before any row is repeated.
+  frame <- model.frame(formula, table)
+  terms <- terms(frame)
+  used <- setdiff(which(table$w > 0), na.action(frame))
   rows <- table[used, ]
-  # Knots, centres and scales come from the usable rows, each taken once.
-  terms <- terms(model.frame(formula, rows))
   copies <- if (case$weights == "frequency") rows$w else rep(1, nrow(rows))
   if (case$weights == "frequency") rows$w <- 1
   rows <- rows[rep(seq_along(used), copies), ]

@@ -23,9 +23,10 @@ WITH_GAPS = "z", "size", "member", "b", "day", "years", "y"
 NUMBERS = dict.fromkeys(["x", "z", "size", "k", "twice", "day", "wait"], 1)
 FUNCTIONS = dict.fromkeys(["log(size)", "sqrt(size)", "scale(x)", "scale(size)", "I(x^2)"], 1)
 FUNCTIONS |= dict.fromkeys(["I(x * z)", "I(z / size - 1)", "I(-x^2 + 2 * k)"], 1)
+# R has no poly of a column with gaps.
 CURVES = {
     "poly(x, 2)": 2,
-    "poly(z, 3)": 3,
+    "poly(x, 3)": 3,
     "bs(x, df=4)": 4,
     "bs(z, df=4, degree=2)": 4,
     "bs(day, df=3)": 3,
