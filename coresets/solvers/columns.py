@@ -38,6 +38,11 @@ class Columns:
         typical = np.where(deciles > 0, np.minimum(8 * deciles, 1), 1)
         return self._repeated(together(typical, np.ones(len(absorbed)), absorbed))
 
+    @property
+    def stiffness(self) -> Vector:
+        """The curvature of a weak prior: one of scale 2.5 for each column's typical difference."""
+        return (self.typical / 2.5) ** 2
+
     @cached_property
     def is_step(self) -> Mask:
         """Which have two values that are 1 apart, as a level does; or only one."""

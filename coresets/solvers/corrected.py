@@ -217,22 +217,22 @@ class CorrectedLoss:
         metric = Prior(stretches=1 / self.columns.typical).added_to(own)
         return replace(self, correction=self.correction.positive_part(metric.hessian))
 
-    @property
-    def stiffness(self) -> Vector:
-        """The curvature of a weak prior: one of scale 2.5 for each column's typical difference."""
-        return (self.columns.typical / Prior().scale) ** 2
+    def sprung(self, point: Vector) -> Self:
+        """With a weak spring to a point."""
+        spring = Quadratic(point, 0, 0 * point, Symmetric.of(np.diag(self.columns.stiffness)))
+        return replace(self, correction=self.correction + spring)
 
     def tethered(self) -> Self:
         """With a spring to the correction's point, for where the coresets alone have no minimum.
 
-        It has that ``stiffness``, but in no direction more than a small share of the
+        It is as stiff as that, but in no direction more than a small share of the
         rows' own curvature, so units do not matter. It has no force at an anchor, and so scans
         still converge to the maximum likelihood.
         """
         point = self.correction.point
         if self.correction.hessian.absorbed:  # The levels' curves have their minimum.
             return self
-        roots = np.sqrt(self.stiffness)
+        roots = np.sqrt(self.columns.stiffness)
         rows = _TETHER * self._uncorrected(point).hessian.core / roots / roots[:, None]
         # The two springs in series.
         series = np.linalg.solve(rows + np.eye(len(point)), rows) * roots * roots[:, None]
@@ -300,19 +300,24 @@ class CorrectedLoss:
             rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
             drifted = partial(self.drifted(rough).posterior, prior)
             return minimise(drifted, rough.point, close=close)
-        if not self.correction.hessian.any():
+        if not any(sample.anchor for sample in self.samples):
             return minimise(whole, start, close=close)
         if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
             return found
-        convex = self.convex().tethered() if prior.family == "flat" else self.convex()
+        is_flat = prior.family == "flat"
+        convex = self.convex().tethered() if is_flat else self.convex()
         here = convex.posterior(prior, start)
         safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
-        refined = minimise(whole, safe.point, _MOST_STEPS, close)
-        first, second = safe.point - here.point, refined.expansion.point - safe.point
-        if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
-            return refined
-        there = whole(safe.point)
-        return Minimum(there if there.is_convex else replace(there, hessian=safe.hessian), is_level)
+        first = safe.point - here.point
+        # Separated directions have too little curvature for a minimum, unless a spring lends it.
+        for loss in [self, self.sprung(safe.point)] if is_flat else [self]:
+            objective = partial(loss.posterior, prior)
+            refined = minimise(objective, safe.point, _MOST_STEPS, close, while_convex=is_flat)
+            second = refined.expansion.point - safe.point
+            if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
+                return refined if loss is self else Minimum(whole(refined.expansion.point), True)
+        there, is_convex = whole(safe.point), objective(safe.point).is_convex
+        return Minimum(there if is_convex else replace(there, hessian=safe.hessian), is_level)
 
     def bare(self) -> "CorrectedLoss":
         """The coresets' own loss."""

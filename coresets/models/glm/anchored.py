@@ -280,7 +280,9 @@ def _curvature_error(loss: CorrectedLoss, fit: Quadratic) -> float:
     """That of the Hessian which the coreset carries to a fit. A separated direction has next to no
     curvature, and no standard error to get right, so a weak prior's curvature hides it."""
     [sample] = loss.samples
-    hessian = fit.hessian.plus_diagonal(loss.stiffness * (fit.hessian.whole_diagonal() != 0))
+    hessian = fit.hessian.plus_diagonal(
+        loss.columns.stiffness * (fit.hessian.whole_diagonal() != 0)
+    )
     return sample.curvature_error(Quadratic(fit.point, fit.value, fit.gradient, hessian))
 
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from coresets.arrays import Matrix, Vector, memberships, row_totals
+from coresets.matrices.covariance import Covariance
 from coresets.matrices.symmetric import Symmetric
 from coresets.models.glm.objective import Objective
 from coresets.models.glm.refusals import can_be_fitted
 from coresets.scan.facts import Export
 from coresets.scan.summary import Sampled
+from coresets.solvers.columns import Columns
 from coresets.solvers.loss import Loss, expand
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
@@ -69,9 +71,13 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
     pull = (
         -prior.pointwise(mode.point)[1] if prior.rates is None else prior.taken_from(mode).gradient
     )
-    held = np.pad(~prior.is_free(width), (0, count))
+    # Next to no curvature marks a separated coefficient, which no weights could keep in place.
+    stiffness = Columns([block]).stiffness * (prior.family == "flat")
+    is_held = mode.hessian.whole_diagonal() <= stiffness
     wanted = np.append(pull, totals) - sums(own_weight)
-    ridge = np.pad(mode.hessian.dense(), (0, count)) + np.diag(np.pad(totals, (width, 0)))
+    ridge = np.pad(mode.hessian.plus_diagonal(stiffness).dense(), (0, count)) + np.diag(
+        np.pad(totals, (width, 0))
+    )
     rest = Quadratic(np.zeros(width + count), 0.0, -wanted, Symmetric.of(_SLACK * ridge))
 
     def dual(multipliers: Vector) -> Quadratic:
@@ -80,14 +86,14 @@ def _tilted(loss: Loss, summary: Sampled, prior: Prior, mode: Quadratic) -> Vect
         own = x.gradient_squares(slope, weight).dense()
         hessian = np.block([[own, cross.T], [cross, targets * weight @ targets.T]])
         total = Quadratic(multipliers, weight.sum(), sums(weight), Symmetric.of(hessian)) + rest
-        return total.holding(held)
+        return total.holding(np.pad(is_held, (0, count)))
 
     carried = tilted(minimise(dual, rest.point, most_steps=50, close=_CLOSE).expansion.point)
     gradient, errors = np.split(sums(carried) - wanted, [width])
     weight = own_weight + carried
     # The miss is judged by the tilted coreset's own curvature, which is what another tool will see.
     seen = prior.smooth.added_to(expand(loss, replace(block, weight=weight), mode.point))
-    miss = seen.covariance @ gradient
+    miss = Covariance.inverting(seen.hessian.plus_diagonal(stiffness).without(is_held)) @ gradient
     is_close = miss @ mode.hessian @ miss <= width * _MOST_DISTANCE**2
     limits = _MOST_TOTAL_ERROR * np.maximum(totals, totals.sum() / 1000)
     return weight if is_close and all(np.abs(errors) <= limits) else None

@@ -68,18 +68,14 @@ class Regression:
     penalties: Vector
 
     def objective(self, theta: Vector) -> Quadratic:
-        posterior = self.loss.posterior(self.prior, theta)
-        return penalised(posterior + self._spring if self._spring else posterior, self.penalties)
+        return penalised(self._steadied.posterior(self.prior, theta), self.penalties)
 
     @cached_property
-    def _spring(self) -> Quadratic | None:
+    def _steadied(self) -> CorrectedLoss:
         """Only the coreset tells of the curvature, and it may lack the rows that hold a coefficient
         in place. A spring to the anchor has no force once the scans have converged."""
-        if self.prior.family != "flat" or not self._is_anchored:
-            return None
-        point = self.loss.correction.point
-        stiffness = self.loss.stiffness * self.prior.is_free(len(point))
-        return Quadratic(point, 0, 0 * point, Symmetric.of(np.diag(stiffness)))
+        is_needed = self.prior.family == "flat" and self._is_anchored
+        return self.loss.sprung(self.loss.correction.point) if is_needed else self.loss
 
     @property
     def _is_anchored(self) -> bool:
@@ -139,8 +135,8 @@ class Regression:
         samples = self.loss.samples
         is_whole = all(sample.inclusion.min() == 1 and not sample.anchor for sample in samples)
         measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
-        # The spring is no part of the model's own curvature.
-        own = self.loss.posterior(self.prior, mode.point).covariance if self._spring else covariance
+        # Any spring is no part of the model's own curvature.
+        own = self.loss.posterior(self.prior, mode.point).covariance
         sd = edge_sd = plain = _deviations(units, own)
         if self.family == "poisson":
             meat, dispersion = self._residual_squares(are_copies)
