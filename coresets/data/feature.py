@@ -16,6 +16,8 @@ class Feature:
 
     Only a formula takes a ``date``. Of the categories that it computes, a contrast has the baseline
     (baseline), and each level's column may hold another column's values: those of ``times``.
+    A category that ``lacks_baseline`` stands in for the intercept, with a column for every level.
+    ``term`` names a column of the formula's term to which it belongs, if its own name does not.
     """
 
     name: str
@@ -26,6 +28,8 @@ class Feature:
     is_filled: bool = False
     is_contrast: bool = False
     times: str | None = None
+    lacks_baseline: bool = False
+    term: str | None = None
 
     @property
     def is_boolean(self) -> bool:

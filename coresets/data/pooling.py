@@ -25,12 +25,14 @@ POOLING = ("min_count", "max_levels", "baseline")
 @dataclass(frozen=True)
 class Pooling:
     """``baselines`` are by column. Such a level is never pooled. Those that a formula has
-    ``settled`` need not be among the rows."""
+    ``settled`` need not be among the rows. The categories that are ``in_full`` have a column for
+    every level, and their baselines count only in interactions."""
 
     min_count: int | None
     max_levels: int | None
     baselines: Mapping[str, str]
     settled: frozenset[str] = frozenset()
+    in_full: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -53,7 +55,8 @@ class Pooling:
                     f"of {column!r}. Leave it out of --baseline, or start again from the data."
                 )
         limits = settings.get("min_count"), settings.get("max_levels")
-        return cls(*limits, baselines | settled, frozenset(settled))
+        in_full = frozenset(f.name for f in schema.features if f.lacks_baseline)
+        return cls(*limits, baselines | settled, frozenset(settled), in_full)
 
     @property
     def pools(self) -> bool:
@@ -85,13 +88,14 @@ class Pooling:
                 term = replace(
                     term, levels=(*term.labels.filter(stays).to_pylist(), OTHER), pools=True
                 )
-        if (baseline := self.baselines.get(column)) is None or baseline not in term.levels:
+        baseline = self.baselines.get(column)
+        if baseline is None or baseline not in term.levels or column in self.in_full:
             return term
         return replace(term, levels=(baseline, *(v for v in term.levels if v != baseline)))
 
     def check_baselines(self, terms: Sequence[Indicators]) -> None:
         for term in (term for term in terms if term.column not in self.settled):
-            if (baseline := self.baselines.get(term.column, term.levels[0])) != term.levels[0]:
+            if (baseline := self.baselines.get(term.column, term.levels[0])) not in term.levels:
                 raise InputError(
                     f"--baseline: column {term.column!r} has no level {baseline!r}. "
                     f"{suggestion(baseline, term.levels[:10_000])}"

@@ -1,7 +1,7 @@
 """From a split to usable rows: missing values dropped and counted, bad values refused."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
@@ -58,6 +58,7 @@ class Dropped:
 class Reader:
     """``is_compact`` says that the scans take codes and sparse rows as they are, and ``absorbs``
     that they take a category of very many levels. Levels that ``kept`` lacks are read as (other).
+    Any ``watch`` is shown each batch that is read, with its unusable rows too.
     """
 
     schema: Schema
@@ -65,6 +66,7 @@ class Reader:
     is_compact: bool = False
     absorbs: bool = False
     kept: Mapping[str, pa.Array] = field(default_factory=dict)
+    watch: Callable[[pa.Table], None] | None = None
 
     def read(
         self, split: Split, width: int = 0, cells: int = 0
@@ -82,6 +84,8 @@ class Reader:
             for start, stop in pairwise(total * n // blocks for n in range(blocks + 1)):
                 numbers = Gathered.of(names, [c[start:stop] for c in columns], stop - start)
                 yield self._usable(batch.between(start, stop), numbers)
+            if self.watch is not None:
+                self.watch(batch.rows)
 
     def batches(self, split: Split, width: int = 0, cells: int = 0) -> Iterator[Batch]:
         values = split.width if self.is_compact else max(width, split.width)

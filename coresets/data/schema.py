@@ -8,8 +8,9 @@ from typing import Literal, Self
 import pyarrow as pa
 
 from coresets.data.feature import Feature
+from coresets.data.formula.bases import Basis
 from coresets.data.formula.formula import Formula
-from coresets.data.formula.steps import Basis, Computed
+from coresets.data.formula.steps import Computed, Crossing
 from coresets.data.label import Label
 from coresets.data.outcome import Offset, Outcome
 from coresets.data.values import labelled, with_columns
@@ -55,7 +56,9 @@ class Schema:
         """That of the input's own columns, with those that a formula takes among the features."""
         if self.formula is None:
             return self
-        computed, features = self.formula.names, (*self.formula.inputs, *self.features)
+        computed, inputs = self.formula.names, self.formula.inputs
+        # A date is read as one, even where the model has its number of days.
+        features = (*inputs, *self.features, *(f for f in inputs if f.role == "date"))
         return replace(
             self,
             features=tuple({f.name: f for f in features if f.name not in computed}.values()),
@@ -69,11 +72,18 @@ class Schema:
         """With what the formula's unsettled columns are to be computed from, in their place."""
         if self.formula is None or self.formula.is_settled:
             return self
-        formula, known = self.formula.without(self.formula.unsettled), self.read._features
+        # A target or an offset that is still to be scaled stands as it is.
+        roles = {self.target, *(offset.column for offset in self.offsets)}
+        waiting = [step for step in self.formula.unsettled if step.name not in roles]
+        formula = self.formula.without(waiting)
         lost, added = self.formula.names - formula.names, []
-        for step in self.formula.unsettled:
-            role: Literal["number", "code"] = "number" if isinstance(step, Basis) else "code"
-            added += [known.get(name, Feature(name, role)) for name in step.needs]
+        known = {f.name: f for f in self.read.features if f.role != "date"}
+        for step in waiting:
+            if isinstance(step, Crossing):
+                added += [known.get(name, Feature(name, "code")) for name in step.parents]
+            else:
+                added += [known.get(name, Feature(name, "number")) for name in step.needs]
+        added = [feature for feature in added if feature.name not in lost]
         own = (f for f in self.features if f.name not in lost and f.times not in lost)
         features = {f.name: f for f in added if f.name != self.response} | {f.name: f for f in own}
         # A target stays the last of them.
@@ -156,6 +166,11 @@ class Schema:
         return [feature.name for feature in self.features if feature.kind == "category"]
 
     @property
+    def named_categories(self) -> set[str]:
+        """Those that a formula names or computes, and so asks for however short their levels."""
+        return set(self.categories).difference(self.formula.implied) if self.formula else set()
+
+    @property
     def vectors(self) -> list[str]:
         return [feature.name for feature in self.features if feature.role == "vector"]
 
@@ -181,6 +196,8 @@ class Schema:
 
     def term_of(self, name: str) -> str:
         """A feature's term in the formula: all of a spline's columns are one."""
+        if name in self._features:
+            name = self._features[name].term or name
         for step in self.formula.steps if self.formula else ():
             if isinstance(step, Basis) or (isinstance(step, Computed) and step.is_power):
                 for column in step.names:

@@ -88,20 +88,21 @@ class Selection:
         """The formula's columns are chosen as if the table had them."""
         usable, notices = self._features(columns) if parse(text).has_dot else ([], [])
         declared = matching(self.categorical, columns)
-        blueprint = Blueprint.of(text, columns, [f.name for f in usable], declared, where)
+        names = [feature.name for feature in usable]
+        blueprint = Blueprint.of(text, columns, names, declared, where, self.keeps_gaps)
         if left_out := listing(matching(self.exclude, blueprint.columns)):
             raise InputError(f"--formula has {left_out}, which --exclude leaves out. Choose one.")
-        asked = replace(self, target=blueprint.target, features=list(blueprint.features))
+        asked = replace(self, target=blueprint.target, features=blueprint.features)
         asked = replace(asked, exclude=(), categorical=blueprint.categorical)
-        asked._check_roles(wider := {**columns, **blueprint.computed})
+        asked._check_roles(wider := {**columns, **blueprint.days, **blueprint.computed})
         schema, _ = asked._resolved(wider, where)
-        inputs = [_input(name, columns[name], use) for name, use in blueprint.factors.uses.items()]
+        inputs = [_input(name, columns[name], use) for name, use in blueprint.scope.uses.items()]
         folded = matching(self.fold, [f.name for f in inputs if f.kind == "category"])
         folded += (name for name in schema.folded if name not in blueprint.computed)
         keep = tuple(n for n in schema.keep if n not in (*blueprint.computed, *blueprint.columns))
         schema = replace(schema, folded=tuple(sorted(set(folded))), keep=keep)
         notices = [n for n in notices if not any(f"Left out {f.name!r}" in n for f in inputs)]
-        return blueprint.completed(schema, inputs, self.keeps_gaps), notices
+        return blueprint.completed(schema, inputs), notices
 
     @property
     def _chooser(self) -> str:
@@ -119,8 +120,9 @@ class Selection:
         return tuple(offsets)
 
     def _resolved(self, columns: Columns, where: str) -> tuple[Schema, list[str]]:
-        features, notices = self._features(columns)
-        if not features:
+        is_bare = self.formula is not None and not self.features
+        features, notices = ([], []) if is_bare else self._features(columns)
+        if not features and not is_bare:
             raise InputError(f"No column of {where} is left as a feature. Check --features.")
         if len(features) > MOST_COEFFICIENTS:
             raise InputError(

@@ -118,7 +118,12 @@ class Indicators:
         ordered = sorted(levels, key=_value) if feature.role == "code" else levels
         if feature.is_filled:
             ordered.sort(key=MISSING.__eq__)
-        if feature.is_contrast:
+        if feature.lacks_baseline and BASELINE in ordered:
+            raise InputError(
+                f"Column {feature.name!r} has a level {BASELINE}, which a formula without an "
+                "intercept keeps for itself. Rename it, or leave the intercept in."
+            )
+        if feature.is_contrast or feature.lacks_baseline:
             ordered = [BASELINE, *(level for level in ordered if level != BASELINE)]
         times = None if feature.times is None else Scaled(feature.times, 0, 1)
         return cls(feature.name, tuple(ordered), times=times)

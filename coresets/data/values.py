@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from coresets.arrays import Indices, Vector
 from coresets.data.spelling import as_labels
+from coresets.errors import InputError
 from coresets.summaries.gathered import Gathered
 
 # The level that stands for all pooled ones.
@@ -17,15 +18,21 @@ OTHER = "(other)"
 MISSING, BASELINE = "(missing)", "(baseline)"
 # How a category of text travels, from the reader to the coreset.
 CODES = pa.dictionary(pa.int32(), pa.string())
+_IN_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 
 
 def as_numbers(column: pa.ChunkedArray) -> Vector:
-    """The values as doubles, with NaN for nulls. One chunk of doubles is not copied."""
+    """The values as doubles, with NaN for nulls. One chunk of doubles is not copied.
+
+    Durations are in days, and dates and times in days since 1970.
+    """
     runs = _runs(column)
     return runs[0] if len(runs) == 1 else np.concatenate([np.empty(0), *runs])
 
 
 def _runs(column: pa.ChunkedArray) -> list[Vector]:
+    if pa.types.is_temporal(column.type):
+        return [_days(column)]
     if column.type != pa.float64():
         column = column.cast(pa.float64(), safe=False)
     if column.null_count:
@@ -33,6 +40,19 @@ def _runs(column: pa.ChunkedArray) -> list[Vector]:
     # Many times quicker than to_numpy, which also imports pandas if that is installed.
     views = ((memoryview(c.buffers()[1]).toreadonly(), c) for c in column.chunks if len(c))
     return [np.frombuffer(view, float, len(chunk), 8 * chunk.offset) for view, chunk in views]
+
+
+def _days(column: pa.ChunkedArray) -> Vector:
+    """Whole days are split off first, so that a time is the same number in any unit."""
+    if pa.types.is_interval(column.type):
+        raise InputError("An interval of months is no number of days. Convert it to a duration.")
+    if pa.types.is_date(column.type):
+        column = column.cast(pa.timestamp("ms"))
+    elif pa.types.is_time(column.type):
+        column = column.cast(pa.time64("ns"))
+    ticks, in_a_day = column.cast(pa.int64()), _IN_A_DAY[column.type.unit]
+    days, rest = np.divmod(ticks.fill_null(0).to_numpy(), in_a_day)
+    return np.where(np.asarray(ticks.is_null(), bool), np.nan, days + rest / in_a_day)
 
 
 def gathered(rows: pa.Table, names: tuple[str, ...], known: Gathered | None) -> Gathered:

@@ -37,4 +37,6 @@ def _counts(record: Document, fate: str) -> Iterator[Text]:
     for heading, key in {"Missing:": "missing", "Unseen: ": "unseen"}.items():
         if counts := ", ".join(f"{count:,} in {name}" for name, count in record[key].items()):
             yield line(f"{heading} {counts}", "yellow")
+    for spline, count in record["beyond_bounds"].items():
+        yield line(f"Beyond:  {count:,} outside the bounds of {spline}", "yellow")
     yield from (line(f"Note: {notice}", "yellow") for notice in record["notices"])

@@ -3,23 +3,58 @@
 It draws a first coreset too, by the columns that need no settling, and so stands in for a pilot.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import pyarrow as pa
+
+from coresets.data.formula.bases import Basis
 from coresets.data.formula.formula import Formula
-from coresets.data.formula.steps import Basis, Crossing
+from coresets.data.formula.scaling import Moments, Scaling
+from coresets.data.formula.steps import Crossing
 from coresets.data.pooling import Pooling
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.splits import Split
 from coresets.data.terms import Indicators
-from coresets.data.values import as_numbers
 from coresets.errors import InputError
 from coresets.scan.scans import Draw, FirstScan
 from coresets.summaries.tally import Tally
 
-Tallies = dict[str, Tally]
+
+@dataclass(frozen=True)
+class Distributions:
+    """Those of the numbers under unsettled bases and scalings.
+
+    As in R, they are of every row that has the number, even if the fit cannot use that row.
+    """
+
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    moments: dict[str, Moments] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, rows: pa.Table, formula: Formula) -> Self:
+        of_bases = {step.column for step in formula.unsettled if isinstance(step, Basis)}
+        scaled = {step.column for step in formula.unsettled if isinstance(step, Scaling)}
+        return cls(
+            {name: Tally.of(formula.known_values(name, rows)) for name in of_bases},
+            {name: Moments.of(formula.known_values(name, rows)) for name in scaled},
+        )
+
+    @classmethod
+    def merge(cls, parts: Sequence[Self]) -> Self:
+        first = parts[0]
+        return cls(
+            {name: Tally.merge([part.tallies[name] for part in parts]) for name in first.tallies},
+            {name: Moments.merge([part.moments[name] for part in parts]) for name in first.moments},
+        )
+
+    def check(self) -> None:
+        empty = [name for name, tally in self.tallies.items() if not len(tally.values)]
+        empty += [name for name, moments in self.moments.items() if not moments.count]
+        if empty := sorted(empty):
+            raise InputError(f"--formula needs values of {empty[0]!r}, and it has none.", empty)
 
 
 @dataclass(frozen=True)
@@ -31,25 +66,27 @@ class Settling:
 
     schema: Schema
     profile: Profile
-    tallies: Tallies
+    distributions: Distributions
 
     @classmethod
     def merge(cls, parts: Sequence[Self]) -> Self:
         profile = Profile.merge([part.profile for part in parts])
-        return cls(parts[-1].schema, profile, _merged([part.tallies for part in parts]))
+        distributions = Distributions.merge([part.distributions for part in parts])
+        return cls(parts[-1].schema, profile, distributions)
 
     def formula(self, settings: Mapping[str, Any]) -> Formula:
         """A category has the baseline that it would have by itself, under these settings."""
         formula, draft = self.schema.formula, self.schema.draft
         assert formula is not None
+        self.distributions.check()
+        draft = draft.with_each(lambda feature: replace(feature, lacks_baseline=False))
         pooling = Pooling.of(settings, draft, self.profile)
-        if empty := [name for name, tally in self.tallies.items() if not len(tally.values)]:
-            raise InputError(f"--formula needs values of {empty[0]!r}, and it has none.", empty)
         crossings = (step for step in formula.unsettled if isinstance(step, Crossing))
         parents = [draft.feature(name) for step in crossings for name in step.contrasted]
         terms = [pooling.applied(Indicators.of(p, self.profile), self.profile) for p in parents]
         pooling.check_baselines(terms)
-        return formula.settled(self.tallies, {term.column: term.levels[0] for term in terms})
+        baselines = {term.column: term.levels[0] for term in terms}
+        return formula.settled(self.distributions.tallies, self.distributions.moments, baselines)
 
 
 @dataclass(frozen=True)
@@ -57,22 +94,16 @@ class SettlingScan:
     first: FirstScan
     formula: Formula
 
-    def map(self, split: Split) -> tuple[Draw, Tallies]:
-        names = [step.column for step in self.formula.unsettled if isinstance(step, Basis)]
-        tallies: list[Tallies] = []
+    def map(self, split: Split) -> tuple[Draw, Distributions]:
+        reader, seen = self.first.reader, list[Distributions]()
 
-        def tallied(draws: Iterable[Draw]) -> Iterator[Draw]:
-            for draw in draws:
-                own = {name: Tally.of(as_numbers(draw.coreset.rows[name])) for name in names}
-                tallies[:] = [_merged([*tallies, own])]
-                yield draw
+        def watch(rows: pa.Table) -> None:
+            own = Distributions.of(reader.schema.with_gaps_named(rows), self.formula)
+            seen[:] = [Distributions.merge([*seen, own])]
 
-        return self.first.merge(tallied(self.first.draws(split))), tallies[0]
+        draw = replace(self.first, reader=replace(reader, watch=watch)).map(split)
+        return draw, seen[0]
 
-    def merge(self, parts: Sequence[tuple[Draw, Tallies]]) -> tuple[Draw, Tallies]:
-        draws, tallies = zip(*parts, strict=True)
-        return self.first.merge(draws), _merged(tallies)
-
-
-def _merged(parts: Sequence[Tallies]) -> Tallies:
-    return {name: Tally.merge([part[name] for part in parts]) for name in parts[0]}
+    def merge(self, parts: Sequence[tuple[Draw, Distributions]]) -> tuple[Draw, Distributions]:
+        draws, distributions = zip(*parts, strict=True)
+        return self.first.merge(draws), Distributions.merge(distributions)

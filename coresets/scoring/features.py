@@ -34,12 +34,11 @@ class Features:
         varying = {term.column for term in encoding.terms if term.width}
         features = tuple(f for f in schema.features if f.name in varying or f.role != "number")
         features = tuple(f for f in features if f.name not in left_out)
-        # Some column has to tell how many rows there are.
-        features = tuple(f for f in features if f.name != schema.classes) or schema.features[:1]
+        features = tuple(f for f in features if f.name != schema.classes)
         needed = Schema(
             features, logged=schema.logged, folded=schema.folded, offsets=schema.offsets
         )
-        needed = _with_known_gaps(needed.with_formula(schema.formula), schema, encoding)
+        needed = _with_known_gaps(needed.with_formula(schema.formula), encoding)
         vectors = {n: found for n, found in profile.vectors.items() if n not in left_out}
         lengths = {n: found.lengths[0] for n, found in vectors.items() if found.lengths}
         pooled = (term.column for term in encoding.categories if term.pools)
@@ -54,6 +53,13 @@ class Features:
     def labels(self, term: Indicators) -> pa.Array:
         return self.seen.get(term.column, term).labels
 
+    def baseline(self, term: Indicators) -> str:
+        """The level that an unseen one may be taken for."""
+        schema = self.schema
+        if schema.formula is None or not schema.feature(term.column).lacks_baseline:
+            return term.levels[0]
+        return schema.formula.baselines.get(term.column, term.levels[1])
+
     def entries(self, name: str) -> Entries:
         """Of a column of vectors."""
         entries = (term.entry for term in self.encoding.terms if isinstance(term, Scaled))
@@ -61,16 +67,17 @@ class Features:
         return Entries(indices, (self.lengths[name],) if name in self.lengths else ())
 
 
-def _with_known_gaps(needed: Schema, fitted: Schema, encoding: Encoding) -> Schema:
+def _with_known_gaps(needed: Schema, encoding: Encoding) -> Schema:
     """A fit knows nothing of a missing number where none of its own rows lacked that one."""
     if not needed.filled:
         return needed
-    # A formula's input has its indicator among the features, and any other number in its term.
-    indicators = {*fitted.numbers, *map(gap_name, fitted.numbers)}
-    unknown = indicators.difference(encoding.names)
+    # An indicator is in a number's own term, or a feature, or a factor of a formula's product.
+    marks = [term.column for term in encoding.terms if term.width]
+    marks += (name for term in encoding.terms if isinstance(term, Scaled) for name in term.names)
+    factors = f":{':'.join(marks)}:"
 
     def judged(feature: Feature) -> Feature:
-        is_unknown = feature.kind != "category" and gap_name(feature.name) in unknown
-        return replace(feature, is_filled=False) if is_unknown else feature
+        is_known = feature.kind == "category" or f":{gap_name(feature.name)}:" in factors
+        return feature if is_known else replace(feature, is_filled=False)
 
     return needed.with_each(judged)

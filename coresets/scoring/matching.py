@@ -79,7 +79,8 @@ class Matcher:
             for places, found in ((unseen, is_unseen), (resembles, is_alike & ~is_same)):
                 if found.any():
                     places[name] = np.isin(codes, np.flatnonzero(is_new)[found])
-            known = pc.coalesce(same, alike).fill_null(OTHER if is_pooled else term.levels[0])
+            fallback = OTHER if is_pooled else self.features.baseline(term)
+            known = pc.coalesce(same, alike).fill_null(fallback)
             column = relabelled(pc.replace_with_mask(labels, is_new, known), codes)
             rows = with_columns(rows, {name: column})
         InputError.refuse(faults)

@@ -68,7 +68,7 @@ def encoded(
             "write_predictions."
         )
     if has_names(rows):
-        table = as_table(rows, features.schema.read.required)
+        table = as_table(rows, features.schema.read.required or None)
     elif features.schema.offsets or features.schema.formula:
         table = as_table(rows)
     elif hasattr(rows, "tocsr") or features.schema.vectors:
@@ -109,7 +109,7 @@ def _as_fitted(
         else:
             faults[name] = f"The rows have no column {name!r}. Add it."
     InputError.refuse(faults)
-    return pa.table(columns), origins
+    return pa.table(columns) if columns else table.select([]), origins
 
 
 def _read(

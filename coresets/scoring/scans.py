@@ -32,7 +32,8 @@ _MOST_TARGETS = 10
 class Scored:
     """``rows`` were scored and ``dropped`` were not. ``files`` maps names to numbers of rows.
 
-    ``targets`` are a few of the target's labels, which are all if they are two.
+    ``targets`` are a few of the target's labels, which are all if they are two. ``beyond`` counts
+    the scored rows that lie beyond each spline's bounds.
     """
 
     rows: int = 0
@@ -40,6 +41,7 @@ class Scored:
     dropped: Dropped = field(default_factory=Dropped)
     unseen: Counter[str] = field(default_factory=Counter)
     resembling: Counter[str] = field(default_factory=Counter)
+    beyond: Counter[str] = field(default_factory=Counter)
     targets: frozenset[str] = frozenset()
     sums: Sums = field(default_factory=dict)
     files: dict[str, int] = field(default_factory=dict)
@@ -53,6 +55,7 @@ class Scored:
             Dropped.merge([self.dropped, other.dropped]),
             self.unseen + other.unseen,
             self.resembling + other.resembling,
+            self.beyond + other.beyond,
             frozenset(sorted(self.targets | other.targets)[:_MOST_TARGETS]),
             self.sums | other.sums | shared,
             self.files | other.files,
@@ -170,5 +173,7 @@ def scorable(
         is_scored[np.flatnonzero(is_scored)] = is_known
         rows = rows.filter(is_known)
     dropped = Dropped(len(is_scored) - len(rows), counted(gaps))
-    counts = Counter(counted(unseen)), Counter(counted(resembling))
+    formula = matcher.features.schema.formula
+    beyond = formula.beyond_bounds(rows) if formula else {}
+    counts = Counter(counted(unseen)), Counter(counted(resembling)), Counter(counted(beyond))
     return rows, is_scored, Scored(len(rows), 0, dropped, *counts)

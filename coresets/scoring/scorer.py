@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, Generic, Self, TypeVar
 
 import pyarrow as pa
@@ -14,6 +15,7 @@ from coresets.data.precedent import Precedent
 from coresets.data.reader import Reader
 from coresets.data.schema import Schema
 from coresets.data.spelling import TRUTHS
+from coresets.data.view import View
 from coresets.engine.connect import ConnectEngine
 from coresets.engine.frames import Frame
 from coresets.engine.scan import fan_in_for
@@ -62,7 +64,7 @@ class Scorer(Generic[P]):
         table = open_input(
             options, data, progress=progress, like=self.precedent, named=options.keep
         )
-        keep, schema = _kept(options.keep, table, outputs), self.features.schema
+        keep, schema = _kept(options.keep, table, outputs), self._needed(table)
         with out.draft() as draft:
             writing = partial(PredictScan, folder=draft, is_dropping=options.missing == "drop")
             scored, record = self._scan("Predicting", writing, table, schema, options, keep)
@@ -103,7 +105,7 @@ class Scorer(Generic[P]):
         table, outputs = Table(framed, quiet, self.precedent), self._outputs
         if clashes := listing(n for n in table.columns if spelt(n, outputs.names) in outputs.names):
             raise InputError(f"The predictions have their own {clashes}. Drop or rename it.")
-        [split] = table.plan(schema := self.features.schema).splits
+        [split] = table.plan(schema := self._needed(table)).splits
         predicting = Predicting(*self._parts(table, schema, options), options.missing == "drop")
         ConnectEngine(frame.rows.sparkSession).prepare()
         return frame.mapped(Appending(predicting, split), outputs)
@@ -117,6 +119,15 @@ class Scorer(Generic[P]):
             f"The fit is of the query {known[0]!r}, and these rows are not. Whatever it computes "
             "has to be computed for them too, or the scores are wrong."
         ]
+
+    def _needed(self, table: Table) -> Schema:
+        """Where the model needs no column, one still has to tell how many rows there are."""
+        schema = self.features.schema
+        if schema.uses:
+            return schema
+        columns = table.columns.items()
+        readable = (name for name, column in columns if not View(column, "kept").fault)
+        return replace(schema, keep=tuple(islice(readable, 1)))
 
     def _scan(
         self,
@@ -148,6 +159,7 @@ class Scorer(Generic[P]):
             "rows_dropped": scored.dropped.rows,
             "missing": scored.dropped.missing,
             "unseen": dict(scored.unseen),
+            "beyond_bounds": dict(scored.beyond),
             "notices": [*table.notices, *plan.notices, *alike],
             "warnings": self.query_warnings(table.query),
             **({"snapshots": list(map(asdict, plan.snapshots))} if plan.snapshots else {}),

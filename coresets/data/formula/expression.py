@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +33,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name i
     "and": np.logical_and,
     "or": np.logical_or,
 }
+_LOGICAL = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "is")
 # Monday is weekday 0, and weeks are ISO's.
 DATE_PARTS: dict[str, Callable[[pa.ChunkedArray], pa.ChunkedArray]] = {
     "year": pc.year,
@@ -49,23 +50,29 @@ DATE_PARTS: dict[str, Callable[[pa.ChunkedArray], pa.ChunkedArray]] = {
 }
 
 
-class UndefinedError(Exception):
-    """An operation has no finite value in some row."""
-
-    def __init__(self, row: int) -> None:
-        self.row = row
-
-
 @dataclass(frozen=True)
 class Expression:
     """An operation on ``operands``, or else one of these: a ``number``, whose ``value`` it is; a
-    ``column`` as it stands; a part of its date; whether it is ``missing``; and whether it ``is``
-    the level ``value``. What is made from a missing value is NaN."""
+    ``column`` as it stands; a part of its date, or its days on the ``clock``; whether it is
+    ``missing``; and whether it ``is`` the level ``value``."""
 
     operation: str
     operands: tuple["Expression", ...] = ()
     column: str | None = None
     value: float | str | None = None
+
+    @classmethod
+    def of_number(cls, value: float) -> Self:
+        return cls("number", value=float(value))
+
+    @property
+    def is_logical(self) -> bool:
+        return self.operation in _LOGICAL
+
+    @property
+    def reads_clock(self) -> bool:
+        is_own = self.operation == "clock" or self.operation in DATE_PARTS
+        return is_own or any(operand.reads_clock for operand in self.operands)
 
     def columns(self) -> Iterator[str]:
         if self.column is not None:
@@ -74,7 +81,10 @@ class Expression:
             yield from operand.columns()
 
     def values(self, rows: pa.Table, zone: str) -> Vector:
-        """A point in time is read on the clock of the ``zone``."""
+        """NaN where an input is missing, and infinite where some operation has no finite value.
+
+        A point in time is read on the clock of the ``zone``.
+        """
         if self.operation == "number":
             return np.full(len(rows), self.value, float)
         if self.column is not None:
@@ -85,9 +95,10 @@ class Expression:
         with np.errstate(all="ignore"):
             found = np.asarray(_OPERATIONS[self.operation](*operands), float)
         is_missing = np.logical_or.reduce([np.isnan(operand) for operand in operands])
-        if len(undefined := np.flatnonzero(~(np.isfinite(found) | is_missing))):
-            raise UndefinedError(int(undefined[0]))
+        is_undefined = np.logical_or.reduce([np.isinf(operand) for operand in operands])
+        found[~np.isfinite(found)] = np.inf
         found[is_missing] = np.nan
+        found[is_undefined] = np.inf
         return found
 
     def _of_column(self, column: pa.ChunkedArray, zone: str) -> Vector:
@@ -98,6 +109,8 @@ class Expression:
             return np.asarray(pc.equal(labels, self.value), float)[codes]
         if column.null_count == len(column):  # It may then have any type.
             return np.full(len(column), np.nan)
+        if self.operation == "clock" and getattr(column.type, "tz", None):
+            column = pc.local_timestamp(column.cast(pa.timestamp(column.type.unit, zone)))
         if self.operation not in DATE_PARTS:
             return as_numbers(column)
         if getattr(column.type, "tz", None) in UTC_NAMES:

@@ -8,9 +8,13 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
+from coresets.arrays import Mask, Vector
 from coresets.data.feature import Feature
-from coresets.data.formula.steps import Basis, Computed, Crossing, Step
+from coresets.data.formula.bases import Basis, Spline
+from coresets.data.formula.scaling import Moments, Scaling
+from coresets.data.formula.steps import Computed, Crossing, Step
 from coresets.data.values import as_numbers, with_columns
+from coresets.errors import InputError
 from coresets.summaries.tally import Tally
 
 
@@ -19,7 +23,8 @@ class Formula:
     """Each of the ``steps`` takes ``inputs``, or the columns of steps before it.
 
     ``references`` are the baselines that the formula names. Where a missing value is kept, the
-    computed columns that are ``zeroed`` hold 0 for it.
+    computed columns that are ``zeroed`` hold 0 for it. Only a dot has brought in the ``implied``
+    categories.
     """
 
     steps: tuple[Step, ...]
@@ -27,6 +32,7 @@ class Formula:
     references: dict[str, str] = field(default_factory=dict)
     zeroed: tuple[str, ...] = ()
     has_intercept: bool = True
+    implied: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -52,6 +58,24 @@ class Formula:
             rows = with_columns(rows, step.columns(rows))
         zeroed = (name for name in self.zeroed if name in self.names)
         return with_columns(rows, {name: np.nan_to_num(as_numbers(rows[name])) for name in zeroed})
+
+    def known_values(self, name: str, rows: pa.Table) -> Vector:
+        """A number's values, in the rows in which it has one."""
+        own = self.giving([name])
+        rows = rows.select([feature.name for feature in own.inputs]).drop_null()
+        for step in own.steps:
+            if isinstance(step, Computed):
+                rows = with_columns(rows, {step.name: step.expression.values(rows, step.zone)})
+            else:
+                rows = with_columns(rows, step.columns(rows))
+        values = as_numbers(rows[name])
+        return values[np.isfinite(values)]
+
+    def beyond_bounds(self, rows: pa.Table) -> dict[str, Mask]:
+        """For each spline, the rows that lie beyond its bounds."""
+        splines = [step for step in self.steps if isinstance(step, Spline)]
+        rows = replace(self.giving([step.column for step in splines]), zeroed=()).applied(rows)
+        return {step.name: step.is_beyond(as_numbers(rows[step.column])) for step in splines}
 
     def giving(self, names: Collection[str]) -> Self:
         """With only the steps and inputs that these columns need."""
@@ -82,12 +106,32 @@ class Formula:
     def unsettled(self) -> list[Step]:
         return [step for step in self.steps if not step.is_settled]
 
-    def settled(self, tallies: Mapping[str, Tally], baselines: Mapping[str, str]) -> Self:
+    def check_one_scan(self, roles: Collection[str]) -> None:
+        """Refuse what one scan cannot settle. It has to read the columns with ``roles``."""
+        waiting = self.names - self.without(self.unsettled).names
+        needs = set(roles) - {step.name for step in self.steps if isinstance(step, Scaling)}
+        for step in self.unsettled:
+            needs.update(step.contrasted if isinstance(step, Crossing) else step.needs)
+        needs.update(name for step in self.steps if step.name in roles for name in step.needs)
+        if early := sorted(needs & waiting):
+            raise InputError(
+                f"{early[0]} is known only after a scan, and --formula needs it in that scan. "
+                "Write out its numbers, as in scale(x, center=40, scale=12), or do without it."
+            )
+
+    def settled(
+        self,
+        tallies: Mapping[str, Tally],
+        moments: Mapping[str, Moments],
+        baselines: Mapping[str, str],
+    ) -> Self:
         def settle(step: Step) -> Step:
             if step.is_settled or isinstance(step, Computed):
                 return step
             if isinstance(step, Crossing):
                 return replace(step, baselines=tuple(baselines[name] for name in step.contrasted))
+            if isinstance(step, Scaling):
+                return step.settled(moments[step.column])
             return step.settled(tallies[step.column])
 
         return replace(self, steps=tuple(map(settle, self.steps)))

@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from coresets.arrays import Vector, weighted_quantiles
 from coresets.data.encoding import Encoding
+from coresets.data.formula.bases import Spline
 from coresets.data.formula.formula import Formula
-from coresets.data.formula.steps import Basis, Computed, Crossing, Spline
+from coresets.data.formula.steps import Computed, Crossing, Step
 from coresets.data.schema import Schema
 from coresets.data.terms import Indicators
 from coresets.data.values import as_numbers
@@ -39,9 +40,8 @@ class Numbers:
         cls, schema: Schema, encoding: Encoding, summary: Summary | None, sample: Coreset | None
     ) -> Self:
         formula = schema.formula or Formula((), ())
-        others = {feature.name for feature in formula.inputs if feature.role != "number"}
-        steps = (s for s in formula.steps if isinstance(s, Basis | Computed))
-        numeric = tuple(s for s in steps if others.isdisjoint(s.needs))
+        categories = {feature.name for feature in formula.inputs if feature.kind == "category"}
+        numeric = tuple(s for s in formula.steps if _is_arithmetic(s, categories))
         terms = (term.times if isinstance(term, Indicators) else term for term in encoding.terms)
         columns = [term.column for term in terms if term and term.scale and not term.entry]
         arithmetic = Formula(numeric, ()).giving(columns)
@@ -98,6 +98,11 @@ class Numbers:
             own = set[str]().union(*(found.get(name, {name}) for name in step.needs))
             found |= dict.fromkeys(step.names, own)
         return found
+
+
+def _is_arithmetic(step: Step, categories: set[str]) -> bool:
+    reads_clock = isinstance(step, Computed) and step.expression.reads_clock
+    return not isinstance(step, Crossing) and not reads_clock and categories.isdisjoint(step.needs)
 
 
 def _range(
