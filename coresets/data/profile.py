@@ -249,7 +249,8 @@ class Profile:
             if target.graded or not schema.label.admits({target.low, target.high}):
                 raise schema.label.unsuited(target.low, target.high)
         copies, faults = math.inf if is_part else max(self.rows, self.weight), {}
-        for name in (name for name in self.levels if name != schema.classes):
+        exempt = {schema.classes, *schema.named_categories}
+        for name in (name for name in self.levels if name not in exempt):
             levels = self.unpooled(name)
             few = MOST_PLAIN_LEVELS if name in schema.categorical else 20
             if len(levels) > max(few, copies * (0.9 if pools else 0.5)):
