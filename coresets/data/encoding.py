@@ -305,7 +305,7 @@ class Encoding:
 
     def notices(self) -> list[str]:
         idle = (term.column for term in self.terms if not term.width)
-        constant = listing(name for name in idle if not name.endswith(gap_name("")))
+        constant = listing(name for name in idle if gap_name("") not in name)
         return [f"Left out as constant: {constant}."] if constant else []
 
     def _designed(self, rows: pa.Table, known: Gathered | None) -> DesignMatrix:
