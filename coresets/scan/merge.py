@@ -64,7 +64,7 @@ def sketch_traits(summary: Summary) -> dict[str, int]:
 
 def _traits(summary: Summary) -> dict[str, str]:
     schema, exposure = summary.schema, summary.schema.exposure
-    features = *schema.read.features, *schema.features
+    features = *schema.features, *schema.read.features
     roles = {f.name: f"a {'folded ' * (f.name in schema.folded)}{f.kind}" for f in features}
     settings = {flag(n): str(v) for n, v in (summary.settings | sketch_traits(summary)).items()}
     return {
