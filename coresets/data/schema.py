@@ -167,7 +167,7 @@ class Schema:
 
     @property
     def named_categories(self) -> set[str]:
-        """Those that a formula names or computes, and so asks for however short their levels."""
+        """Those that a formula names or computes, which are meant however few rows a level has."""
         return set(self.categories).difference(self.formula.implied) if self.formula else set()
 
     @property

@@ -95,6 +95,8 @@ def widest(candidates: Iterable[pa.DataType]) -> pa.DataType | None:
         return (
             None if len(are_zoned) > 1 else pa.timestamp("us", "UTC" if True in are_zoned else None)
         )
+    if all(types.is_duration(type_) for type_ in distinct):
+        return pa.duration("us")
     if all(types.is_list(type_) for type_ in distinct):
         entry = widest(type_.value_type for type_ in distinct)
         return entry and pa.list_(entry)

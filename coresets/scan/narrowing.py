@@ -58,7 +58,8 @@ def narrowed(summary: Summary, asked: ColumnOptions) -> Summary:
     features = Features(summary.schema)
     terms = features.terms
     kept = features.named(asked.features) if asked.features else terms.keys() - summary.left_out
-    if not (kept := kept - features.touched(asked.exclude)):
+    kept -= features.touched(asked.exclude)
+    if terms and not kept:
         raise InputError("No feature of the summary is left. Check --features and --exclude.")
     features.check_margins(kept)
     idle = (

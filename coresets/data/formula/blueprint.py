@@ -139,11 +139,7 @@ def _expanded(parsed: Parsed, scope: Scope, keeps_gaps: bool) -> tuple[list[Term
     products = [t for t in parsed.terms if len(t) > 1 or not is_call(t[0], "offset")]
     nodes = dict.fromkeys(node for product in products for node in product)
     factors = {node: Factors(scope).of(node) for node in nodes}
-    terms = coded(
-        products=([factors[node] for node in product] for product in products),
-        variables=[factors[node] for node in parsed.variables if node in factors],
-        has_intercept=parsed.has_intercept,
-    )
+    terms = coded(([factors[node] for node in p] for p in products), parsed.has_intercept)
     expansion = Expansion(scope, parsed.has_intercept)
     for term in terms:
         expansion.add(term)

@@ -1,7 +1,7 @@
 """Which factors of each term are contrasted with their baselines, by R's rule."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from coresets.data.formula.factors import Factor
 
@@ -29,36 +29,22 @@ class Term:
         return ":".join(factor.names[0] for factor in (*self.numbers, *self.categories))
 
 
-def coded(
-    products: Iterable[Sequence[Factor]], variables: Sequence[Factor], has_intercept: bool
-) -> list[Term]:
+def coded(products: Iterable[Sequence[Factor]], has_intercept: bool) -> list[Term]:
     """A factor is contrasted if the term without it is empty, or lies within an earlier term.
 
-    That is TermCode in R's model.c, after Chambers and Hastie. ``variables`` are the factors in
-    the order in which the formula first names them.
+    That is the rule of R's terms(). Without an intercept, the first term that has a category or a
+    boolean takes its place, with a column for every level.
     """
+    has_baseline = has_intercept
     terms: dict[frozenset[Factor], Term] = {}
     for product in products:
         factors = frozenset(product)
-        contrasted = (
-            factor
-            for factor in factors
-            if factor.kind != "number" and _is_spanned(factors - {factor}, terms)
-        )
+        levelled = [factor for factor in factors if factor.kind != "number"]
+        contrasted = (f for f in levelled if has_baseline and _is_spanned(factors - {f}, terms))
         terms.setdefault(factors, Term(tuple(dict.fromkeys(product)), frozenset(contrasted)))
-    return list(terms.values()) if has_intercept else _without_intercept(terms.values(), variables)
+        has_baseline = has_baseline or bool(levelled)
+    return list(terms.values())
 
 
 def _is_spanned(margin: frozenset[Factor], earlier: Iterable[frozenset[Factor]]) -> bool:
     return not margin or any(margin <= factors for factors in earlier)
-
-
-def _without_intercept(terms: Iterable[Term], variables: Sequence[Factor]) -> list[Term]:
-    """The first contrasted factor takes its place, with a column for every level."""
-    recoded = list(terms)
-    for place, term in enumerate(recoded):
-        if term.contrasted:
-            first = min(term.contrasted, key=variables.index)
-            recoded[place] = replace(term, contrasted=term.contrasted - {first})
-            break
-    return recoded

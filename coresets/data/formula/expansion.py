@@ -46,7 +46,7 @@ class Expansion:
     has_intercept: bool
     features: dict[str, Feature | None] = field(default_factory=dict)
     flagged: list[str] = field(default_factory=list)
-    _products: set[frozenset[_Operand | Factor]] = field(default_factory=set)
+    _products: set[tuple[frozenset[_Operand], frozenset[Factor]]] = field(default_factory=set)
 
     def add(self, term: Term) -> None:
         for operands in product(*(self._operands(factor, term) for factor in term.numbers)):
@@ -102,7 +102,8 @@ class Expansion:
         return [_Operand(self.scope.add(step).name) for step in steps]
 
     def _add(self, operands: Sequence[_Operand], term: Term) -> None:
-        if (identity := frozenset([*operands, *term.categories])) in self._products:
+        identity = frozenset(operands), frozenset(term.categories)
+        if identity in self._products:
             return
         self._products.add(identity)
         parents = [factor.names[0] for factor in term.categories]

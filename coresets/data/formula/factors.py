@@ -1,6 +1,7 @@
 """One factor of a formula as columns, with the steps that compute them."""
 
 import ast
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -140,7 +141,7 @@ def _bounds(call: ast.Call, lower: Any, upper: Any, both: Any) -> tuple[float | 
 def _sorted_numbers(call: ast.Call, given: object) -> tuple[float, ...]:
     if given is None:
         return ()
-    values = given if isinstance(given, list | tuple) else [given]
+    values: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
     if not all(map(is_number, values)):
         raise fault(call, "takes a list of numbers for its knots")
     return tuple(sorted(map(float, values)))

@@ -23,8 +23,7 @@ _PARSERS_ERRORS = (SyntaxError, RecursionError, MemoryError, LookupError, TypeEr
 class Parsed:
     """Each term is a product of factors.
 
-    ``variables`` are the factors in the order in which they first stand in the text, even if only
-    to be taken away.
+    ``variables`` are all factors that stand in the text, even if only to be taken away.
     """
 
     target: ast.expr
@@ -85,7 +84,7 @@ class _Parser:
 
         words = list(self._words())
         target, right = self._sides(words)
-        available = [self._stand_in(named(name)) for name in self.others if "." in right]
+        available = [self._stand_in(named(name)) for name in self.others]
         text = " ".join([target, "~", *as_in_r(right)])
         sides: Any = Formula(text, _context={"__formulaic_variables_available__": available})
         terms = [tuple(map(self._node, term.factors)) for term in sides.rhs if str(term) != "1"]
@@ -105,8 +104,6 @@ class _Parser:
         for token in tokenize(self.text):
             kind, text = token.kind and token.kind.value, token.token
             if text == ".":
-                for name in self.others:
-                    self._stand_in(named(name))
                 yield text
             elif kind == "name":
                 yield self._stand_in(named(spelt(self._name(text), self.others)))
