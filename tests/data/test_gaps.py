@@ -118,3 +118,54 @@ def test_what_cannot_keep_them_says_so():
     ]
     with pytest.raises(InputError, match="Cannot merge: `missing` is"):
         fit("linear", parts)
+
+
+def trial(rows):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(5, 1, (rows, 2)), columns=["x", "z"])
+    table = table.assign(arm=rng.choice(["a", "b", "c"], rows), flag=rng.random(rows) < 0.5)
+    slope = table.z + (table.arm == "b") + table.flag
+    table["y"] = table.x * slope + rng.normal(size=rows)
+    return table.assign(**{n: table[n].mask(rng.random(rows) < 0.1) for n in ("x", "z")})
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "x*arm",
+        "x*z",
+        "x*z*arm",
+        "arm/x",
+        "flag/x",
+        "log(x)*arm + z*flag*log(x)*arm",
+        "bs(x, knots=[5], lower_bound=0, upper_bound=10)*arm",
+        "x*arm + I(x^2)*arm",
+        "x + z + I(x*z)",
+    ],
+)
+def test_gaps_leave_the_coefficients_of_an_interaction_as_the_complete_rows_give_them(terms):
+    table, formula = trial(3000), f"y ~ {terms}"
+    ours = fit("linear", table, formula=formula, missing="keep")
+    complete = table.dropna(subset=["x", "z"] if "z" in terms else "x")
+    theirs = smf.ols(formula.replace("log", "np.log").replace("^", "**"), complete).fit()
+    assert_allclose(ours.predict(complete), theirs.fittedvalues)
+    assert ours.evaluate(table)["rows"] == len(table)
+
+
+def test_only_the_products_of_gaps_that_occur_have_coefficients():
+    table = trial(3000).dropna(subset="z").query("x == x or arm != 'c'")
+    ours = fit("linear", table, formula="y ~ x*arm + z*arm + x:z", missing="keep")
+    gaps = [name for name in ours.names if "missing" in name]
+    assert gaps == ["x=(missing)", "x=(missing):arm=b", "x=(missing):z"]
+    assert not any("constant" in notice for notice in ours.to_dict()["notices"])
+    assert ours.to_dict()["terms"]["x:arm"]["degrees_of_freedom"] == 3
+    new = pd.DataFrame({"x": [None, None, 5], "z": [5, 5, None], "arm": ["b", "c", "b"]})
+    assert np.isnan(ours.predict(new, missing=None)).tolist() == [False, True, True]
+
+
+def test_gaps_in_an_interaction_may_come_with_later_rows():
+    table, asked = trial(3000), {"formula": "y ~ x*z*arm", "missing": "keep"}
+    is_complete = table.notna().all(axis=1)
+    stream = summarize("linear", table[is_complete], **asked).update(table[~is_complete])
+    whole = fit("linear", table, **asked)
+    assert_allclose(fit("linear", stream).predict(table), whole.predict(table))
