@@ -52,6 +52,15 @@ class Features:
                         "neither, or fit the rows with another --formula."
                     )
 
+    def check_intercept(self, kept: Collection[str]) -> None:
+        """Other categories have no column for their baselines where one has all its levels."""
+        for feature in self.schema.features:
+            if feature.lacks_baseline and feature.name not in kept:
+                raise InputError(
+                    f"The term {feature.name!r} stands in for the intercept. Leave it in, or fit "
+                    "the rows with another --formula."
+                )
+
 
 def narrowed(summary: Summary, asked: ColumnOptions) -> Summary:
     """``--exclude`` may name what the summary never had, if the same options made that."""
@@ -62,6 +71,7 @@ def narrowed(summary: Summary, asked: ColumnOptions) -> Summary:
     if terms and not kept:
         raise InputError("No feature of the summary is left. Check --features and --exclude.")
     features.check_margins(kept)
+    features.check_intercept(kept)
     idle = (
         f"--exclude: {pattern!r} is no feature here. {suggestion(pattern, terms.values())}"
         for pattern in asked.exclude

@@ -280,7 +280,6 @@ def test_a_point_in_time_is_read_on_the_fits_own_clock(monkeypatch):
         ("age + years", "needs one target"),
         ("claims + cost ~ age", "needs one target"),
         ("claims ~ age | city", "cannot have parts"),
-        ("claims ~ age - 1", "always has an intercept"),
         pytest.param(f"claims ~ I(age{' + age' * 150})", "is too long", id="long"),
         ("claims ~ 2:age", "constant 2"),
         ("claims ~ (age + years)**99", "up to the order 4"),

@@ -21,7 +21,7 @@ OF_R = json.loads((FOLDER / "formulas.json").read_text())
 def test_random_formulas_span_the_columns_of_rs_model_matrix(part):
     """The target is noise, so other columns would leave another sum of squares."""
     for formula, squares in list(OF_R["squares"].items())[part::10]:
-        residuals = ROWS.y - fit("linear", ROWS, formula=formula, prior_scale=1e6).predict(ROWS)
+        residuals = ROWS.y - fit("linear", ROWS, formula=formula).predict(ROWS)
         assert residuals @ residuals == pytest.approx(squares, rel=1e-7), formula
 
 
@@ -73,6 +73,8 @@ def test_the_names(terms, names):
         ("y ~ (1 + x):a", "1 within"),
         ("y ~ x + z + -z", "straight after"),
         ("y ~ x - offset(z)", "cannot take an offset away"),
+        ("y ~ x %*% z", "has no %.% between terms"),
+        ("y ~", "nothing after"),
         ("y ~ 0", "neither an intercept"),
         ("y ~ as.numeric(a)", "takes 'a' for a number"),
         ("y ~ as.numeric(factor(k))", "cannot stand inside"),

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from coresets import fit, load, summarize
@@ -72,6 +74,20 @@ def test_without_an_intercept_each_level_has_its_mean_in_merges_too(tmp_path):
     assert list(ours.names) == [f"city={city}" for city in means.index]
     assert_allclose(ours.estimates, means)
     assert_allclose(ours.predict({"city": ["Rome"]}, unseen="baseline"), means["Apia"])
+
+
+@pytest.mark.parametrize("terms", ["city + cover + age", "member*age", "city:member"])
+def test_without_an_intercept_a_glm_is_statsmodels(terms):
+    formula = f"claims ~ 0 + {terms}"
+    theirs = smf.glm(formula, TABLE, family=sm.families.Poisson()).fit()
+    ours = fit("poisson", TABLE, formula=formula)
+    assert_allclose(np.sort(ours.estimates), np.sort(theirs.params), atol=1e-5)
+
+
+def test_a_refit_cannot_leave_out_what_stands_in_for_the_intercept():
+    summary = summarize("linear", TABLE, formula="cost ~ 0 + city + cover")
+    with pytest.raises(InputError, match="'city' stands in for the intercept"):
+        fit("linear", summary, exclude="city")
 
 
 def test_without_an_intercept_a_baseline_counts_in_interactions_only():

@@ -141,6 +141,7 @@ def trial(rows):
         "bs(x, knots=[5], lower_bound=0, upper_bound=10)*arm",
         "x*arm + I(x^2)*arm",
         "x + z + I(x*z)",
+        "x*z + I(x^2) + I(x*x*z/2)",
     ],
 )
 def test_gaps_leave_the_coefficients_of_an_interaction_as_the_complete_rows_give_them(terms):

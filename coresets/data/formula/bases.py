@@ -92,7 +92,8 @@ class Spline(Basis):
         if self.is_natural:
             # As R's ns() does it, so that the coefficients are R's.
             curvatures = BSpline(knots, choices, self.degree)(self._bounds, nu=2)
-            choices = choices @ np.linalg.qr(curvatures.T, "complete").Q[:, 2:]
+            rotation, _ = np.linalg.qr(curvatures.T, "complete")
+            choices = choices @ rotation[:, 2:]
         choices = np.pad(choices, [(0, 0), (0, self.width - choices.shape[1])])
         x = np.clip(x, lower, upper) if self.is_clamped else x
         return self._named(BSpline(knots, choices, self.degree)(x).T)

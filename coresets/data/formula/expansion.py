@@ -19,7 +19,7 @@ from coresets.errors import InputError
 _MOST_GAPS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class _Operand:
     """A column's values, or else the indicator of its gaps."""
 
@@ -46,7 +46,7 @@ class Expansion:
     has_intercept: bool
     features: dict[str, Feature | None] = field(default_factory=dict)
     flagged: list[str] = field(default_factory=list)
-    _products: set[tuple[frozenset[_Operand], frozenset[Factor]]] = field(default_factory=set)
+    _products: set[tuple[tuple[_Operand, ...], frozenset[Factor]]] = field(default_factory=set)
 
     def add(self, term: Term) -> None:
         for operands in product(*(self._operands(factor, term) for factor in term.numbers)):
@@ -102,7 +102,7 @@ class Expansion:
         return [_Operand(self.scope.add(step).name) for step in steps]
 
     def _add(self, operands: Sequence[_Operand], term: Term) -> None:
-        identity = frozenset(operands), frozenset(term.categories)
+        identity = tuple(sorted(operands)), frozenset(term.categories)
         if identity in self._products:
             return
         self._products.add(identity)

@@ -45,12 +45,22 @@ class Factors:
 
     def multiplied_in(self, node: ast.expr) -> list[Factor]:
         """The factors of a product that is written as I(x*z), or else just the one."""
-        operands = _operands(node)
+        operands = self._operands(node)
         return list(map(self.of, operands if len(operands) > 1 else [node]))
 
     @property
     def _arithmetic(self) -> Arithmetic:
         return Arithmetic(self.scope)
+
+    def _operands(self, node: ast.expr) -> list[ast.expr]:
+        """Those of a product, other than constants."""
+        match node:
+            case ast.Call(ast.Name("I"), [inner]) | ast.BinOp(inner, ast.Div(), ast.Constant()):
+                return self._operands(inner)
+            case ast.BinOp(left, ast.Mult(), right):
+                return self._operands(left) + self._operands(right)
+        parts = (part for part in ast.walk(node) if isinstance(part, ast.expr))
+        return [node] if any(map(self.scope.column_in, parts)) else []
 
     def _is_boolean(self, name: str) -> bool:
         step = self.scope.steps.get(name)
@@ -108,17 +118,6 @@ class Factors:
             operands = Expression("column", column=column), Expression.of_number(power)
             self.scope.add(Computed(name, Expression("**", operands)))
         return Factor(tuple(basis.names))
-
-
-def _operands(node: ast.expr) -> list[ast.expr]:
-    """Those of a product, other than constants."""
-    match node:
-        case ast.Call(ast.Name("I"), [inner]) | ast.BinOp(inner, ast.Div(), ast.Constant()):
-            return _operands(inner)
-        case ast.BinOp(left, ast.Mult(), right):
-            return _operands(left) + _operands(right)
-    is_constant = not any(isinstance(inner, ast.Name) for inner in ast.walk(node))
-    return [] if is_constant else [node]
 
 
 def _reference(contrast: ast.expr) -> str:

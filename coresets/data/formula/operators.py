@@ -9,10 +9,10 @@ from itertools import accumulate, takewhile
 from coresets.errors import InputError
 
 EXAMPLE = "'y ~ log(x) + a*b'"
-NESTING = "%in%"
+_NESTING = "%in%"
 # formulaic multiplies out a power of terms before it drops the repeats.
 _HIGHEST_ORDER = 4
-_SIGNS, _PRODUCTS = ("+", "-"), (":", "*", "/", "**", NESTING)
+_SIGNS, _PRODUCTS = ("+", "-"), (":", "*", "/", "**", _NESTING)
 _OPENERS, _CLOSERS = ("(", "["), (")", "]")
 
 
@@ -20,6 +20,10 @@ def as_in_r(words: Sequence[str]) -> list[str]:
     """The words for formulaic. What it cannot be made to read as R does is refused."""
     padded = ["", *words, ""]
     depths = accumulate((word in _OPENERS) - (word in _CLOSERS) for word in words)
+    if not words:
+        raise InputError(
+            "--formula has nothing after its ~. For an intercept alone, write 'y ~ 1'."
+        )
     if "|" in words or "~" in words:
         raise InputError(
             "--formula cannot have parts, or random effects such as (1 | g). For an effect of each "
@@ -31,11 +35,13 @@ def as_in_r(words: Sequence[str]) -> list[str]:
             _check_order(after)
         elif word == "-":
             _check_minus(before, after)
-        elif word == NESTING:
+        elif word == _NESTING:
             _check_nesting(words[place + 1 :])
+        elif word.startswith("%"):
+            raise InputError(f"--formula has no {word} between terms. Arithmetic goes in I().")
         elif word in ("0", "1") and before != "**":
             _check_intercept(word, is_alone=not depth and {before, after} <= {"", *_SIGNS})
-    return [":" if word == NESTING else word for word in words]
+    return [":" if word == _NESTING else word for word in words]
 
 
 def _check_order(order: str) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from coresets.data.formula.operators import EXAMPLE, NESTING, as_in_r
+from coresets.data.formula.operators import EXAMPLE, as_in_r
 from coresets.data.formula.syntax import is_call, name_in, named, title, tree_of
 from coresets.data.names import spelt
 from coresets.errors import InputError, first_line
@@ -109,8 +109,10 @@ class _Parser:
                 yield self._stand_in(named(spelt(self._name(text), self.others)))
             elif kind == "python":
                 yield self._stand_in(tree_of(text, self._name))
+            elif kind == "operator" and self.text.startswith("%", token.source_start):
+                yield f"%{text}%"
             elif kind == "operator":
-                yield from [NESTING] if text == "in" else _OPERATOR.findall(text)
+                yield from _OPERATOR.findall(text)
             else:
                 yield text
 
