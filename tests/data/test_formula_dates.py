@@ -97,3 +97,11 @@ def test_a_number_is_not_taken_for_a_date():
         fit("linear", TABLE, formula="y ~ t").predict(numbers)
     with pytest.raises(InputError, match="Cannot merge: column 't'"):
         fit("linear", [summarize("linear", rows, formula="y ~ t") for rows in (TABLE, numbers)])
+
+
+@pytest.mark.spark
+def test_a_dataframe_is_fitted_and_scored_by_its_days_or_by_no_column(session):
+    frame = session.createDataFrame(TABLE[:200])
+    for ours, theirs in (("y ~ t + stay", "y ~ days + length"), ("y ~ 1", "y ~ 1")):
+        scored = fit("linear", frame, formula=ours).transform(frame).toPandas()
+        assert_allclose(scored.prediction, smf.ols(theirs, TABLE[:200]).fit().predict(scored))
