@@ -26,6 +26,7 @@ class Scope:
     steps: dict[str, Step] = field(default_factory=dict)
     uses: dict[str, Use] = field(default_factory=dict)
     references: dict[str, str] = field(default_factory=dict)
+    _inputs: dict[str, list[str]] = field(default_factory=dict)
 
     def column_in(self, node: ast.expr) -> str | None:
         if (name := name_in(node)) is None:
@@ -64,6 +65,7 @@ class Scope:
             )
         for name in step.names:
             self.columns.pop(name, None)
+        self._inputs |= dict.fromkeys(step.names, self.inputs_of(step.needs))
         return self.steps.setdefault(step.name, step)
 
     def use(self, name: str, use: Use) -> str:
@@ -82,6 +84,5 @@ class Scope:
 
     def inputs_of(self, names: Iterable[str]) -> list[str]:
         """The table's columns from which these are computed, or which they are."""
-        needs = {name: step.needs for step in self.steps.values() for name in step.names}
-        found = (self.inputs_of(needs[name]) if name in needs else [name] for name in names)
+        found = (self._inputs.get(name, [name]) for name in names)
         return list(dict.fromkeys(name for inputs in found for name in inputs))
