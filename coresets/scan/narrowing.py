@@ -52,15 +52,26 @@ class Features:
                         "neither, or fit the rows with another --formula."
                     )
 
+    def check_intercept(self, kept: Collection[str]) -> None:
+        """Other categories have no column for their baselines where one has all its levels."""
+        for feature in self.schema.features:
+            if feature.lacks_baseline and feature.name not in kept:
+                raise InputError(
+                    f"The term {feature.name!r} stands in for the intercept. Leave it in, or fit "
+                    "the rows with another --formula."
+                )
+
 
 def narrowed(summary: Summary, asked: ColumnOptions) -> Summary:
     """``--exclude`` may name what the summary never had, if the same options made that."""
     features = Features(summary.schema)
     terms = features.terms
     kept = features.named(asked.features) if asked.features else terms.keys() - summary.left_out
-    if not (kept := kept - features.touched(asked.exclude)):
+    kept -= features.touched(asked.exclude)
+    if terms and not kept:
         raise InputError("No feature of the summary is left. Check --features and --exclude.")
     features.check_margins(kept)
+    features.check_intercept(kept)
     idle = (
         f"--exclude: {pattern!r} is no feature here. {suggestion(pattern, terms.values())}"
         for pattern in asked.exclude
