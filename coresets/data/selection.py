@@ -89,7 +89,8 @@ class Selection:
         usable, notices = self._features(columns) if parse(text).has_dot else ([], [])
         declared = matching(self.categorical, columns)
         names = [feature.name for feature in usable]
-        blueprint = Blueprint.of(text, columns, names, declared, where, self.keeps_gaps)
+        how = self.keeps_gaps, self.is_target_numeric
+        blueprint = Blueprint.of(text, columns, names, declared, where, *how)
         if left_out := listing(matching(self.exclude, blueprint.columns)):
             raise InputError(f"--formula has {left_out}, which --exclude leaves out. Choose one.")
         asked = replace(self, target=blueprint.target, features=blueprint.features)

@@ -31,7 +31,7 @@ _ROUGH = 1.0
 # A column's typical size below which its far rows could make a rough fit stop anywhere.
 FAR_ROWS = 0.01
 _FAR_WORSE = 10
-# The most that a tether takes from a step, as a share of it.
+# The most curvature that a spring has, as a share of the rows' own.
 _TETHER = 0.02
 # A flat prior's pull: the least, and its share of the curvature, to stay clear of rounding.
 _LEAST_PULL, _PULL_SHARE = 1e-9, 1e-14
@@ -148,6 +148,13 @@ class Sample:
         return losses if self.anchor is None else losses - self._foreseen(theta).loss
 
     @cached_property
+    def cold(self) -> Pointwise:
+        """The rows' terms where a search without an anchor begins."""
+        x = self.block.x
+        start = np.zeros(x.coefficients) if self.start is None else self.start
+        return self.pointwise(x.predictor(start), self.block.y)
+
+    @cached_property
     def anchored_predictor(self) -> Vector:
         assert self.anchor is not None
         if self.scanned_at is not None:
@@ -217,27 +224,30 @@ class CorrectedLoss:
         metric = Prior(stretches=1 / self.columns.typical).added_to(own)
         return replace(self, correction=self.correction.positive_part(metric.hessian))
 
-    def sprung(self, point: Vector) -> Self:
-        """With a weak spring to a point."""
-        spring = Quadratic(point, 0, 0 * point, Symmetric.of(np.diag(self.columns.stiffness)))
+    def tethered(self, point: Vector | None = None) -> Self:
+        """With a weak spring to a point, by default the correction's, for where the coresets alone
+        have no minimum. It has no force at an anchor, so scans still converge as without it."""
+        point = self.correction.point if point is None else point
+        spring = Quadratic(point, 0, 0 * point, self._spring)
         return replace(self, correction=self.correction + spring)
 
-    def tethered(self) -> Self:
-        """With a spring to the correction's point, for where the coresets alone have no minimum.
+    def steadied(self, mode: Quadratic) -> Quadratic:
+        """A fit by which to judge errors. A separated direction has next to no curvature, and no
+        estimate to get right, so the spring's curvature hides it."""
+        hessian = mode.hessian + self._spring.without(mode.hessian.whole_diagonal() == 0)
+        return Quadratic(mode.point, mode.value, mode.gradient, hessian)
 
-        It is as stiff as that, but in no direction more than a small share of the
-        rows' own curvature, so units do not matter. It has no force at an anchor, and so scans
-        still converge to the maximum likelihood.
-        """
-        point = self.correction.point
+    @cached_property
+    def _spring(self) -> Symmetric:
+        """As stiff as a weak prior, but in no direction more than a small share of the rows' own
+        curvature without slopes, so that units and near twins do not matter."""
         if self.correction.hessian.absorbed:  # The levels' curves have their minimum.
-            return self
+            return self.correction.hessian * 0
+        cold = reduce(add, (s.cold.hessian(s.block.x, s.block.weight) for s in self.samples))
         roots = np.sqrt(self.columns.stiffness)
-        rows = _TETHER * self._uncorrected(point).hessian.core / roots / roots[:, None]
-        # The two springs in series.
-        series = np.linalg.solve(rows + np.eye(len(point)), rows) * roots * roots[:, None]
-        spring = Quadratic(point, 0, 0 * point, Symmetric.of((series + series.T) / 2))
-        return replace(self, correction=self.correction + spring)
+        rows = _TETHER * cold.core / roots / roots[:, None]
+        in_series = np.linalg.solve(rows + np.eye(len(rows)), rows) * roots * roots[:, None]
+        return Symmetric.of((in_series + in_series.T) / 2)
 
     def drifted(self, there: Quadratic) -> Self:
         """With the samples' drift at the point of a posterior's expansion. Their curvature is
@@ -272,14 +282,9 @@ class CorrectedLoss:
 
     def flat_prior(self, held: Mask) -> Prior:
         """That of the maximum likelihood, with these coefficients at 0."""
-        curvature = 0.0
-        for sample in self.samples:
-            x = sample.block.x
-            cold = x.predictor(np.zeros(x.coefficients) if sample.start is None else sample.start)
-            terms = sample.pointwise(cold, sample.block.y)
-            curvature += float(sample.block.weight @ row_totals(terms.diagonal))
+        curvature = sum(float(s.block.weight @ row_totals(s.cold.diagonal)) for s in self.samples)
         pull, stretches = _LEAST_PULL + _PULL_SHARE * curvature, 1 / self.columns.typical
-        flat = Prior("flat", 1, stretches, x.predictors or 1, pull=pull)
+        flat = Prior("flat", 1, stretches, self.samples[0].block.x.predictors or 1, pull=pull)
         return replace(flat, held=held) if held.any() else flat
 
     def mode(self, prior: Prior, close: float = CLOSE) -> Quadratic:
@@ -310,7 +315,7 @@ class CorrectedLoss:
         safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
         first = safe.point - here.point
         # Separated directions have too little curvature for a minimum, unless a spring lends it.
-        for loss in [self, self.sprung(safe.point)] if is_flat else [self]:
+        for loss in [self, self.tethered(safe.point)] if is_flat else [self]:
             objective = partial(loss.posterior, prior)
             refined = minimise(objective, safe.point, _MOST_STEPS, close, while_convex=is_flat)
             second = refined.expansion.point - safe.point
@@ -328,6 +333,11 @@ class CorrectedLoss:
     def noise(self, mode: Quadratic) -> Symmetric:
         """The covariance of the error in the loss's gradient at a fit."""
         return reduce(add, (sample.noise(mode) for sample in self.samples))
+
+    def curvature_error(self, fit: Quadratic) -> float:
+        """That of a single sample."""
+        [sample] = self.samples
+        return sample.curvature_error(self.steadied(fit))
 
     def gradient_squares(self, theta: Vector, are_copies: bool) -> Symmetric | None:
         """Σ gᵢgᵢᵀ over the rows' weighted gradients, if every scan has summed that."""

@@ -48,14 +48,21 @@ class Blueprint:
         declared: Collection[str],
         where: str,
         keeps_gaps: bool,
+        is_additive: bool,
     ) -> Self:
-        """A dot stands for the ``usable`` columns that are not in the target or an offset."""
+        """A dot stands for the ``usable`` columns that are not in the target or an offset.
+
+        If an offset ``is_additive``, as in least squares, the target is what it leaves.
+        """
         written = parse(text)
         taken = {n for node in (written.target, *written.offsets) for n in _names(node, columns)}
         parsed = parse(text, tuple(n for n in usable if n not in taken) if written.has_dot else ())
         scope = _scope(parsed, columns, declared, where)
 
-        target, *others = Factors(scope).of(parsed.target).names
+        response = parsed.target
+        for offset in parsed.offsets if is_additive else ():
+            response = ast.BinOp(response, ast.Sub(), offset)
+        target, *others = Factors(scope).of(response).names
         if others:
             raise InputError("The target of --formula is several columns. Name one.")
         offsets = tuple(Offset(Arithmetic(scope).number(node)) for node in parsed.offsets)

@@ -73,10 +73,10 @@ class Anchoring:
         prior = objective.prior(model, loss)
         point = whole.fitted.restated(loss.tethered().mode(prior).point, model.fitted)
         loss = loss if whole.fitted == model.fitted else objective.loss(whole, parts)
-        steady, expansion = loss.flat_prior(np.zeros(len(point), bool)), loss.expand(point)
+        flat, expansion = loss.flat_prior(np.zeros(len(point), bool)), loss.expand(point)
         if whole.fitted.absorbed:
-            expansion = loss.drifted(steady.added_to(expansion)).expand(point)
-        mode = steady.added_to(expansion)
+            expansion = loss.drifted(flat.added_to(expansion)).expand(point)
+        mode = loss.steadied(flat.added_to(expansion))
         block, salt = pooled.whole_block, stable_hash(pooled.seed)
         scores = _scores(
             objective, block, pooled.encoding.restated(point, whole.fitted), prior, salt
@@ -119,7 +119,7 @@ class Anchoring:
         merged = self.objective.identified(merged)
         objective = self.objective.dispersed(merged)
         loss = objective.loss(merged)
-        mode = objective.prior(merged, loss).added_to(loss.at_anchor())
+        mode = loss.steadied(objective.prior(merged, loss).added_to(loss.at_anchor()))
         return np.array([objective.sample(merged, p).expected_squares(mode) for p in parts])
 
     def _surveyed(
@@ -186,7 +186,7 @@ class Anchoring:
             return False
         if not _has_cheap_curvature_error(summary):
             return True
-        error = _curvature_error(loss, best.at(best.point + best.newton_step()))
+        error = loss.curvature_error(best.at(best.point + best.newton_step()))
         return error <= max(_MOST_CURVATURE_ERROR, self.tolerance / 5)
 
     def _next_fit(
@@ -195,7 +195,7 @@ class Anchoring:
         """Where to scan next, and the distance to expect there."""
         if summary.anchor is None:
             return self._rough_fit(summary, loss, prior), np.inf
-        mode = loss.mode(prior, close=self.tolerance**2)
+        mode = loss.steadied(loss.mode(prior, close=self.tolerance**2))
         return mode.point, expected_distance(mode, loss.noise(mode))
 
     def _next_anchor(self, summary: Sampled) -> tuple[Vector, Prior]:
@@ -243,7 +243,7 @@ class Anchoring:
         is_worth_it = is_large and not has_information and not self._squares(summary)
         if is_worth_it and encoding == summary.fitted and _has_cheap_curvature_error(summary):
             carried = loss.expand(point)
-            error = _curvature_error(loss, carried)
+            error = loss.curvature_error(carried)
             if error <= min(_MOST_CURVATURE_ERROR, self.tolerance / 5):
                 tangent = (yield Request("measuring", Expanding(family.tangent, point))).whole()
                 expansion = replace(tangent.expansion, hessian=carried.hessian)
@@ -274,16 +274,6 @@ class Anchoring:
             self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
         )
         return expanding, Sampling(scores, summary.size, salt, floor)
-
-
-def _curvature_error(loss: CorrectedLoss, fit: Quadratic) -> float:
-    """That of the Hessian which the coreset carries to a fit. A separated direction has next to no
-    curvature, and no standard error to get right, so a weak prior's curvature hides it."""
-    [sample] = loss.samples
-    hessian = fit.hessian.plus_diagonal(
-        loss.columns.stiffness * (fit.hessian.whole_diagonal() != 0)
-    )
-    return sample.curvature_error(Quadratic(fit.point, fit.value, fit.gradient, hessian))
 
 
 def _has_cheap_curvature_error(summary: Sampled) -> bool:

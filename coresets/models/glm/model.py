@@ -212,7 +212,7 @@ class Glm(Model[O, Sampled]):
             left = distance_of(mode, encoding)  # The solver's own error.
             left = left._replace(overall=round(left.overall, 8))
             return judged(left, "whole table", left.overall)
-        estimate = expected_distance(mode, solution.noise)
+        estimate = expected_distance(solution.steadied, solution.noise)
         if exact is not None:
             exact = solution.prior.added_to(exact)
             found = distance_of(exact, encoding)

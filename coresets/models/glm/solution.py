@@ -125,13 +125,20 @@ class Solution:
             yield from overdispersion_warnings(self.dispersion, robust / plain)
 
     @cached_property
+    def steadied(self) -> Quadratic:
+        """The mode by which to judge the coreset's error. A plain coreset may be separated where
+        the table is not, and that error must show."""
+        is_steadied = self.prior.family == "flat" and self.summary.is_corrected
+        return self.loss.steadied(self.mode) if is_steadied else self.mode
+
+    @cached_property
     def noise(self) -> Symmetric:
-        return self.loss.noise(self.mode)
+        return self.loss.noise(self.steadied)
 
     @cached_property
     def sampling(self) -> Covariance:
         """The covariance of the fit's error, over draws of the coreset: the sandwich estimate."""
-        return self.mode.covariance.sandwich(self.noise)
+        return self.steadied.covariance.sandwich(self.noise)
 
     def posterior(self) -> Posterior:
         if self.prior.rates is not None:

@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 
 from coresets.arrays import Indices
-from coresets.data.formula.parsing import parse
 from coresets.data.selection import Selection
-from coresets.errors import InputError, listing
+from coresets.errors import listing
 from coresets.fits.accuracy import Accuracy, Distance
 from coresets.fits.model import Model
 from coresets.models.linear import methods
@@ -50,8 +49,6 @@ class Linear(Model[LinearOptions, Summary]):
     def selection(self, asked: Selection) -> Selection:
         self.options.check_method(self.options.method or "qr", "qr")
         asked = self.options.selection(asked)
-        if asked.formula and parse(asked.formula).offsets:
-            raise InputError("For linear, take an offset from the target, as in 'I(y - z) ~ x'.")
         LinearPrior.of(self.options)
         return replace(asked, key=self.options.key, is_target_numeric=True)
 

@@ -20,7 +20,7 @@ from coresets.summaries.quadratic import Quadratic
 
 @dataclass(frozen=True)
 class LinearPredictor(RegressionPredictor):
-    """The mean is x @ θ + ``origin``, and ``reach`` is Student's t for 95%.
+    """The mean is x @ θ + ``origin`` and any offset, and ``reach`` is Student's t for 95%.
 
     The prior is a precision for each column, and any ``prior_rows`` of the core's and the target.
     A lasso has its ``rates`` too. The noise is that of a row of the mean weight.
@@ -59,7 +59,7 @@ class LinearPredictor(RegressionPredictor):
         return draws[:, self.is_free], of_noise * self.noise_sd
 
     def mean(self, x: DesignMatrix) -> Vector:
-        return x @ self.theta + self.origin
+        return x.predictor(self.theta) + self.origin
 
     def std_error(self, x: DesignMatrix) -> Vector:
         return np.sqrt(self.covariance.of_rows(x))
@@ -72,6 +72,7 @@ class LinearPredictor(RegressionPredictor):
 
     def sums(self, x: DesignMatrix, rows: pa.Table, weight: Vector) -> Sums:
         y, columns = as_numbers(rows[self.target]), self.columns(x)
+        y = y if x.offset is None else y + x.offset
         residual = y - columns["prediction"]
         return {
             "observations": len(weight) if self.has_precisions else weight.sum(),

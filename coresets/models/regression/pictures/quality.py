@@ -49,6 +49,7 @@ class Outcomes:
             copies = copies / as_numbers(sample.rows[schema.trials])
         elif schema.response and not schema.outcome:
             observed = as_numbers(sample.rows[schema.response])
+            observed = observed if block.x.offset is None else observed + block.x.offset
         is_whole = len(sample) == summary.profile.rows
         source = "From all rows." if is_whole else f"Estimated from {len(sample):,} sampled rows."
         return cls(*np.atleast_2d(predicted, observed), block.weight, copies, source)
