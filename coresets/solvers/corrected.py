@@ -4,7 +4,7 @@ A coreset's correction is the anchor's expansion of the full loss less the cores
 there. With it added, the coreset only has to estimate what is beyond second order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import add
@@ -224,28 +224,34 @@ class CorrectedLoss:
         metric = Prior(stretches=1 / self.columns.typical).added_to(own)
         return replace(self, correction=self.correction.positive_part(metric.hessian))
 
-    def tethered(self, point: Vector | None = None) -> Self:
-        """With a weak spring to a point, by default the correction's, for where the coresets alone
-        have no minimum. It has no force at an anchor, so scans still converge as without it."""
+    def tethered(self, point: Vector | None = None, spring: Symmetric | None = None) -> Self:
+        """With a spring to a point, by default the correction's, for where the coresets alone have
+        no minimum. It has no force at an anchor, so scans still converge as without it."""
         point = self.correction.point if point is None else point
-        spring = Quadratic(point, 0, 0 * point, self._spring)
-        return replace(self, correction=self.correction + spring)
+        spring = spring or self._spring(self._uncorrected(point).hessian)
+        return replace(self, correction=self.correction + Quadratic(point, 0, 0 * point, spring))
 
     def steadied(self, mode: Quadratic) -> Quadratic:
         """A fit by which to judge errors. A separated direction has next to no curvature, and no
-        estimate to get right, so the spring's curvature hides it."""
-        hessian = mode.hessian + self._spring.without(mode.hessian.whole_diagonal() == 0)
+        estimate to get right, so a spring's curvature hides it."""
+        hessian = mode.hessian + self.cold_spring.without(mode.hessian.whole_diagonal() == 0)
         return Quadratic(mode.point, mode.value, mode.gradient, hessian)
 
     @cached_property
-    def _spring(self) -> Symmetric:
+    def cold_spring(self) -> Symmetric:
+        """One that stays stiff where the rows have been fitted with certainty."""
+        hessians = (
+            sample.cold.hessian(sample.block.x, sample.block.weight) for sample in self.samples
+        )
+        return self._spring(reduce(add, hessians))
+
+    def _spring(self, hessian: Symmetric) -> Symmetric:
         """As stiff as a weak prior, but in no direction more than a small share of the rows' own
-        curvature without slopes, so that units and near twins do not matter."""
-        if self.correction.hessian.absorbed:  # The levels' curves have their minimum.
-            return self.correction.hessian * 0
-        cold = reduce(add, (s.cold.hessian(s.block.x, s.block.weight) for s in self.samples))
+        curvature, so that units and near twins do not matter."""
+        if hessian.absorbed:  # The levels' curves have their minimum.
+            return hessian * 0
         roots = np.sqrt(self.columns.stiffness)
-        rows = _TETHER * cold.core / roots / roots[:, None]
+        rows = _TETHER * hessian.core / roots / roots[:, None]
         in_series = np.linalg.solve(rows + np.eye(len(rows)), rows) * roots * roots[:, None]
         return Symmetric.of((in_series + in_series.T) / 2)
 
@@ -314,8 +320,7 @@ class CorrectedLoss:
         here = convex.posterior(prior, start)
         safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
         first = safe.point - here.point
-        # Separated directions have too little curvature for a minimum, unless a spring lends it.
-        for loss in [self, self.tethered(safe.point)] if is_flat else [self]:
+        for loss in self._steadier(safe.point) if is_flat else [self]:
             objective = partial(loss.posterior, prior)
             refined = minimise(objective, safe.point, _MOST_STEPS, close, while_convex=is_flat)
             second = refined.expansion.point - safe.point
@@ -347,6 +352,11 @@ class CorrectedLoss:
 
     def _uncorrected(self, theta: Vector) -> Quadratic:
         return reduce(add, (sample.expand(theta) for sample in self.samples))
+
+    def _steadier(self, point: Vector) -> Iterator[Self]:
+        """The loss itself, and then with the curvature that separated directions lack."""
+        yield self
+        yield self.tethered(point, self.cold_spring)
 
     def _nearby(self, prior: Prior, close: float) -> Minimum | None:
         """A wide model is spared the eigenvalues of ``convex`` if the whole correction has a

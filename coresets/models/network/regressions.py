@@ -75,7 +75,7 @@ class Regression:
         """Only the coreset tells of the curvature, and it may lack the rows that hold a coefficient
         in place. A spring to the anchor has no force once the scans have converged."""
         is_needed = self.prior.family == "flat" and self._is_anchored
-        return self.loss.tethered() if is_needed else self.loss
+        return self.loss.tethered(spring=self.loss.cold_spring) if is_needed else self.loss
 
     @property
     def _is_anchored(self) -> bool:
