@@ -17,7 +17,7 @@ from coresets.data.profile import Profile
 from coresets.data.schema import Schema
 from coresets.data.source import TableVersion
 from coresets.errors import InputError
-from coresets.scan.readings import Reading
+from coresets.scan.provenance import Reading
 from coresets.scan.sketching import Sketching
 from coresets.scores import LocalScores
 from coresets.summaries.census import Census
