@@ -1,5 +1,6 @@
-"""Unkind tables: each fit is right, or says that it may not be. The oracles have no prior."""
+"""Unkind tables: no fit is both wrong and a success. The oracles have no prior."""
 
+import pickle
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -24,10 +25,11 @@ from benchmarks.unkind_tables import (
     overdispersed_graph,
 )
 from coresets import api
-from coresets.errors import InputError
+from coresets.errors import ConvergenceError, InputError
 
-WAYS = ("direct", "merged", "streamed")
-OUTCOMES = ("right", "right, warned", "wrong, warned", "refused", "wrong in silence")
+# Where the days are gone, only their summaries are left, and nothing can be read again.
+WAYS = ("direct", "merged", "streamed", "merged, days gone", "streamed, days gone")
+OUTCOMES = ("right", "right, warned", "failed", "refused", "wrong, and a success")
 _FAMILIES = ("poisson", "gamma", "tweedie", "probit", "multinomial")
 ROWS, SEEDS = 80_000, range(10)
 
@@ -44,7 +46,7 @@ def family_distances() -> None:
     header = [
         "Model",
         "Fits",
-        "Refused",
+        "Refused or failed",
         "Every coefficient within 0.1",
         "Standard errors within 2%",
     ]
@@ -60,7 +62,7 @@ def _flat(model: str) -> list[object]:
         case = _case(model, fault, seed, ROWS)
         try:
             fit = fitted(model, case.table, "direct", seed=seed, prior="flat", **case.options)
-        except InputError:
+        except (InputError, ConvergenceError):
             continue
         found.append([*_errors(model, case)(fit), fit.to_dict()["scans"]])
     gaps, error_gaps, scans = np.transpose(found)
@@ -74,7 +76,7 @@ def _case(model: str, fault: str, seed: int, rows: int) -> Case:
 
 def _study(models: Iterable[str]) -> None:
     title = f"Unkind tables of {ROWS:,} rows, {len(SEEDS)} seeds, each fitted in {len(WAYS)} ways"
-    print_table(title, ["Model", "Tables", *OUTCOMES], _rows(models))
+    print_table(title, ["Model", "Tables", "Days", *OUTCOMES], _rows(models))
 
 
 def edges() -> None:
@@ -88,30 +90,39 @@ def edges() -> None:
     print_table("Overdispersed counts", header, rows)
 
 
-def outcomes(model: str, fault: str, seed: int, rows: int = ROWS, **options: Any) -> Iterator[str]:
-    """One for each of the ``WAYS``."""
+def outcomes(model: str, fault: str, seed: int, rows: int = ROWS, **options: Any) -> dict[str, str]:
+    """By way."""
     case = _case(model, fault, seed, rows)
     is_right = _JUDGES.get(model, partial(_regression, model))(case)
-    for way in WAYS:
+
+    def outcome(way: str) -> str:
         try:
             fit = fitted(model, case.table, way, seed=seed, **case.options, **options)
         except InputError:
-            yield "refused"
-            continue
+            return "refused"
+        except ConvergenceError:
+            return "failed"
         # That counts are overdispersed is no warning that the fit is off.
         is_warned = any("overdispersed" not in text for text in fit.to_dict()["warnings"])
-        yield OUTCOMES[int(is_warned)] if is_right(fit) else OUTCOMES[2 if is_warned else 4]
+        if is_right(fit):
+            return "right, warned" if is_warned else "right"
+        # A mixture promises no distance, and says by a warning that it has not settled.
+        return "failed" if is_warned and model == "gmm" else "wrong, and a success"
+
+    return {way: outcome(way) for way in WAYS}
 
 
 def fitted(model: str, table: pd.DataFrame, way: str, **options: Any) -> Any:
     days = [table.iloc[rows] for rows in np.array_split(np.arange(len(table)), DAYS)]
     data: Any = table
-    if way == "merged":
+    if way.startswith("merged"):
         data = [api.summarize(model, day, **options) for day in days]
-    elif way == "streamed":
+    elif way.startswith("streamed"):
         data = api.summarize(model, **options)
         for day in days:
             data.update(day)
+    if _are_days_gone(way):
+        data = pickle.loads(pickle.dumps(data))  # A pickle refers to no table.
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit keeps them.
         return api.fit(model, data, **options)
 
@@ -133,8 +144,14 @@ def _worst_f1(rows: int) -> float:
 
 def _rows(models: Iterable[str]) -> Iterator[list[object]]:
     for model, fault in product(models, FAULTS):
-        counts = Counter(found for seed in SEEDS for found in outcomes(model, fault, seed))
-        yield [model, fault, *(counts[outcome] for outcome in OUTCOMES)]
+        found = [pair for seed in SEEDS for pair in outcomes(model, fault, seed).items()]
+        for days, are_gone in (("at hand", False), ("gone", True)):
+            counts = Counter(outcome for way, outcome in found if _are_days_gone(way) == are_gone)
+            yield [model, fault, days, *(counts[outcome] for outcome in OUTCOMES)]
+
+
+def _are_days_gone(way: str) -> bool:
+    return way.endswith("gone")
 
 
 def _is_close(estimates: pd.Series, full: pd.DataFrame) -> bool:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["__version__", "fit", "load", "merge", "summarize"]  # noqa: F405
 __all__ += ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]  # noqa: F405
-__all__ += ["LogLinearFit", "MultinomialFit", "ProbitFit"]  # noqa: F405
+__all__ += ["ConvergenceError", "LogLinearFit", "MultinomialFit", "ProbitFit"]  # noqa: F405
 
 
 def __getattr__(name: str) -> object:

@@ -1,10 +1,11 @@
-"""The error that a user can mend, and the phrases that its messages share."""
+"""The errors that a user can mend, and the phrases that their messages share."""
 
 import posixpath
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 # Text in quotes is the user's own, and stays as it is. So do the flags of spark-submit.
 _OPTION = re.compile(
@@ -18,26 +19,44 @@ _LOGIN = re.compile(r"^(s3[an]?://|[^/]+//(?![^/:]*:\d{1,5}/))[^/:]*:.*@")
 _SECRET = re.compile(r"(?i)([?&;][\w.-]*(?:sig|token|secret|password|key)[\w.-]*=)[^&;]*")
 
 
-class InputError(ValueError):
-    """Bad input or options. The message names the cause and the remedy.
+class MendableError(Exception):
+    """The message names the cause and the remedy.
 
     It is ``written`` with ``--size`` or ``--prior=flat``, which Python shows as keywords.
-    ``columns`` are those at fault, if the input would do without them.
     """
 
-    def __init__(self, written: str, columns: Iterable[str] = ()) -> None:
-        self.written, self.columns = redacted(written), tuple(columns)
+    def __init__(self, written: str) -> None:
+        self.written = redacted(written)
         super().__init__(in_keywords(self.written))
+
+    @property
+    def in_flags(self) -> str:
+        return _OPTION.sub(lambda m: m[0].replace("=", " ") if m["flag"] else m[0], self.written)
+
+
+class ConvergenceError(MendableError, RuntimeError):
+    """A default fit has stalled, or may be over a standard error from the fit to all rows.
+
+    ``fit`` is that fit, with its summary. ``fits`` are all that shared its scans, failed or not.
+    """
+
+    def __init__(self, written: str, fit: Any = None, fits: Sequence[Any] = ()) -> None:
+        super().__init__(written)
+        self.fit, self.fits = fit, list(fits or [fit])
+
+
+class InputError(MendableError, ValueError):
+    """Bad input or options. ``columns`` are those at fault, if the input would do without them."""
+
+    def __init__(self, written: str, columns: Iterable[str] = ()) -> None:
+        super().__init__(written)
+        self.columns = tuple(columns)
 
     @classmethod
     def refuse(cls, faults: Mapping[str, str]) -> None:
         """Raise one error for all the columns that have a fault, if any has."""
         if faults:
             raise cls(" ".join(dict.fromkeys(faults.values())), faults)
-
-    @property
-    def in_flags(self) -> str:
-        return _OPTION.sub(lambda m: m[0].replace("=", " ") if m["flag"] else m[0], self.written)
 
 
 class MisreadError(InputError):
@@ -82,7 +101,7 @@ def keywords_as(**own: str) -> Iterator[None]:
     """For a caller that has its own names for some options."""
     try:
         yield
-    except InputError as error:
+    except MendableError as error:
         error.args = (re.sub(r"(?<=`)\w+(?=[`=])", lambda m: own.get(m[0], m[0]), str(error)),)
         raise
 

@@ -4,7 +4,7 @@ from os import PathLike
 from typing import Any, Literal, cast, overload
 
 from coresets.api.summary import Summary
-from coresets.errors import InputError
+from coresets.errors import ConvergenceError, InputError
 from coresets.fits.files import MODEL
 from coresets.fits.fit import AnyFit, Result
 from coresets.flows import jobs
@@ -21,7 +21,7 @@ from coresets.store.nightly import read_result
 
 __all__ = ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
 __all__ += ["LogLinearFit", "MultinomialFit", "ProbitFit"]
-__all__ += ["fit", "load", "merge", "summarize"]
+__all__ += ["ConvergenceError", "fit", "load", "merge", "summarize"]
 
 SomeFit = (
     LogisticFit | LinearFit | LogLinearFit | ProbitFit | MultinomialFit | MixtureFit | NetworkFit
@@ -66,7 +66,8 @@ def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     - Networks: ``family`` ("gaussian", "poisson" or "mixed"), ``l1``, ``edges``.
     - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.
 
-    What should not be relied on is raised as a ``UserWarning``, and kept in the fit.
+    What should not be relied on is raised as a ``UserWarning``, and kept in the fit. A default
+    fit that has stalled, or may be over a standard error off, raises a ``ConvergenceError``.
     """
     given, rows = _arguments(data, options | {"model": model})
     return jobs.fit(given, quiet, rows)._announced()
@@ -82,17 +83,18 @@ def summarize(model: str, data: Any = None, **options: Any) -> Summary:
     if data is None and not any(map(options.get, of_a_job)):
         recipe_for(model_for(model, given), given)
         return Summary({}, given)
-    return Summary(jobs.summarize(given, quiet, rows), given)
+    return Summary(jobs.summarize(given, quiet, rows), given, rows)
 
 
 def merge(*summaries: Any, **options: Any) -> Summary:
     """One summary of the rows of several summaries, fits or their folders.
 
     The main options are ``size``, ``seed`` and ``out``, and for sketches ``minus`` and ``updates``.
+    If the parts differ, their rows are read again where they can be, unless ``scans`` is 1.
     """
     is_one_list = len(summaries) == 1 and isinstance(summaries[0], list | tuple)
     given, rows = _arguments(list(summaries[0] if is_one_list else summaries), options)
-    return Summary(jobs.merge(given, quiet, rows), given)
+    return Summary(jobs.merge(given, quiet, rows), given, rows)
 
 
 def load(path: str | PathLike[str]) -> SomeFit | Summary:
@@ -107,6 +109,7 @@ def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
         return jobs.arguments(data, keywords)
     if not all(isinstance(item, Result | str | PathLike) for item in items):
         raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
-    results = (item if isinstance(item, Result) else load(item) for item in items)
+    results = [item if isinstance(item, Result) else load(item) for item in items]
     held = {f"summary {n}": result._rows for n, result in enumerate(results, 1)}
-    return jobs.arguments(jobs.Held(held), keywords)
+    tables = {key: table for result in results for key, table in result._tables.items()}
+    return jobs.arguments(jobs.Held(held, tables), keywords)

@@ -1,6 +1,7 @@
 """A summary as a Python object, which a stream can keep up to date."""
 
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 from coresets.errors import InputError, redacted
 from coresets.fits.fit import Result
@@ -17,8 +18,10 @@ from coresets.store.formats import Files, load_document
 class Summary(Result):
     """All that is kept of some rows. ``coresets.fit`` makes a model of it."""
 
-    def __init__(self, files: Files, options: Given) -> None:
+    def __init__(self, files: Files, options: Given, data: object = None) -> None:
         self._files = files
+        self._tables: WeakValueDictionary[int, object] = WeakValueDictionary()
+        self._remember(data)
         of_one_call = "input", "table", "sql", "out"
         self._options = {name: options[name] for name in options if name not in of_one_call}
 
@@ -26,7 +29,9 @@ class Summary(Result):
         """Take in more rows. A batch whose id has been seen is passed over, as a replay must be."""
         held = self._rows if self._files else None
         given, rows = jobs.arguments(batch, self._options, held.schema if held else None)
-        self._files = jobs.updated(held, given, quiet, rows, batch_id) or self._files
+        if files := jobs.updated(held, given, quiet, rows, batch_id):
+            self._files = files
+            self._remember(rows)
         return self
 
     def to_dict(self) -> dict[str, Any]:
@@ -46,6 +51,12 @@ class Summary(Result):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Summary.__init__(self, state["_files"], state["_options"])
+
+    def _remember(self, data: object) -> None:
+        """What was just taken in can be read again, for as long as the caller holds it."""
+        if data is not None:
+            keys = [reading["key"] for reading in self.to_dict()["readings"]]
+            self._tables.update(jobs.tables_in(data, keys))
 
     def _account(self) -> Account:
         return account_of(self._folder())

@@ -7,7 +7,7 @@ from datetime import datetime
 from inspect import signature
 from io import TextIOWrapper
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 from rich.console import Console
@@ -17,15 +17,19 @@ from coresets.cli import flags
 from coresets.cli.help import Explained
 from coresets.cli.progress import track
 from coresets.engine.imports import spare_pandas
-from coresets.errors import InputError, redacted
+from coresets.errors import ConvergenceError, InputError, MendableError, redacted
 from coresets.models.catalogue import MODELS, every_option
 from coresets.options.declaration import Given, Option, gather
 from coresets.options.groups import EngineOptions, ScoringOptions
 from coresets.report.text import Piece, line, printable
 
-_HELD = 3
+if TYPE_CHECKING:
+    from coresets.report.terminal import Account
+
+_FAILED = 3
 _MERGING = ["out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l1", "l2"]
 _MERGING += ["min_count", "max_levels", "baseline"]
+_MERGING += ["scans", "max_scans", "tolerance", "engine", "master"]
 _JOBS, _SCORING = flags.of_jobs(), ScoringOptions.declared
 
 app = typer.Typer(
@@ -179,7 +183,7 @@ def nightly(
     record, fitted = Night(job, date.date(), track, rebuild, force).run()
     write_history(job.storing.store)
     _print(record if as_json else night(record, fitted._account()), record["warnings"])
-    raise typer.Exit(_HELD if record["outcome"] == "held" else 0)
+    raise typer.Exit(_FAILED if record["outcome"] == "held" else 0)
 
 
 @app.command(cls=Explained)
@@ -244,13 +248,20 @@ def _run(job: str, flags: Given, config: Path | None, as_json: bool) -> None:
     from coresets.flows import jobs, stored
 
     given = {"out": "", **gather(every_option(), _given(flags), config)}  # It is required here.
-    result = getattr(jobs, job)(given, track)
+    try:
+        result = getattr(jobs, job)(given, track)
+    except ConvergenceError as error:
+        _show(error.fit.to_dict(), error.fit._account(), as_json)
+        raise
     if job == "fit":
-        document, account = result.to_dict(), result._account()
+        _show(result.to_dict(), result._account(), as_json)
     else:
-        document, account = document_in(result), stored.account_of(result)
-    _print(document if as_json else account.pieces(), account.facts.warnings)
+        _show(document_in(result), stored.account_of(result), as_json)
     print(f"Wrote {redacted(given['out'])}", file=sys.stderr)
+
+
+def _show(document: dict[str, Any], account: "Account", as_json: bool) -> None:
+    _print(document if as_json else account.pieces(), account.facts.warnings)
 
 
 def _scored(job: str, path: str, flags: Given) -> dict[str, Any]:
@@ -276,14 +287,19 @@ def _print(result: dict[str, Any] | Iterable[Piece], warnings: Sequence[str] = (
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"Error: {printable(redacted(message))}", file=sys.stderr)
+    sys.exit(status)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command. Exit with 0 when done, 2 for bad input, 3 for a held model, or else 1."""
+    """Run a command. Exit with 0 when done, 2 for bad input, 3 for a failed or held fit, or 1."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale is often plain ASCII.
     try:
         app(arguments, prog_name="coresets")
-    except (InputError, OSError) as error:
-        message, status = (error.in_flags, 2) if isinstance(error, InputError) else (str(error), 1)
-        print(f"Error: {printable(redacted(message))}", file=sys.stderr)
-        sys.exit(status)
+    except MendableError as error:
+        _fail(error.in_flags, _FAILED if isinstance(error, ConvergenceError) else 2)
+    except OSError as error:
+        _fail(str(error), 1)
     sys.exit(0)

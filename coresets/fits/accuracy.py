@@ -15,8 +15,10 @@ Source = Literal["whole table", "fit", "anchor", "sampling error"]
 
 # One coefficient of many may be this many times the tolerance off.
 _WORST_SLACK = 10
-# From here on, a corrected fit draws a warning. An estimate is the error's deviation, and among
-# many coefficients one will be off by three times that.
+# An estimate is the error's deviation, and among many coefficients one will be off by so many
+# times that.
+_DEVIATIONS = 3
+# From here on, a corrected fit draws a warning.
 _FAR = 0.3
 # By then the corrections have converged, if they are going to.
 _USUAL_SCANS = 3
@@ -72,6 +74,34 @@ class Accuracy:
         state = source, measured, converged, tolerance
         return cls(found.overall, *state, estimate, worst, name, stalled)
 
+    @property
+    def limit(self) -> float:
+        """The error in any one coefficient, in standard errors, beyond which a fit is wrong."""
+        return max(1, self.tolerance)
+
+    def bound(self, scans: int = 0) -> float:
+        """The most that any one coefficient may well be off, in standard errors.
+
+        After more than the usual ``scans`` for this very fit, its last step is not trusted to gain.
+        """
+        if self.stalled:
+            return math.inf
+        if self.source in ("whole table", "fit"):
+            return self._greatest
+        estimate = _DEVIATIONS * self._left
+        return max(estimate, self._greatest) if self._is_lost(scans) else estimate
+
+    def fails(self, scans: int = 0) -> bool:
+        """Whether a fit that promises to be that of all rows has to be taken for wrong."""
+        return not self.converged and self.bound(scans) > self.limit
+
+    def fault(self, scans: int = 0) -> str:
+        """What is said of a fit that ``fails``."""
+        if self.stalled:
+            return f"The solver did not converge for {self.worst_coefficient!r}."
+        bound = _two_digits(self.bound(scans))
+        return f"The fit may be {bound} standard errors from the fit to all rows."
+
     def verdict(self) -> Text:
         """A bound is given only where it holds for the worst coefficient too."""
         if self.stalled:
@@ -79,7 +109,7 @@ class Accuracy:
         if self.source == "whole table" and self.converged:
             return line("This is the fit to all rows: the summary loses nothing.")
         if self.converged:
-            bound = _rounded_up(max(self.distance, self.worst_distance or 0, _FINEST))
+            bound = _rounded_up(max(self._greatest, _FINEST))
             return line(f"Within {bound:g} standard errors of the fit to all rows (measured).")
         how = "measured" if self.source in ("fit", "whole table") else "estimated, not measured"
         if self.source == "anchor":  # What was measured is a step behind.
@@ -113,7 +143,7 @@ class Accuracy:
                 "this fit. Look for far values in that column, or --exclude it."
             )
         elif method == "anchored" and not self.converged:
-            is_lost = self.measured and scans > _USUAL_SCANS
+            is_lost = self._is_lost(scans)
             if not is_lost and self._left <= max(_FAR, self.tolerance):
                 return
             cause = "The scans did not converge" if is_lost else "The fit is not close"
@@ -121,6 +151,9 @@ class Accuracy:
                 f"{cause}: its distance from the fit to all rows is {self._figures}. Fit the rows "
                 "themselves with more --scans, or raise --size."
             )
+
+    def _is_lost(self, scans: int) -> bool:
+        return self.measured and scans > _USUAL_SCANS
 
     @property
     def _figures(self) -> str:
@@ -138,8 +171,10 @@ class Accuracy:
 
     @property
     def _left(self) -> float:
-        if self.source == "anchor":
-            return self.estimated_distance
+        return self.estimated_distance if self.source == "anchor" else self._greatest
+
+    @property
+    def _greatest(self) -> float:
         return max(self.distance, self.worst_distance or 0)
 
 

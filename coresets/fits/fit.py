@@ -4,7 +4,7 @@ import json
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike, fspath
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -23,6 +23,7 @@ from coresets.report.page import REPORT, Pictures, fragment, page
 from coresets.report.terminal import Account
 from coresets.scan.facts import Export
 from coresets.scan.progress import quiet
+from coresets.scan.provenance import Tables
 from coresets.scan.summary import Summary
 from coresets.scoring.matching import Unseen
 from coresets.scoring.predictor import Predictor
@@ -36,7 +37,12 @@ D = TypeVar("D", bound=Details)
 
 
 class Result(ABC):
-    """What fits and summaries share: their text, and the way they are saved."""
+    """What fits and summaries share: their text, and the way they are saved.
+
+    ``_tables`` refers weakly to the inputs that were in memory, and is never stored or pickled.
+    """
+
+    _tables: Tables
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the folder that ``--out`` would. Only an earlier result is ever replaced."""
@@ -79,6 +85,7 @@ class Fit(Result, Generic[R, P, D]):
     _summary: Part[Summary] | None
     _export: Export | None = None
     _stored_report: bytes | None = None
+    _tables: Tables = field(default_factory=dict, kw_only=True)
 
     def evaluate(self, data: Any = None, **options: Any) -> dict[str, Any]:
         """Exact metrics from one scan, as ``coresets evaluate --json`` prints them.

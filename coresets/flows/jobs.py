@@ -1,20 +1,24 @@
 """The jobs that make a summary or a fit, or add a batch of rows to a summary."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from coresets.data.listing import Lister
 from coresets.data.schema import Schema
 from coresets.engine.threads import one_thread
-from coresets.errors import EmptyInputError, InputError, UnusableInputError
+from coresets.errors import ConvergenceError, EmptyInputError, InputError, UnusableInputError
 from coresets.fits.arguments import gathered
 from coresets.fits.fit import AnyFit
 from coresets.flows import stored
-from coresets.flows.steps import merged, model_of, recipe_for
+from coresets.flows.rereading import Rereading
+from coresets.flows.steps import model_of, promises_exactness, recipe_for
 from coresets.models.catalogue import MODELS, every_option, model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import (
@@ -27,19 +31,31 @@ from coresets.options.groups import (
 from coresets.scan.archive import dump_summary
 from coresets.scan.finding import Finder
 from coresets.scan.progress import Progress, quiet
+from coresets.scan.provenance import Tables, key_of
 from coresets.scan.scanner import Scanner
 from coresets.scan.summarizing import summarized
 from coresets.scan.summary import InputFile, Sampled, Summary
 from coresets.scan.turnstile import amended
 from coresets.store.folder import destination, publish
 from coresets.store.formats import Files
-from coresets.summaries.hashing import stable_hash
+
+_HELD = "the summary"
 
 
-class Held(NamedTuple):
-    """Summaries that are in memory, as data for a job."""
+@dataclass(frozen=True)
+class Held:
+    """Summaries that are in memory, as data for a job, with such of their ``tables`` as are too."""
 
     by_name: Mapping[str, Summary]
+    tables: Tables
+
+
+class _Summed(NamedTuple):
+    """An input's summary, with the ``scanner`` that made it or the ``parts`` that it merges."""
+
+    summary: Summary
+    scanner: Scanner | None
+    parts: Rereading | None
 
 
 def arguments(data: object, keywords: Given, fitted: Schema | None = None) -> tuple[Given, object]:
@@ -48,14 +64,20 @@ def arguments(data: object, keywords: Given, fitted: Schema | None = None) -> tu
 
 
 def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
+    """One that fails is written too, and then raised in a ``ConvergenceError``."""
     out = destination(given["out"]) if "out" in given else None
     with one_thread():  # The driver's matrices are small, so this costs little.
-        summary, scanner = _summarized(given, progress, data)
+        summary, scanner, parts = _summed(given, progress, data)
         fitted = model_of(summary, given).fit(summary, scanner, progress)
-        fitted = fitted.without_rows() if FitOptions(given).no_rows else fitted
+        fitted = parts.mended(fitted) if parts else fitted
+        fitted = replace(fitted, _tables=tables_in(data, [own.key for own in summary.readings]))
+        shipped = fitted.without_rows() if FitOptions(given).no_rows else fitted
+        if complaint := failure(fitted, given, scanner, parts):
+            kept = [stored.keep_failed(out, shipped._folder())] if out else []
+            raise ConvergenceError(" ".join([complaint, *kept]), fitted)
         if out is not None:
-            publish(out, fitted._folder())
-    return fitted
+            publish(out, shipped._folder())
+    return shipped
 
 
 def fit_each(given: Given, penalties: Sequence[Given], data: object) -> list[AnyFit]:
@@ -64,7 +86,39 @@ def fit_each(given: Given, penalties: Sequence[Given], data: object) -> list[Any
     work, recipe = partial(models[0].summarize_each, models), recipe_for(models[0], given)
     with one_thread():
         summaries, scanner = summarized(work, recipe, InputOptions(given), quiet, data=data)
-        return [m.fit(own, scanner, quiet) for m, own in zip(models, summaries, strict=True)]
+        fits = [m.fit(own, scanner, quiet) for m, own in zip(models, summaries, strict=True)]
+    for fitted in fits:
+        if complaint := failure(fitted, given, scanner):
+            raise ConvergenceError(complaint, fitted, fits)
+    return fits
+
+
+def failure(
+    fitted: AnyFit, given: Given, scanner: Scanner | None, parts: Rereading | None = None
+) -> str | None:
+    """What is wrong with a default fit, and how to mend it. Any other was asked for as it is."""
+    accuracy, scans = fitted._record.accuracy, scanner.scans if scanner else 0
+    is_default = promises_exactness(fitted._record) and ScanOptions(given).scans == "auto"
+    if not is_default or not accuracy.fails(scans):
+        return None
+    if accuracy.stalled:
+        remedy = "Look for far values in that column, or --exclude it."
+    else:
+        enough = math.ceil(accuracy.bound(scans))
+        remedy = f"Raise --size or --max-scans, or accept it with --tolerance={enough}."
+    if obstacles := list(parts.obstacles() if parts else ()):
+        remedy = f"Fit the rows themselves, or summarise them again. {remedy}"
+    return " ".join([accuracy.fault(scans), *obstacles, remedy])
+
+
+def tables_in(data: object, keys: Sequence[int]) -> WeakValueDictionary[int, object]:
+    """Weak references to a job's tables. ``keys`` are those of its result's readings, of which
+    the last is that of any rows."""
+    if isinstance(data, Held):
+        return WeakValueDictionary(data.tables)
+    with suppress(TypeError):  # Nothing can refer weakly to a dict, or to None.
+        return WeakValueDictionary(dict.fromkeys(keys[-1:], data))
+    return WeakValueDictionary()
 
 
 def summarize(given: Given, progress: Progress, data: object = None) -> Files:
@@ -72,7 +126,7 @@ def summarize(given: Given, progress: Progress, data: object = None) -> Files:
         raise InputError("--no-rows is for fits, since a summary is its rows. Leave it out.")
     out = destination(given["out"]) if "out" in given else None
     with one_thread():
-        summary, _ = _summarized(given, progress, data)
+        summary = _summed(given, progress, data).summary
         files = dump_summary(summary, model_of(summary, given).export(summary))
     if out is not None:
         publish(out, files)
@@ -85,18 +139,18 @@ def merge(given: Given, progress: Progress, data: object = None) -> Files:
     return summarize(given, progress, data)
 
 
-def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary, Scanner | None]:
-    """The input's summary, and the scanner that made it unless it was stored."""
+def _summed(given: Given, progress: Progress, data: object) -> _Summed:
     source, changes = InputOptions(given), SketchOptions(given)
     ScanOptions(given)  # They must agree with each other, even if nothing is scanned.
     finder = Finder.under(source.master)
     minus = stored.checked(stored.read(stored.summaries_at(changes.minus, finder.lister)), given)
     named = stored.folders(source.input, finder.lister)
     held = data.by_name if isinstance(data, Held) else stored.read(named)
+    scanner, parts = None, None
     if held:
-        first, *others = (parts := stored.checked(held, given)).values()
-        is_large = isinstance(first, Sampled) and len(first.coreset) > given.get("size", first.size)
-        summary, scanner = merged(parts, given) if others or is_large else first, None
+        tables = data.tables if isinstance(data, Held) else {}
+        parts = Rereading(stored.checked(held, given), given, progress, tables)
+        summary = parts.whole()
     elif "model" not in given:
         raise InputError(f"Name the MODEL before the input: {', '.join(MODELS)}.")
     else:
@@ -108,7 +162,7 @@ def _summarized(given: Given, progress: Progress, data: object) -> tuple[Summary
             model.summarize, recipe, source, progress, data=rows, like=like
         )
     updates = {"input": changes.updates, "engine": source.engine, "master": source.master}
-    return amended(summary, minus, InputOptions(updates), progress), scanner
+    return _Summed(amended(summary, minus, InputOptions(updates), progress), scanner, parts)
 
 
 def updated(
@@ -133,12 +187,18 @@ def updated(
         except EmptyInputError:
             return None
         if marks:  # One entry for a batch, however many parts it came in.
-            new = replace(new, files=(InputFile(name, stable_hash(*(f.key for f in new.files))),))
-        new = replace(new, left_out=held.left_out if held else ())
-        whole = (
-            merged({"the summary": held, name: new}, given, lead=held.precedent) if held else new
-        )
+            new = replace(new, files=(InputFile(name, key_of(file.key for file in new.files)),))
+        whole = _with_batch(held, name, new, given, progress, data) if held else new
         return dump_summary(whole, model_of(whole, given).export(whole))
+
+
+def _with_batch(
+    held: Summary, name: str, new: Summary, given: Given, progress: Progress, data: object
+) -> Summary:
+    """Only the batch is read again, or else each update could cost as much as all before it."""
+    parts = {_HELD: held, name: replace(new, left_out=held.left_out)}
+    tables = {reading.key: data for reading in new.readings}
+    return Rereading(parts, given, progress, tables, spared=[_HELD], lead=held.precedent).whole()
 
 
 def _of_batch(

@@ -7,11 +7,14 @@ from inspect import get_annotations
 from coresets.data.precedent import Precedent
 from coresets.data.selection import Selection
 from coresets.errors import InputError, flag, listing, suggestion
+from coresets.fits.accuracy import Accuracy
 from coresets.fits.model import AnyModel
+from coresets.fits.record import Record
 from coresets.models.catalogue import model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import ColumnOptions, InputOptions, ScanOptions, SketchOptions
 from coresets.scan.merge import pool
+from coresets.scan.progress import Progress
 from coresets.scan.reconciling import reconciled
 from coresets.scan.scanner import Recipe
 from coresets.scan.summary import Factored, Sampled, Summary
@@ -47,6 +50,21 @@ def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Re
         )
     settings = options.recorded() | InputOptions(given).recorded()
     return Recipe(model.name, method, options.size, options.seed, settings, columns, *how)
+
+
+def promises_exactness(record: Record) -> bool:
+    """Whether the fit's method is meant to give the coefficients of all rows."""
+    return isinstance(record.accuracy, Accuracy) and record.method in ("anchored", "qr")
+
+
+def least_part_size(width: int) -> int:
+    """The rows for a part's coreset, which only has to carry its correction over to nearby fits."""
+    return max(2000, 30 * width)
+
+
+def titled(progress: Progress, prefix: str) -> Progress:
+    """The same, with a prefix to the title of every scan."""
+    return lambda title, total, unit: progress(f"{prefix} {title}", total, unit)
 
 
 def merged(

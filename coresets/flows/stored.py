@@ -1,4 +1,4 @@
-"""Stored summaries and fits as a job's input: finding them, and what options may not change."""
+"""Stored summaries and fits: finding them, what options may not change, and keeping a failure."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,8 +24,9 @@ from coresets.scan.facts import STATED, Facts
 from coresets.scan.merge import sketch_traits
 from coresets.scan.narrowing import Features, narrowed
 from coresets.scan.summary import Summary
-from coresets.store.folder import is_ours, read_folder
+from coresets.store.folder import is_ours, publish, read_folder
 from coresets.store.formats import Files
+from coresets.store.manifest import manifest_in
 from coresets.store.nightly import read_result
 from coresets.summaries.sketches import PROJECTIONS
 
@@ -87,6 +88,20 @@ def read(places: Sequence[Place]) -> dict[str, Summary]:
             raise lacks_rows(str(place))
         summaries[str(place)] = load_summary(files)
     return summaries
+
+
+def keep_failed(out: Place, files: Files) -> str:
+    """Write a failed fit, but never in place of an earlier fit. The sentence says where it is."""
+    manifest = manifest_in(out)
+    if manifest is None or MODEL not in manifest["files"]:
+        publish(out, files)
+        return f"It was written to {out}, to be refitted or merged."
+    beside = out.at(f"{out.path}.failed")
+    try:
+        publish(beside, files)
+    except (InputError, OSError):
+        return f"The earlier fit stays in {out}, and {beside} could not be written."
+    return f"The earlier fit stays in {out}, and this one was written to {beside}."
 
 
 def checked(summaries: Mapping[str, Summary], given: Given) -> dict[str, Summary]:

@@ -39,6 +39,7 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
         "scans": max(part.scans for part in parts),
         "files": tuple(file for part in parts for file in part.files),
         "snapshots": tuple(dict.fromkeys(own for part in parts for own in part.snapshots)),
+        "readings": tuple(reading for part in parts for reading in part.readings),
         "notices": tuple(notices),
         "schema": schema,
         "moved_baselines": {},

@@ -1,7 +1,8 @@
 """From an input to its summary: guesses are revised, and a refusal names every column at fault."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,11 +15,15 @@ from coresets.data.selection import Selection
 from coresets.engine.scan import S
 from coresets.errors import EmptyInputError, InputError, UnnamedClassError, listing
 from coresets.options.groups import InputOptions
+from coresets.scan.finding import Finder
 from coresets.scan.inputs import open_input
 from coresets.scan.progress import Progress
+from coresets.scan.provenance import Reading, key_of
 from coresets.scan.scanner import Recipe, Scanner
+from coresets.scan.summary import Sampled
 from coresets.scan.table import MOST_VALUES, Table
 
+A = TypeVar("A", bound=Sampled)
 # Each takes up to a scan, and finds at least one more column.
 _MOST_ROUNDS = 20
 _MOST_LISTED = 20
@@ -37,17 +42,28 @@ def summarized(
     """A summary of the input or ``data``, and the scanner that made it.
 
     ``marks`` say which part of a larger table it is, and ``like`` what that has settled. A
-    formula is settled first, if this part ``settles`` it alone.
+    formula is settled first, if this part ``settles`` it alone. An anchored summary records how
+    it was read.
     """
     named = recipe.columns.named if isinstance(recipe.columns, Selection) else ()
     table = open_input(options, data, *marks, progress=progress, like=like, named=named)
     try:
         work = (lambda scanner: summarize(scanner.settle())) if settles else summarize
-        return _attempt(work, table, recipe, bool(marks))
+        found, scanner = _attempt(work, table, recipe, bool(marks))
     except InputError as error:
         if not error.columns or (marks and isinstance(error, EmptyInputError)):
             raise
         raise _with_other_faults(error, table, recipe, bool(marks)) from None
+    if not isinstance(found, Sampled) or found.method != "anchored":
+        return found, scanner
+    is_in_memory = data is not None and not isinstance(data, Finder)
+    return _with_reading(found, options.but(input=()) if is_in_memory else options, marks), scanner
+
+
+def _with_reading(summary: A, options: InputOptions, marks: Sequence[str]) -> A:
+    key = key_of(file.key for file in summary.files)
+    reading = Reading.of(key, summary.profile.rows, marks, options)
+    return replace(summary, readings=(reading,) if reading else ())
 
 
 def _attempt(

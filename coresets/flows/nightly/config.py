@@ -50,7 +50,7 @@ class GateOptions(Options):
     max_row_change: Positive = option(inf)
     max_missing_days: Annotated[int, Field(ge=0)] = option(inf)
     max_new_levels: Annotated[float, Field(ge=0, le=1)] = option(1)
-    max_distance: Positive = option(1)
+    max_distance: Positive = option(inf)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from math import inf
 from statistics import median
 from typing import Literal, Self
 
@@ -15,6 +14,7 @@ from coresets.fits.record import Record
 from coresets.flows.nightly.config import GateOptions
 from coresets.flows.nightly.levels import LevelChanges
 from coresets.flows.nightly.window import ABSENT, Window
+from coresets.flows.steps import promises_exactness
 from coresets.scan.summary import Summary
 from coresets.store.nightly import Ledger
 
@@ -87,6 +87,11 @@ def warnings(window: Window, record: Record) -> list[str]:
             found += (
                 f"{day}: {text}" for text in notices.warnings(summary.profile) if text not in found
             )
+    if window.has_former_exposure:
+        found.append(
+            "The store's summaries take the exposure only as an offset, and so does this fit. New "
+            "fits take it as a precision too. To change over, run once with --rebuild."
+        )
     accuracy = record.accuracy
     if record.method == "anchored" and accuracy.distance > accuracy.tolerance:
         found.append(
@@ -112,13 +117,14 @@ def comparison_warnings(ledger: Ledger, drift: Drift) -> Iterator[str]:
 
 
 def _faults(gates: GateOptions, record: Record) -> Iterator[str]:
-    """A method that was chosen although it is approximate has no limit unless one is set."""
-    accuracy, limit = record.accuracy, gates.max_distance
-    if not gates.has("max_distance"):
-        limit = max(limit, accuracy.tolerance) if record.method == "anchored" else inf
+    """Without ``max_distance``, a fit is held back if it would fail as a command's does."""
+    accuracy = record.accuracy
     if accuracy.stalled:
         yield "The solver did not converge."
-    elif accuracy.distance > limit:
+    elif not gates.has("max_distance"):
+        if promises_exactness(record) and accuracy.fails():
+            yield f"{accuracy.fault().removesuffix('.')} (max_distance)."
+    elif accuracy.distance > gates.max_distance:
         yield (
             f"The fit is about {accuracy.distance:.2g} standard errors from a full refit "
             "(max_distance)."

@@ -72,10 +72,10 @@ class Night:
             raise InputError(
                 f"No day of the window, up to {first}, has usable rows. Check input and --date."
             )
-        summary = window.settle()
+        summary = window.whole()
         clock.append(time.perf_counter())
 
-        fit = self.config.model.fit(summary, None, self.progress)
+        fit = window.mended(self.config.model.fit(summary, None, self.progress))
         dated = {"date": str(self.date), "days": len(window.summaries)}
         fit = replace(fit, _record=fit._record.model_copy(update=dated))
         seen = ledger.published.days if ledger.published else {}

@@ -1,23 +1,21 @@
 """The window's summaries: loaded where they still hold, scanned where they do not, and merged."""
 
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
-
-import numpy as np
 
 from coresets.data.formula.formula import Formula
 from coresets.data.precedent import Precedent
 from coresets.data.schema import Schema
 from coresets.data.selection import Selection
-from coresets.engine.scan import Report
 from coresets.errors import EmptyInputError, InputError, listing
 from coresets.flows.nightly.config import Config, digest
 from coresets.flows.nightly.listings import NO_ROWS, Listing, check_disjoint
-from coresets.flows.steps import merged
+from coresets.flows.parts import Parts
+from coresets.flows.steps import least_part_size, merged, titled
 from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import archive
 from coresets.scan.finding import Bare, Finder
@@ -51,7 +49,7 @@ class Guide:
 
 
 @dataclass
-class Window:
+class Window(Parts):
     """``days`` starts as the ledger's. ``states`` tells what became of each day of the window.
 
     Every day is read ``like`` the others.
@@ -70,6 +68,7 @@ class Window:
 
     def __post_init__(self) -> None:
         self.recipe, self.model = self.config.recipe, self.config.model
+        self.budget = self.recipe.budget
         self.is_anchored = self.recipe.method == "anchored"
         self.finder = Finder.under(InputOptions(self.config.given).master)
         self.shaping = digest(self.config.shaping())
@@ -93,14 +92,25 @@ class Window:
         days = (day for day, state in self.states.items() if state not in unread)
         return {day: self.days[day].files for day in days}
 
+    @property
+    def has_former_exposure(self) -> bool:
+        """Whether the stored exposure is only an offset, where a new one would be a precision."""
+        selection = self.recipe.columns
+        is_precision = isinstance(selection, Selection) and selection.variance_power != 1
+        exposures = (summary.schema.exposure for summary in self.summaries.values())
+        return is_precision and any(own and not own.weight_power for own in exposures)
+
     def follow(self, published: Summary | None) -> None:
         """Take the columns to be as the store has settled them, or else as all new days show."""
         days = [] if self.rebuild else sorted(self.summaries)
         newest = self.summaries[days[-1]] if days else None
         stored = None if self.rebuild else published or newest
         self.like = stored.precedent if stored else self._of_all_days()
-        # The days' knots may be newer than the published ones, if a rebuilt model was held back.
+        # If a rebuilt model was held back, the days' knots and exposure are newer than its own.
         stored = newest or stored
+        if stored and self.like:
+            schema = replace(self.like.schema, offsets=stored.schema.offsets)
+            self.like = replace(self.like, schema=schema)
         if formula := stored.schema.formula if stored else self._settled_formula():
             like = self.like or Precedent(Schema(()))
             self.like = replace(like, schema=replace(like.schema, formula=formula))
@@ -129,24 +139,24 @@ class Window:
         cost = {"passes": summary.scans, "bytes": found.size, "seconds": seconds}
         self.scans.append({"day": day, **cost})
 
-    def settle(self) -> Summary:
-        """Merge the days. While their corrections are too stale, rescan the worst at that fit."""
-        rounds = 1
-        while True:
-            self._reconcile()
-            self._check_days()
-            settings, rounds = self.recipe.settings, rounds + 1
-            days = sorted(self.summaries)
-            parts = {day: replace(self.summaries[day], settings=settings) for day in days}
-            whole = merged(parts, self.config.given, least_size=_WINDOW_ROWS)
-            if not self.recipe.budget.allows(rounds) or not (stale := self._stale(whole)):
-                return whole
-            # The addresses, without the time of writing.
-            name = digest([str(self.days[day].folder).split("_")[:2] for day in days])
-            self.like = whole.precedent
-            for day in stale:
-                self.scan(day, Guide(whole, name))
-                self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
+    def _merged(self) -> Summary:
+        self._reconcile()
+        self._check_days()
+        settings = self.recipe.settings
+        parts = {d: replace(self.summaries[d], settings=settings) for d in sorted(self.summaries)}
+        return merged(parts, self.config.given, least_size=_WINDOW_ROWS)
+
+    def _can_scan(self, name: str) -> bool:
+        return name in self.listings
+
+    def _rescan(self, names: Sequence[str], whole: Summary) -> bool:
+        # The addresses, without the time of writing.
+        addresses = [str(self.days[day].folder).split("_")[:2] for day in sorted(self.summaries)]
+        self.like = whole.precedent
+        for day in names:
+            self.scan(day, Guide(whole, digest(addresses)))
+            self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
+        return True
 
     def _state(self, day: str, found: Listing | str, known: Day | None) -> str:
         if found == NO_ROWS:
@@ -177,7 +187,7 @@ class Window:
         """Hold every day to the columns of the newest that has data."""
         newest = max(self.summaries, key=lambda day: (day in self.listings, day))
         for day, summary in sorted(self.summaries.items()):
-            changed = listing(summary.schema.differences(self.summaries[newest].schema))
+            changed = listing(_differences(summary.schema, self.summaries[newest].schema))
             if changed and self.rebuild and day not in self.listings:
                 del self.summaries[day]
                 self.days[day] = self.days[day].model_copy(update={"recipe": "of other columns"})
@@ -215,11 +225,8 @@ class Window:
         return replace(Settling.merge(parts).formula(self.recipe.settings), inputs=())
 
     def _read(self, day: str, work: Callable[[Scanner], T], settles: bool = True) -> T:
-        def progress(title: str, total: int, unit: str) -> AbstractContextManager[Report]:
-            return self.progress(f"{day} {title}", total, unit)
-
         # The day is part of its rows' identity: two days may well have files of equal content.
-        how = self.recipe, self.config.of_day(day), progress, day
+        how = self.recipe, self.config.of_day(day), titled(self.progress, day), day
         return summarized(work, *how, data=self.finder, like=self.like, settles=settles)[0]
 
     def _of_all_days(self) -> Precedent | None:
@@ -251,29 +258,15 @@ class Window:
         if not self.is_anchored:
             return self.model.summarize(scanner)
 
-        # A day's coreset only has to carry its correction over to nearby fits.
         width = guide.summary.encoding.core_width if guide else len(scanner.reader.schema.required)
-        size, budget = self.recipe.size or max(2000, 30 * width), ScanOptions({"scans": 1})
+        size, budget = self.recipe.size or least_part_size(width), ScanOptions({"scans": 1})
         scanner.recipe = replace(self.recipe, size=size, budget=budget)
         if guide and isinstance(guide.summary, Sampled):
             return self.model.scan_at(scanner, guide.summary)
         return self.model.summarize(scanner)
 
-    def _stale(self, whole: Summary) -> list[str]:
-        """The fewest days whose rescanning should leave the fit well within the tolerance.
 
-        The true distance is seldom over twice the estimate, so half the tolerance is the limit.
-        """
-        if not self.is_anchored:
-            return []
-        days, limit = sorted(self.summaries), (self.model.options.tolerance / 2) ** 2
-        squares = self.model.errors([self.summaries[day] for day in days], whole)
-        can_scan = np.isin(days, list(self.listings))
-        # Days without raw data keep their error, and it is no use to get the others far below it.
-        fixed = squares[~can_scan & np.isfinite(squares)].sum()
-        order = [place for place in np.argsort(squares) if can_scan[place]]
-        passed = np.cumsum(squares[order])
-        if not order or passed[-1] <= max(limit - fixed, fixed / 4):
-            return []
-        spared = np.searchsorted(passed, max(limit - fixed, fixed / 4) / 2)
-        return sorted(days[place] for place in order[spared:])
+def _differences(schema: Schema, other: Schema) -> list[str]:
+    """The features that differ, or else an exposure that has another meaning."""
+    offsets = [offset.column for offset in schema.offsets if offset not in other.offsets]
+    return schema.differences(other) or offsets
