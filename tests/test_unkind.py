@@ -25,9 +25,12 @@ TABLE = homes(400).drop(columns="city")
     ("model", "fault"),
     [*product(OPTIONS, FAULTS), *product(sorted(CASES.keys() - OPTIONS), ["clean", "outliers"])],
 )
-def test_each_fit_is_right_or_warned_and_clean_ones_draw_no_warning(model, fault):
-    found = set(outcomes(model, fault, seed=100, rows=16_000, size=3000))
-    assert found <= ({"right"} if fault == "clean" else {"right", "right, warned", "wrong, warned"})
+def test_no_fit_is_wrong_and_a_success_and_clean_ones_are_right(model, fault):
+    found = outcomes(model, fault, seed=100, rows=16_000, size=3000)
+    allowed = {"right"} if fault == "clean" else {"right", "right, warned", "failed"}
+    assert set(found.values()) <= allowed
+    if fault == "days" and model != "gmm":
+        assert "failed" not in (found["direct"], found["merged"], found["streamed"])
 
 
 @models

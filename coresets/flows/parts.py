@@ -54,15 +54,15 @@ class Parts(ABC):
     def _can_scan(self, name: str) -> bool: ...
 
     @abstractmethod
-    def _rescan(self, names: Sequence[str], whole: Summary) -> bool:
+    def _rescan(self, names: Sequence[str], whole: Summary) -> int:
         """Replace these parts' summaries with ones that are anchored at the whole's fit, and tell
-        whether any was. For one that is not, ``_can_scan`` is false from then on."""
+        how many rounds that took. If it cannot be done for a part, ``_can_scan`` turns false."""
 
     def _rescan_stale(self, whole: Summary, tolerance: float) -> bool:
         """One more round, if it is allowed and of use."""
         while self.budget.allows(self.rounds + 1) and (stale := self._stale(whole, tolerance)):
-            if self._rescan(stale, whole):
-                self.rounds += 1
+            if taken := self._rescan(stale, whole):
+                self.rounds += taken
                 return True
         return False
 

@@ -16,7 +16,7 @@ from coresets.scan.finding import Finder
 from coresets.scan.progress import Progress
 from coresets.scan.provenance import Reading, Tables, are_of_same_rows, key_of
 from coresets.scan.reconciling import reconciled
-from coresets.scan.scanner import Scanner
+from coresets.scan.scanner import Recipe, Scanner
 from coresets.scan.summarizing import summarized
 from coresets.scan.summary import Sampled, Summary
 
@@ -72,23 +72,29 @@ class Rereading(Parts):
         return Finder.under(EngineOptions(self.given).master)
 
     def _merged(self) -> Summary:
+        self.summaries = reconciled(self.summaries, self.lead)
         return merged(self.summaries, self.given, self.size, self.lead)
 
     def _can_scan(self, name: str) -> bool:
         return name not in self.faults and name not in self.spared
 
-    def _rescan(self, names: Sequence[str], whole: Summary) -> bool:
+    def _rescan(self, names: Sequence[str], whole: Summary) -> int:
         assert isinstance(whole, Sampled)
-        self.summaries, replacements = reconciled(self.summaries, self.lead), {}
+        replacements = {}
         for name in names:
             try:
                 replacements[name] = self._reread(name, whole)
             except Exception as error:  # Spark and each library of tables fail in their own ways.
                 cause = error.written if isinstance(error, InputError) else first_line(error)
                 self.faults[name] = cause.partition(". ")[0].rstrip(".")
+        taken = [
+            own.scans - self.summaries[name].scans
+            for name, inputs in replacements.items()
+            for own in inputs.values()
+        ]
         parts = (replacements.get(name, {name: own}) for name, own in self.summaries.items())
         self.summaries = {name: own for part in parts for name, own in part.items()}
-        return bool(replacements)
+        return max(taken, default=0)
 
     def _known_fault(self, summary: Summary) -> str | None:
         if sum(reading.rows for reading in summary.readings) != summary.profile.rows:
@@ -129,16 +135,22 @@ class Rereading(Parts):
         )
 
     def _read(self, name: str, reading: Reading, whole: Summary, work: Callable[[Scanner], T]) -> T:
-        old, given = self.summaries[name], reading.given()
+        given = reading.given()
         if reading.is_in_memory:
             data, options = self.tables[reading.key], InputOptions(given)
         else:
             data, options = self._finder, InputOptions({**vars(EngineOptions(self.given)), **given})
-        share = _MOST_GROWTH * self.size * reading.rows // old.profile.rows
-        size = min(self.size, max(share, least_part_size(whole.encoding.core_width)))
-        recipe = replace(recipe_for(self.model, self.given, like=old), size=size)
+        recipe = self._recipe(self.summaries[name], reading, whole.encoding.core_width)
         how = recipe, options, titled(self.progress, f"Reading {name} again.")
         return summarized(work, *how, *reading.marks, data=data, like=whole.precedent)[0]
+
+    def _recipe(self, old: Summary, reading: Reading, width: int) -> Recipe:
+        """Where the joint fit is of no use to some rows, they may take the scans that are left."""
+        share = _MOST_GROWTH * self.size * reading.rows // old.profile.rows
+        size = min(self.size, max(share, least_part_size(width)))
+        most = self.budget.max_scans if self.budget.scans == "auto" else self.budget.scans
+        budget = ScanOptions({"max_scans": most - self.rounds})
+        return replace(recipe_for(self.model, self.given, like=old), size=size, budget=budget)
 
 
 def _check_files(reading: Reading, scanner: Scanner) -> None:

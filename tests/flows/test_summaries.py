@@ -20,8 +20,9 @@ SMALL, OTHER = people(300), people(300, seed=1)
 @pytest.mark.parametrize("flags", [{}, {"scans": 1}, {"method": "uniform", "scans": 1}])
 def test_a_refit_from_the_summary_equals_the_direct_fit(coresets, flags):
     direct = coresets.fit(TABLE, size=1000, **flags)
-    assert coresets.fit(coresets.out) == direct
-    assert coresets.fit(coresets.summarize(TABLE, size=1000, **flags)) == direct
+    scans = flags.get("scans")
+    assert coresets.fit(coresets.out, scans=scans) == direct
+    assert coresets.fit(coresets.summarize(TABLE, size=1000, **flags), scans=scans) == direct
 
 
 def test_a_refit_may_change_the_prior(coresets):

@@ -149,14 +149,14 @@ class Window(Parts):
     def _can_scan(self, name: str) -> bool:
         return name in self.listings
 
-    def _rescan(self, names: Sequence[str], whole: Summary) -> bool:
+    def _rescan(self, names: Sequence[str], whole: Summary) -> int:
         # The addresses, without the time of writing.
         addresses = [str(self.days[day].folder).split("_")[:2] for day in sorted(self.summaries)]
         self.like = whole.precedent
         for day in names:
             self.scan(day, Guide(whole, digest(addresses)))
             self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
-        return True
+        return 1
 
     def _state(self, day: str, found: Listing | str, known: Day | None) -> str:
         if found == NO_ROWS:

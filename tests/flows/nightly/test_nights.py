@@ -122,6 +122,7 @@ def test_data_that_has_moved_is_noticed(job, expired):
     job.write(3, table.assign(y=1 - table.y))
     for number in (1, 2) * expired:
         job.expire(number)
+    job.config["max_distance"] = 10
     warned = job.run(3).err
     if expired:
         true = full_data(job.rows(1, 2, 3)).distance(column(job.model()))
