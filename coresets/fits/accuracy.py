@@ -15,9 +15,9 @@ Source = Literal["whole table", "fit", "anchor", "sampling error"]
 
 # One coefficient of many may be this many times the tolerance off.
 _WORST_SLACK = 10
-# An estimate is the error's deviation, and among many coefficients one will be off by so many
-# times that.
-_DEVIATIONS = 3
+# An estimate is the error's deviation. It rests on a few heavy rows, and so about one fit in a
+# hundred has a coefficient that is off by three or four times the greatest.
+_DEVIATIONS = 4
 # From here on, a corrected fit draws a warning.
 _FAR = 0.3
 # By then the corrections have converged, if they are going to.

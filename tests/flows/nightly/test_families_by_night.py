@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 from benchmarks.families import Full, indicators
 from coresets import fit, load
+from coresets.data import selection
+from coresets.data.outcome import Offset
 from tests.tables import policies
 
 FEATURES = ["age", "member", "city"]
@@ -34,6 +36,30 @@ def test_the_gate_holds_a_day_whose_counts_have_leapt(job):
         job.write(day, policies(1500, day).assign(claims=lambda t, d=day: t.claims * 5 ** (d // 2)))
         job.run(day, status=3 * (day == 2))
     assert "max_loss_increase" in job.record()["reasons"][0]
+
+
+def test_a_store_whose_exposure_is_only_an_offset_carries_on_until_it_is_rebuilt(job, monkeypatch):
+    def distance(is_precision, *days):
+        rows = job.rows(*days)
+        more = {"var_weights": rows.years} if is_precision else {}
+        theirs = Full.of("gamma", indicators(rows[["age"]]), rows.cost, exposure=rows.years, **more)
+        return theirs.distance(load(job.store))
+
+    job.config |= {"model": "gamma", "target": "cost", "exposure": "years", "features": ["age"]}
+    for day in range(5):
+        job.write(day, policies(1000, day))
+    with monkeypatch.context() as earlier:
+        earlier.setattr(selection, "Offset", lambda *given, weight_power: Offset(*given))
+        job.run(2)
+    assert "run once with --rebuild" in job.run(3).err
+    assert distance(False, 1, 2, 3) < 0.15
+
+    job.expire(1)
+    job.config["max_missing_days"] = 0  # The published model stays one of the old meaning.
+    assert "--rebuild" not in job.run(3, status=3, rebuild=True).err
+    assert job.states() == ["missing", "rebuilt", "rebuilt"]
+    assert "--rebuild" not in job.run(4).err
+    assert distance(True, 2, 3, 4) < 0.15
 
 
 def test_the_first_night_settles_knots_from_all_its_days_and_later_ones_keep_them(job, tmp_path):
