@@ -251,7 +251,7 @@ class Window(Parts):
 
     def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]
-        if guide is not None and scanner.reader.schema.differences(guide.summary.schema):
+        if guide is not None and _differences(scanner.reader.schema, guide.summary.schema):
             guide = None
         if others and isinstance(others[0], Sketched):
             scanner.recipe = replace(self.recipe, size=others[0].size)
