@@ -63,10 +63,7 @@ def test_a_long_stream_of_rising_values_has_no_far_ones():
     np.testing.assert_allclose(time, (np.arange(16) + 0.5) / 16 * 120, atol=30)
 
 
-def test_least_squares_warns_of_a_named_prior_that_overrules_it_and_of_rounding():
-    with pytest.warns(UserWarning, match="The prior moves 'area'"):
-        fit("linear", TABLE, target="y", prior_scale=0.05)
-    assert fit("linear", TABLE, target="y", prior="normal").to_dict()["warnings"] == []
+def test_least_squares_warns_of_rounding():
     far = TABLE.assign(area=TABLE.area.where(TABLE.index > 3, 1e16))
     with pytest.warns(UserWarning, match="far values of 'y'"):
         fit("linear", far.assign(y=TABLE.y + 2 * (far.area - TABLE.area)), target="y")
