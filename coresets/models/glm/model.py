@@ -224,7 +224,10 @@ class Glm(Model[O, Sampled]):
                 is_at_fit = np.array_equal(exact.point, mode.point)
                 return judged(found, "fit" if is_at_fit else "anchor", estimate)
         units = encoding.to_original_units()
-        spreads = solution.sampling.deviations(units), mode.covariance.deviations(units)
+        # The errors that are shown rest on the expected information, and may be the smaller.
+        observed, expected = mode.covariance, solution.model_covariance
+        sds = np.minimum(observed.deviations(units), expected.deviations(units))
+        spreads = solution.sampling.deviations(units), sds
         return judged(
             Distance.of(estimate, *spreads, encoding.coefficients), "sampling error", estimate
         )
