@@ -17,6 +17,9 @@ from coresets.options.groups import ScanOptions
 from coresets.scan.progress import Progress
 from coresets.scan.summary import Summary
 
+# Estimates are noisy, so rows that can be read are read until a fit is this far from failing.
+_MARGIN = 2
+
 
 class Parts(ABC):
     """``summaries`` are the parts', by name. The scans that made them are the first of the
@@ -36,13 +39,14 @@ class Parts(ABC):
         return whole
 
     def mended(self, fit: AnyFit) -> AnyFit:
-        """The fit to the ``whole``, or a later one if it fails and more rescans can help.
+        """The fit to the ``whole``, or a later one if it is near to failing and rescans can help.
 
         The tolerance is for an average, within which one coefficient of many may still be far off.
         """
-        while isinstance(accuracy := fit._record.accuracy, Accuracy) and accuracy.fails():
-            tolerance = accuracy.estimated_distance * accuracy.limit / accuracy.bound()
-            if not self._rescan_stale(fit._rows, tolerance):
+        while isinstance(accuracy := fit._record.accuracy, Accuracy) and not accuracy.converged:
+            excess = _MARGIN * accuracy.bound() / accuracy.limit
+            tolerance = accuracy.estimated_distance / max(excess, 1)
+            if excess <= 1 or not self._rescan_stale(fit._rows, tolerance):
                 break
             fit = self.model.fit(self.whole(), None, self.progress)
         return fit
