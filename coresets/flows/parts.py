@@ -15,7 +15,7 @@ from coresets.fits.fit import AnyFit
 from coresets.fits.model import AnyModel
 from coresets.options.groups import ScanOptions
 from coresets.scan.progress import Progress
-from coresets.scan.summary import Summary
+from coresets.scan.summary import Sampled, Summary
 
 # Estimates are noisy, so rows that can be read are read until a fit is this far from failing.
 _MARGIN = 2
@@ -72,11 +72,17 @@ class Parts(ABC):
 
     def _stale(self, whole: Summary, tolerance: float) -> list[str]:
         names = sorted(self.summaries)
-        can_scan = np.array(list(map(self._can_scan, names)))
+        parts = [self.summaries[name] for name in names]
+        can_scan = np.array([self._can_scan(n) and _is_sample(self.summaries[n]) for n in names])
         if whole.method != "anchored" or not can_scan.any():
             return []
-        squares = self.model.errors([self.summaries[name] for name in names], whole)
+        squares = self.model.errors(parts, whole)
         return sorted(names[place] for place in fewest_stale(squares, can_scan, tolerance))
+
+
+def _is_sample(summary: Summary) -> bool:
+    """One that has kept every row has nothing to gain from a scan."""
+    return isinstance(summary, Sampled) and not summary.is_whole_table
 
 
 def fewest_stale(squares: Vector, can_scan: Mask, tolerance: float) -> Indices:
