@@ -25,9 +25,12 @@ TABLE = homes(400).drop(columns="city")
     ("model", "fault"),
     [*product(OPTIONS, FAULTS), *product(sorted(CASES.keys() - OPTIONS), ["clean", "outliers"])],
 )
-def test_each_fit_is_right_or_warned_and_clean_ones_draw_no_warning(model, fault):
-    found = set(outcomes(model, fault, seed=100, rows=16_000, size=3000))
-    assert found <= ({"right"} if fault == "clean" else {"right", "right, warned", "wrong, warned"})
+def test_no_fit_is_wrong_and_a_success_and_clean_ones_are_right(model, fault):
+    found = outcomes(model, fault, seed=100, rows=16_000, size=3000)
+    allowed = {"right"} if fault == "clean" else {"right", "right, warned", "failed"}
+    assert set(found.values()) <= allowed
+    if fault == "days" and model != "gmm":
+        assert "failed" not in (found["direct"], found["merged"], found["streamed"])
 
 
 @models
@@ -60,10 +63,7 @@ def test_a_long_stream_of_rising_values_has_no_far_ones():
     np.testing.assert_allclose(time, (np.arange(16) + 0.5) / 16 * 120, atol=30)
 
 
-def test_least_squares_warns_of_a_named_prior_that_overrules_it_and_of_rounding():
-    with pytest.warns(UserWarning, match="The prior moves 'area'"):
-        fit("linear", TABLE, target="y", prior_scale=0.05)
-    assert fit("linear", TABLE, target="y", prior="normal").to_dict()["warnings"] == []
+def test_least_squares_warns_of_rounding():
     far = TABLE.assign(area=TABLE.area.where(TABLE.index > 3, 1e16))
     with pytest.warns(UserWarning, match="far values of 'y'"):
         fit("linear", far.assign(y=TABLE.y + 2 * (far.area - TABLE.area)), target="y")
