@@ -289,7 +289,8 @@ class CorrectedLoss:
     def flat_prior(self, held: Mask) -> Prior:
         """That of the maximum likelihood, with these coefficients at 0."""
         curvature = sum(float(s.block.weight @ row_totals(s.cold.diagonal)) for s in self.samples)
-        pull, stretches = _LEAST_PULL + _PULL_SHARE * curvature, 1 / self.columns.typical
+        pull, typical = _LEAST_PULL + _PULL_SHARE * curvature, self.columns.typical
+        stretches = np.where(typical < FAR_ROWS**2, 1 / typical, 1)
         flat = Prior("flat", 1, stretches, self.samples[0].block.x.predictors or 1, pull=pull)
         return replace(flat, held=held) if held.any() else flat
 

@@ -106,7 +106,7 @@ class Objective:
         family, scale, encoding = self.stated.family, self.stated.scale, summary.fitted
         if family == "flat":
             held = loss.relations(summary.has_intercept).aliased
-            held[0] |= not summary.has_intercept
+            held[0] = not summary.has_intercept
             return loss.flat_prior(np.tile(held, encoding.predictors))
         assert scale is not None
         assert family in ("normal", "cauchy")

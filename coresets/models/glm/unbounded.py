@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Indices, Mask, Vector
+from coresets.arrays import Mask, Vector
 from coresets.errors import listing
 from coresets.models.glm.families.softmax import ClassTerms
 from coresets.models.glm.refusals import separated
@@ -45,7 +45,9 @@ class Separation:
             return cls(is_level & solution.is_free, names)
         search = _Search(solution, is_pure_row)
         is_unbounded = search.unbounded()
-        names += (encoding.names[j] for j in search.causes(is_unbounded & ~is_level))
+        causes = search.causes(is_unbounded & ~is_level)
+        is_unbounded &= causes is not None
+        names += (encoding.names[j] for j in causes or ())
         return cls((is_level | is_unbounded) & solution.is_free, names)
 
     def marked(self, solution: Solution) -> list[str]:
@@ -92,32 +94,35 @@ class _Search:
         is_vague = errors > 1 if solution.prior.family == "flat" else errors > 0
         return is_unbounded & is_vague & solution.is_free
 
-    def causes(self, is_unbounded: Mask) -> Indices:
-        """Few columns, where few separate the rows by themselves."""
+    def causes(self, is_unbounded: Mask) -> list[int] | None:
+        """Few columns, where few separate the rows by themselves. There are none if pure levels
+        explain it all, and it is None if the rows prove not to be separated after all."""
         summary, columns = self.solution.summary, self.solution.loss.columns
         encoding, block = summary.fitted, summary.block
         is_suspect = is_unbounded.reshape(-1, encoding.width).any(axis=0)
         is_suspect[0] = False
         is_step = columns.is_step[: encoding.width]
         if encoding.classes is not None and np.all(is_step[is_suspect]):
-            return np.flatnonzero(is_suspect)
+            return np.flatnonzero(is_suspect).tolist()
         is_leaving = np.atleast_2d(self._is_leaving).any(axis=0) & ~self.is_pure
         if not (is_suspect.any() and is_leaving.any()):
-            return np.empty(0, np.intp)
-        is_left, alone = ~self.is_pure, np.empty(0, np.intp)
+            return []
+        is_left, alone = ~self.is_pure, list[int]()
         if encoding.classes is None:
             sides = (columns.pure_sides & is_suspect & encoding.is_number).astype(float)
             (low, high), (below, above) = columns.ranges, sides
-            alone = np.flatnonzero(below + above)
+            alone = np.flatnonzero(below + above).tolist()
             is_left &= block.x @ (above - below) + high @ below - low @ above < 0.5
         if not (is_leaving & is_left).any():
             return alone
         is_suspect[alone] = False
         sizes = np.abs(self.solution.mode.point).reshape(-1, encoding.width).max(axis=0)
-        ranked = np.argsort(-sizes * is_suspect)[: min(is_suspect.sum(), _MOST_CANDIDATES)]
+        ranked = np.argsort(-sizes * is_suspect)[: is_suspect.sum()]
         candidates = np.sort(ranked[: 1 + _MOST_CANDIDATES // encoding.predictors])
-        found = separating_among(block.take(np.flatnonzero(is_left)), candidates)
-        return np.append(alone, found if len(found) or len(alone) else candidates)
+        found = separating_among(block.take(np.flatnonzero(is_left)), candidates).tolist()
+        if found or alone or len(candidates) < len(ranked):
+            return alone + found or candidates.tolist()
+        return None
 
     @cached_property
     def _step(self) -> tuple[Vector, Vector]:
