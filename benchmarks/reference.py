@@ -1,6 +1,6 @@
-"""The full-data answer, from pandas and scikit-learn. It shares no code with ``coresets``."""
+"""The full-data answer, from pandas, NumPy and scikit-learn. It shares no code with ``coresets``."""
 
-import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -9,22 +9,54 @@ import numpy as np
 import pandas as pd
 from scipy.special import erfcx, expit, log_ndtr, logsumexp
 from scipy.stats import Covariance, multivariate_normal, multivariate_t
-from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from sklearn.linear_model import PoissonRegressor
 from statsmodels.regression.linear_model import OLS
 
 INTERCEPT = "(intercept)"
+# The share by which a Hessian's diagonal is raised, so that aliased columns leave it invertible.
+DAMPING = 1e-12
+# Aliased and separated coefficients have larger errors than this, in standardised units.
+UNDETERMINED = 1e3
+
+
+def newton_minimum(
+    objective: Callable[[np.ndarray], float],
+    gradient: Callable[[np.ndarray], np.ndarray],
+    solve: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    theta: np.ndarray,
+) -> np.ndarray:
+    """A point within about 10⁻⁸ of a convex objective's infimum, which need not be attained.
+
+    ``solve(θ, g)`` divides g by the Hessian at θ.
+    """
+    for _ in range(300):
+        slope, value = gradient(theta), objective(theta)
+        step = -solve(theta, slope)
+        is_last = -step @ slope < 1e-8
+        while objective(theta + step) > value + 1e-13 * value:
+            step /= 2
+        theta = theta + step
+        if is_last:
+            return theta
+    raise RuntimeError("Newton's method did not reach the minimum")
 
 
 @dataclass
 class FullData:
-    """A logistic posterior. ``x`` is ``(columns − centre) / unit``, without an intercept."""
+    """A logistic likelihood, or a posterior if the normal prior's scale is finite.
+
+    ``x`` is ``(columns − centre) / unit``, without an intercept. ``baselines`` has the other levels
+    of each level that is left out. Where columns are aliased or separated, the ``mode`` is one of
+    many points that are as good.
+    """
 
     x: np.ndarray
     y: np.ndarray
     weight: np.ndarray
     centre: pd.Series
     unit: pd.Series
-    prior_scale: float = 2.5
+    baselines: dict[str, list[str]]
+    prior_scale: float = np.inf
 
     @classmethod
     def of(cls, features: pd.DataFrame, y: Any, weight: Any = None, **prior: float) -> Self:
@@ -42,18 +74,24 @@ class FullData:
         x = columns[list(centre)].to_numpy(float, copy=True)
         x -= list(centre.values())
         x /= list(unit.values())
+        levels = (
+            list(pd.get_dummies(features[[name]].drop_duplicates(), prefix_sep="="))
+            for name in features
+            if name not in columns
+        )
         return cls(
             x,
             np.asarray(y, float),
             weight,
             pd.Series(centre, dtype=float),
             pd.Series(unit, dtype=float),
+            {first: [name for name in rest if name in unit] for first, *rest in levels},
             **prior,
         )
 
     @classmethod
     def of_distinct(cls, features: pd.DataFrame, y: pd.Series) -> Self:
-        """The same posterior, quicker to work with: equal rows become one weighted row."""
+        """The same likelihood, quicker to work with: equal rows become one weighted row."""
         rows = features.assign(_y=y)
         rows = rows.groupby(list(rows), observed=True, as_index=False).size()
         return cls.of(rows[list(features)], rows["_y"], rows["size"])
@@ -64,21 +102,14 @@ class FullData:
 
     @cached_property
     def mode(self) -> np.ndarray:
-        solver = LogisticRegression(C=self.prior_scale**2, solver="newton-cholesky", tol=1e-11)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The check below is stricter than its warnings.
-            solver.set_params(max_iter=1000).fit(self.x, self.y, self.weight)
-        mode = np.append(solver.intercept_, solver.coef_)
-        gradient = self.gradient(mode)
-        if gradient @ np.linalg.solve(self.hessian(mode), gradient) > 1e-8:
-            raise RuntimeError("scikit-learn did not reach the mode")
-        return mode
+        def solve(theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+            return _damped_inverse(self.hessian(theta)) @ gradient
+
+        return newton_minimum(self.objective, self.gradient, solve, np.zeros(len(self.names)))
 
     @cached_property
     def to_original_units(self) -> np.ndarray:
-        matrix = np.diag(np.append(1, 1 / self.unit))
-        matrix[0, 1:] = -self.centre / self.unit
-        return matrix
+        return self.coding(self.names)[1]
 
     @cached_property
     def estimates(self) -> pd.Series:
@@ -86,16 +117,39 @@ class FullData:
 
     @cached_property
     def std_errors(self) -> pd.Series:
-        units = self.to_original_units
-        covariance = units @ np.linalg.inv(self.hessian(self.mode)) @ units.T
-        return pd.Series(np.sqrt(np.diag(covariance)), self.names)
+        return self.std_errors_of(self.names)
+
+    def std_errors_of(self, names: Iterable[str]) -> pd.Series:
+        """Those of a model with these coefficients, and NaN for any that is not determined."""
+        names = list(names)
+        to_theta, units = self.coding(names)
+        covariance = _damped_inverse(to_theta.T @ self.hessian(self.mode) @ to_theta)
+        errors = pd.Series(np.sqrt(np.diag(units @ covariance @ units.T)), names)
+        return errors.where(errors < UNDETERMINED * np.abs(units).max(axis=1))
+
+    def coding(self, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The maps from these coefficients, standardised, to θ and to original units.
+
+        The intercept comes first. Aliased columns may be absent, and baselines may differ.
+        """
+        if others := set(names) - {*self.names, *self.baselines}:
+            raise ValueError(f"other coefficients: {others}")
+        to_theta, units = pd.DataFrame(0.0, self.names, names), np.eye(len(names))
+        for j, name in enumerate(names):
+            if name in self.baselines:
+                to_theta.loc[self.baselines[name], name] = -1
+                units[0, j] = self.centre[self.baselines[name]].sum() - 1
+                continue
+            to_theta.loc[name, name] = 1
+            if name != INTERCEPT:
+                units[[0, j], j] = np.array([-self.centre[name], 1]) / self.unit[name]
+        return to_theta.to_numpy(), units
 
     def encoded(self, estimates: Any) -> np.ndarray:
         """θ for coefficients that are keyed by name, in original units."""
-        if set(estimates.keys()) != set(self.names):
-            raise ValueError(f"other coefficients: {set(estimates.keys()) ^ set(self.names)}")
-        slopes = np.array([estimates[name] for name in self.unit.index])
-        return np.append(estimates[INTERCEPT] + slopes @ self.centre, slopes * self.unit)
+        names = [INTERCEPT, *(name for name, _ in estimates.items() if name != INTERCEPT)]
+        to_theta, units = self.coding(names)
+        return to_theta @ np.linalg.solve(units, [estimates[name] for name in names])
 
     def loss(self, theta: np.ndarray) -> float:
         """The negative log likelihood."""
@@ -118,7 +172,7 @@ class FullData:
     def distance(self, estimates: Any) -> float:
         """√(2 (F(θ) − F(θ*)) / d): the root-mean-square error in standard errors."""
         excess = self.objective(self.encoded(estimates)) - self.objective(self.mode)
-        return float(np.sqrt(2 * max(excess, 0) / len(self.mode)))
+        return float(np.sqrt(2 * max(excess, 0) / len(estimates)))
 
     def chain(self, length: int, seed: int = 0) -> np.ndarray:
         """Draws in original units, by Metropolis–Hastings with independent Student-t proposals."""
@@ -138,6 +192,11 @@ class FullData:
 
     def _logits(self, theta: np.ndarray) -> np.ndarray:
         return theta[0] + self.x @ theta[1:]
+
+
+def _damped_inverse(hessian: np.ndarray) -> np.ndarray:
+    sizes = np.outer(*[np.sqrt(np.maximum(np.diag(hessian), 1e-30))] * 2)
+    return np.linalg.inv(hessian / sizes + DAMPING * np.eye(len(hessian))) / sizes
 
 
 def column(model: dict[str, Any], key: str = "estimate") -> pd.Series:
@@ -169,7 +228,7 @@ def least_squares(table: pd.DataFrame, target: str) -> Any:
 
 
 class PoissonNetwork:
-    """Every column's Poisson regression on the others, under the default prior."""
+    """Every column's Poisson regression on the others, by maximum likelihood."""
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.nodes = {name: FullData.of(table.drop(columns=name), table[name]) for name in table}
@@ -186,27 +245,24 @@ class PoissonNetwork:
         """The larger of the model's own and the HC3 sandwich's."""
         node = self.nodes[name]
         x = np.column_stack([np.ones(len(node.x)), node.x])
-        prior = np.diag(np.arange(x.shape[1]) > 0) / node.prior_scale**2
         rates = np.exp(x @ self.modes[name])
-        inverse = np.linalg.inv(x.T * rates @ x + prior)
+        inverse = np.linalg.inv(x.T * rates @ x)
         left_out = (node.y - rates) / np.maximum(1 - rates * np.sum(x @ inverse * x, axis=1), 1e-3)
-        sandwich = inverse @ (x.T * left_out**2 @ x + prior) @ inverse
+        sandwich = inverse @ (x.T * left_out**2 @ x) @ inverse
         units = node.to_original_units
         variances = [np.diag(units @ covariance @ units.T) for covariance in (inverse, sandwich)]
         return pd.Series(np.max(variances, axis=0) ** 0.5, node.names)
 
     @staticmethod
     def _mode(node: FullData) -> np.ndarray:
-        alpha = 1 / node.prior_scale**2 / len(node.y)
-        solver = PoissonRegressor(alpha=alpha, solver="newton-cholesky", tol=1e-10, max_iter=300)
+        solver = PoissonRegressor(alpha=0, solver="newton-cholesky", tol=1e-10, max_iter=300)
         solver.fit(node.x, node.y)
         return np.append(solver.intercept_, solver.coef_)
 
     @staticmethod
     def _objective(node: FullData, theta: np.ndarray) -> float:
         log_rates = theta[0] + node.x @ theta[1:]
-        prior = theta[1:] @ theta[1:] / node.prior_scale**2 / 2
-        return np.exp(log_rates).sum() - node.y @ log_rates + prior
+        return np.exp(log_rates).sum() - node.y @ log_rates
 
 
 def coefficient_matrix(model: dict[str, Any]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 It shares no code with ``coresets``, and eliminates nothing.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import expit
 
-from benchmarks.reference import INTERCEPT, FullData
+from benchmarks.reference import DAMPING, INTERCEPT, UNDETERMINED, FullData, newton_minimum
 
 
 def categories_of(source: Path) -> pd.DataFrame:
@@ -35,7 +35,7 @@ class SparseData:
     numbers: FullData
     indicators: sparse.csr_array
     levels: dict[str, list[str]]
-    prior_scale: float = 2.5
+    prior_scale: float = np.inf
     start: np.ndarray | None = field(default=None, repr=False)
 
     @classmethod
@@ -59,45 +59,47 @@ class SparseData:
 
     @cached_property
     def mode(self) -> np.ndarray:
-        """By damped Newton steps. A ``start`` only saves time: the minimum is unique."""
+        """One of many, if columns are aliased or separated. A ``start`` only saves time."""
+
+        def solve(theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+            return _Solver.of(self._hessian(theta)).solve(gradient)
+
         theta = np.zeros(len(self.names)) if self.start is None else self.start
-        for _ in range(100):
-            gradient, value = self.gradient(theta), self.objective(theta)
-            step = -self._factorised(theta).solve(gradient)
-            if -step @ gradient < 1e-7:
-                return theta + step
-            while self.objective(theta + step) > value + 1e-12 * value:
-                step /= 2
-            theta = theta + step
-        raise RuntimeError("Newton's method did not reach the mode")
+        return newton_minimum(self.objective, self.gradient, solve, theta)
 
     @cached_property
     def estimates(self) -> pd.Series:
         return pd.Series(self._units @ self.mode, self.names)
 
-    def std_errors(self, names: Any = None) -> pd.Series:
-        """Each takes a solve, so there may be ``names`` to choose some."""
-        names = pd.Index(self.names if names is None else names)
-        rows, solver = (
-            self._units[pd.Index(self.names).get_indexer(names)],
-            self._factorised(self.mode),
-        )
-        chunks = (rows[start : start + 200].toarray().T for start in range(0, len(names), 200))
+    def std_errors_of(self, names: Iterable[str], chosen: Any = None) -> pd.Series:
+        """Those of a model with these coefficients, and NaN for any that is not determined.
+
+        Each takes a solve, so only some may be ``chosen``.
+        """
+        names, to_theta, units = self._coding(names)
+        chosen = names if chosen is None else pd.Index(chosen)
+        rows = units[names.get_indexer(chosen)]
+        solver = _Solver.of(to_theta.T @ self._hessian(self.mode) @ to_theta)
+        chunks = (rows[start : start + 200].toarray().T for start in range(0, len(chosen), 200))
         variances = [np.sum(chunk * solver.solve(chunk), axis=0) for chunk in chunks]
-        return pd.Series(np.sqrt(np.concatenate(variances)), names)
+        errors = pd.Series(np.sqrt(np.concatenate(variances)), chosen)
+        return errors.where(errors < UNDETERMINED * abs(rows).max(axis=1).toarray())
+
+    def estimates_of(self, names: Iterable[str]) -> pd.Series:
+        """The mode, as a model with these coefficients states it."""
+        names, to_theta, units = self._coding(names)
+        x = sparse.hstack([np.ones((len(self.numbers.y), 1)), self.numbers.x, self.indicators])
+        x = x.tocsr() @ to_theta
+        solver, logits, fitted = _Solver.of(x.T @ x), self._logits(self.mode), np.zeros(len(names))
+        for _ in range(2):  # The second round undoes the damping.
+            fitted += solver.solve((logits - x @ fitted) @ x)
+        return pd.Series(units @ fitted, names)
 
     def encoded(self, estimates: Mapping[str, float]) -> np.ndarray:
-        """θ for coefficients by name, in original units. They may have other baselines."""
-        estimates, effects = pd.Series(estimates), []
-        plain = estimates[self.numbers.names].copy()
-        for name, levels in self.levels.items():
-            found = estimates.reindex([f"{name}={level}" for level in levels])
-            if found.isna().sum() > 1:
-                raise ValueError(f"no coefficients for {list(found.index[found.isna()])}")
-            found = found.fillna(0).to_numpy()
-            plain[INTERCEPT] += found[0]
-            effects.append(found[1:] - found[0])
-        return np.concatenate([self.numbers.encoded(plain), *effects])
+        """θ for coefficients by name, in original units."""
+        estimates = pd.Series(estimates)
+        names, to_theta, units = self._coding(estimates.index)
+        return to_theta @ splu(units.tocsc()).solve(estimates[names].to_numpy(float))
 
     def objective(self, theta: np.ndarray) -> float:
         loss = np.logaddexp(0, (1 - 2 * self.numbers.y) * self._logits(theta))
@@ -113,18 +115,34 @@ class SparseData:
         theta = self.encoded(estimates)
         self.start = theta if self.start is None else self.start
         excess = self.objective(theta) - self.objective(self.mode)
-        return float(np.sqrt(2 * max(excess, 0) / len(theta)))
+        return float(np.sqrt(2 * max(excess, 0) / len(estimates)))
 
     @cached_property
     def _units(self) -> sparse.csr_array:
         blocks = self.numbers.to_original_units, sparse.eye_array(self.indicators.shape[1])
         return sparse.block_diag(blocks, format="csr")
 
+    def _coding(self, names: Iterable[str]) -> tuple[pd.Index, sparse.csr_array, sparse.csr_array]:
+        """The names in θ's order, and the maps from those coefficients, standardised, to θ and to
+        original units. Aliased columns may be absent, and baselines may differ."""
+        names, own, baselines = set(names), pd.Index(self.names), {}
+        for name, levels in self.levels.items():
+            first, *rest = (f"{name}={level}" for level in levels)
+            if first in names:
+                baselines[first] = (own == INTERCEPT) * 1.0 - own.isin(rest)
+        if others := names - {*own, *baselines}:
+            raise ValueError(f"other coefficients: {others}")
+        kept = np.flatnonzero(own.isin(names))
+        moved = np.reshape(list(baselines.values()), (-1, len(own))).T
+        to_theta = sparse.hstack([sparse.eye_array(len(own), format="csc")[:, kept], moved])
+        units = sparse.block_diag([self._units[kept][:, kept], sparse.eye_array(len(baselines))])
+        return pd.Index([*own[kept], *baselines]), to_theta.tocsr(), units.tocsr()
+
     def _logits(self, theta: np.ndarray) -> np.ndarray:
         slopes, effects = np.split(theta[1:], [self.numbers.x.shape[1]])
         return theta[0] + self.numbers.x @ slopes + self.indicators @ effects
 
-    def _factorised(self, theta: np.ndarray) -> Any:
+    def _hessian(self, theta: np.ndarray) -> sparse.csr_array:
         logits = self._logits(theta)
         curvature = (self.numbers.weight * expit(logits) * expit(-logits))[:, None]
         x = np.column_stack([np.ones(len(logits)), self.numbers.x])
@@ -132,16 +150,21 @@ class SparseData:
         cross = weighted @ x
         blocks = [[x.T @ (curvature * x), cross.T], [cross, weighted @ self.indicators]]
         prior = sparse.diags_array((np.arange(len(theta)) > 0) / self.prior_scale**2)
-        hessian = (sparse.block_array(blocks) + prior).tocsc()
-        # Without pivoting, and with the emptiest columns first, the factors stay sparse.
-        order = np.argsort(np.diff(hessian.indptr), kind="stable")
-        return _Solver(splu(hessian[order][:, order], "NATURAL", diag_pivot_thresh=0), order)
+        return (sparse.block_array(blocks) + prior).tocsr()
 
 
 @dataclass
 class _Solver:
     factors: Any
     order: np.ndarray
+
+    @classmethod
+    def of(cls, hessian: sparse.csr_array) -> Self:
+        damping = DAMPING * np.maximum(hessian.diagonal(), 1e-30)
+        hessian = (hessian + sparse.diags_array(damping)).tocsc()
+        # Without pivoting, and with the emptiest columns first, the factors stay sparse.
+        order = np.argsort(np.diff(hessian.indptr), kind="stable")
+        return cls(splu(hessian[order][:, order], "NATURAL", diag_pivot_thresh=0), order)
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         return self.factors.solve(values[self.order])[np.argsort(self.order)]

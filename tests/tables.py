@@ -183,7 +183,10 @@ def assert_matches(model, full, distance=0.1, errors=0.02):
     assert true <= distance
     assert true <= max(0.01, 2 * model["accuracy"]["distance"])
     assert model["accuracy"]["converged"]
-    assert (column(model, "std_error") / full.std_errors - 1).abs().max() <= errors
+    expected = full.std_errors_of(column(model).index)
+    assert set(model["separated"]) == set(expected.index[expected.isna()])
+    ratios = column(model, "std_error").astype(float) / expected
+    np.testing.assert_allclose(ratios[expected.notna()], 1, rtol=0, atol=errors)
 
 
 def assert_same_fit(model, other, tolerance=1e-9):

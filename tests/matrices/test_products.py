@@ -12,7 +12,7 @@ from scipy import sparse
 from coresets.matrices.covariance import Covariance
 from coresets.matrices.design import DesignMatrix
 from coresets.matrices.parts import Codes, Entries, Numbers
-from coresets.solvers.collinear import collinear_columns
+from coresets.solvers.collinear import Relations
 from coresets.summaries.factor import Squares
 
 
@@ -102,8 +102,8 @@ def test_a_root_has_the_sums_of_squares(is_absorbed):
 @both
 def test_a_number_that_levels_determine_is_collinear_with_them(is_absorbed):
     x, plain, _ = mixed(200, 2, is_absorbed)
-    assert not collinear_columns(x.gram(np.ones(200))).size
+    assert not Relations.of_moments(x.gram(np.ones(200))).collinear.size
     values = x.numbers.values.copy()
     values[:, 1] = 0.3 * plain[:, 9] - 7 * plain[:, 11]
     x = replace(x, numbers=replace(x.numbers, values=values))
-    assert collinear_columns(x.gram(np.ones(200))).tolist() == [1, 9, 11]
+    assert Relations.of_moments(x.gram(np.ones(200))).collinear.tolist() == [1, 9, 11]
