@@ -186,7 +186,7 @@ def test_max_iter_limits_the_scans_and_tol_asks_for_more():
     [
         (LogisticRegression(C=0), "C == 0"),
         (LogisticRegression(l1_ratio=2), "l1_ratio == 2"),
-        (LogisticRegression(C=1, prior_scale=1), "neither a penalty"),
+        (LogisticRegression(C=1, prior_scale=1), "do not go with a penalty"),
         (LogisticRegression(max_iter=0), "`max_iter` cannot be 0"),
         (PoissonRegressor(l1_ratio=1), "Give alpha too"),
         (GaussianMixture(reg_covar=1, covariance_floor=1), "Give only one"),

@@ -21,7 +21,7 @@ from coresets.api.vectors import (
     vector_length,
 )
 from coresets.engine.sessions import is_connect
-from coresets.errors import InputError, UnsettledError, keywords_as
+from coresets.errors import ConvergenceError, InputError, UnsettledError, keywords_as
 from coresets.flows import jobs
 from coresets.ml.stage import Stage
 from coresets.models.regression.penalty import Penalty
@@ -65,7 +65,12 @@ class Fitter(Stage, Estimator[Any]):
         options |= self._columns() | {"model": model, "max_scans": self._value("maxIter")}
         with keywords_as(**_PARAMETERS):
             given, rows = jobs.arguments(dataset, options)
-            return jobs.fit_each(given, [jobs.arguments(None, own)[0] for own in priors], rows)
+            try:
+                return jobs.fit_each(given, [jobs.arguments(None, own)[0] for own in priors], rows)
+            except ConvergenceError as error:
+                if not self.isSet("maxIter"):
+                    raise
+                return error.fits  # As in MLlib, a limit that was asked for is no fault.
 
     def _check(self) -> None:
         honoured = {*self._HONOURED, "maxIter", "tol"}

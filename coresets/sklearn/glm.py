@@ -16,7 +16,7 @@ from sklearn.utils.validation import _check_sample_weight
 from coresets.api import vectors
 from coresets.arrays import Matrix, Vector
 from coresets.data.classes import ABSENT
-from coresets.errors import InputError
+from coresets.errors import ConvergenceError, InputError
 from coresets.models.regression.penalty import Penalty
 from coresets.sklearn.estimator import Estimator, Seed
 
@@ -51,7 +51,13 @@ class _Glm(Estimator):
     def _measured(self, model: str, data: tuple[Any, Any, Any], options: dict[str, Any]) -> Any:
         tolerance, tol = self.tolerance, self._number("tol")
         tolerance = tolerance if tol is None else min(tolerance, vectors.tolerance_for(tol))
-        fit = self._fitted(model, *data, tolerance=tolerance, max_scans=self.max_iter, **options)
+        options = options | {"tolerance": tolerance, "max_scans": self.max_iter}
+        try:
+            fit = self._fitted(model, *data, **options)
+        except ConvergenceError as error:
+            if self.max_iter is None:
+                raise
+            fit = error.fit  # As in scikit-learn, a limit that was asked for only warns.
         accuracy, self.n_iter_ = fit._record.accuracy, fit._record.scans
         if self.scans == "auto" and self.method == "anchored" and not accuracy.converged:
             message = f"{accuracy.verdict().plain} Raise max_iter or size."

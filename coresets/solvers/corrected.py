@@ -252,7 +252,8 @@ class CorrectedLoss:
             return hessian * 0
         roots = np.sqrt(self.columns.stiffness)
         rows = _TETHER * hessian.core / roots / roots[:, None]
-        in_series = np.linalg.solve(rows + np.eye(len(rows)), rows) * roots * roots[:, None]
+        both = rows + np.diag(1 + 1e-12 * np.diag(rows))  # A wild row must not leave it singular.
+        in_series = np.linalg.solve(both, rows) * roots * roots[:, None]
         return Symmetric.of((in_series + in_series.T) / 2)
 
     def drifted(self, there: Quadratic) -> Self:

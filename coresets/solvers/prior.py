@@ -35,7 +35,7 @@ class Prior:
     is_centred: bool = False
     rates: Vector | None = None
     held: Mask | None = None
-    pull: float = 0
+    pull: Vector | float = 0
 
     @property
     def smooth(self) -> "Prior":

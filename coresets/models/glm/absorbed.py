@@ -118,7 +118,7 @@ class LevelSample(Sample):
     def _present(self) -> Indices:
         """The levels with rows. The baseline's curvature is a difference, so may be rounding."""
         hessian = self._exact.hessian
-        baseline = hessian.core[0, 0] - hessian.diagonal.sum() - 1e-10 * hessian.core[0, 0]
+        baseline = hessian.core[0, 0] - hessian.diagonal.sum() - 1e-13 * hessian.core[0, 0]
         return np.flatnonzero((self.totals[0] > 0) & (np.append(baseline, hessian.diagonal) > 0))
 
     @cached_property

@@ -22,6 +22,7 @@ from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
 from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
+from coresets.solvers.newton import CLOSE
 from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.hashing import stable_hash
@@ -36,6 +37,8 @@ LEAST_CELLS_TO_SPARE = 100_000_000
 _NEAR = 1.0
 # How many times the expected curvature makes an anchor useless.
 _WILD = 1000
+# What a separated level still expects at an anchor that other rows are to share.
+_LEAST_EVENTS = 0.01
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Anchoring:
         objective = self.objective.dispersed(model, parts)
         loss = objective.loss(model, parts)
         prior = objective.prior(model, loss)
-        point = whole.fitted.restated(loss.tethered().mode(prior).point, model.fitted)
+        point = whole.fitted.restated(_restrained_mode(loss, prior, CLOSE), model.fitted)
         loss = loss if whole.fitted == model.fitted else objective.loss(whole, parts)
         flat, expansion = loss.flat_prior(np.zeros(len(point), bool)), loss.expand(point)
         if whole.fitted.absorbed:
@@ -120,7 +123,10 @@ class Anchoring:
         objective = self.objective.dispersed(merged)
         loss = objective.loss(merged)
         mode = loss.steadied(objective.prior(merged, loss).added_to(loss.at_anchor()))
-        return np.array([objective.sample(merged, p).expected_squares(mode) for p in parts])
+        level = replace(
+            mode, gradient=0 * mode.gradient
+        )  # The step that is left is no part's error.
+        return np.array([objective.sample(merged, p).expected_squares(level) for p in parts])
 
     def _surveyed(
         self, scanner: Scanner, start: Sampled, expanding: Expanding, sampling: Sampling
@@ -205,14 +211,13 @@ class Anchoring:
         return self._rough_fit(summary, loss, prior), prior
 
     def _rough_fit(self, summary: Sampled, loss: CorrectedLoss, prior: Prior) -> Vector:
-        """The fit, to within a small part of its own error. Few rows may well be separated where
-        all are not, so it is tethered.
+        """The fit, to within a small part of its own error.
 
         A plain coreset says little of absorbed levels, so they start from their counts instead.
         """
         term, block, x = summary.fitted.absorbed_term, summary.block, summary.block.x
         if term is None or summary.anchor is not None or summary.is_whole_table:
-            return loss.tethered().mode(prior, _NEAR).point
+            return _restrained_mode(loss, prior, _NEAR)
         family, profile = self.objective.family, summary.profile
         assert isinstance(family, SingleFamily)
         weight, positive = np.array(term.totals(profile)) / min(profile.weight / profile.rows, 1)
@@ -222,8 +227,8 @@ class Anchoring:
         block = replace(block, x=replace(x.core, offset=offset))
         rest = Sample(self.objective.pointwise, block, summary.coreset.inclusion)
         of_core = CorrectedLoss.of([replace(rest, start=family.start(block))])
-        core = of_core.tethered().mode(of_core.flat_prior(of_core.relations().aliased), _NEAR)
-        return together(core.point, effects, x.absorbed)
+        core = _restrained_mode(of_core, of_core.flat_prior(of_core.relations().aliased), _NEAR)
+        return together(core, effects, x.absorbed)
 
     def _measure(
         self, summary: Sampled, loss: CorrectedLoss, point: Vector
@@ -274,6 +279,15 @@ class Anchoring:
             self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
         )
         return expanding, Sampling(scores, summary.size, salt, floor)
+
+
+def _restrained_mode(loss: CorrectedLoss, prior: Prior, close: float) -> Vector:
+    """An anchor for more rows than these, which may well be separated where all are not. Sums that
+    were taken far out would tell nothing of the joint fit."""
+    if prior.family != "flat":
+        return loss.mode(prior, close).point
+    pull = loss.columns.is_step * min(_LEAST_EVENTS, 1 / len(loss.correction.point))
+    return loss.tethered().mode(replace(prior, pull=prior.pull + pull), close).point
 
 
 def _has_cheap_curvature_error(summary: Sampled) -> bool:

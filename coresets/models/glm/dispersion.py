@@ -57,7 +57,7 @@ def overdispersion_warnings(dispersion: float, ratios: Vector) -> Iterator[str]:
 
 def information_warnings(names: Sequence[str], expected: Vector, observed: Vector) -> Iterator[str]:
     """For standard errors by the two kinds of information. They agree where the model holds."""
-    if (ratios := observed / expected).max() > _MOST_DISAGREEMENT:
+    if (ratios := observed / expected).max(initial=0) > _MOST_DISAGREEMENT:
         yield (
             f"The standard errors of {listing(compress(names, ratios > _MOST_DISAGREEMENT))} rest "
             f"on rows that the model fits badly, and may be {ratios.max():,.0f} times too small. "

@@ -28,6 +28,8 @@ from coresets.summaries.quadratic import Anchor, Quadratic
 
 # The dispersion moves a fit only through the prior, so a few rounds settle both.
 _MOST_ROUNDS, _SETTLED = 8, 0.005
+# Around a wild anchor the dispersion is so vast that any point would pass for the fit.
+_MOST_OVER_NULL = 100
 
 
 @dataclass(frozen=True)
@@ -78,17 +80,25 @@ class Objective:
         objective, loss = self, self.loss(whole, parts)
         point, weighting = loss.correction.point, self.weighting(whole)
         rank = int(self.prior(whole, loss).is_free(len(point)).sum())
+        most = _MOST_OVER_NULL * self._null_dispersion(loss, weighting)
         for number in range(_MOST_ROUNDS):
             scatter = scatter_at(self.family, loss.samples, point)
             assert scatter is not None
             before = objective.dispersion
-            dispersion = dispersion_of(scatter, weighting.observations, rank)
+            dispersion = min(dispersion_of(scatter, weighting.observations, rank), most)
             objective = replace(self, dispersion=dispersion)
             if number and abs(dispersion / before - 1) < _SETTLED:
                 break
             loss = objective.loss(whole, parts)
             point = loss.mode(objective.prior(whole, loss), _SETTLED).point
         return objective
+
+    def _null_dispersion(self, loss: CorrectedLoss, weighting: Weighting) -> float:
+        """That without slopes, as the coresets show it."""
+        bare = loss.bare()
+        scatter = scatter_at(self.family, bare.samples, bare.correction.point)
+        assert scatter is not None
+        return dispersion_of(scatter, weighting.observations, 1)
 
     def _fixed_dispersion(self, summary: Summary) -> float:
         """Tiny weights or amounts make the model's standard errors vast, and any fit would be

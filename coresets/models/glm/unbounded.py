@@ -83,7 +83,7 @@ class _Search:
         # Centred, a column of 0 and 1 would take the intercept with it.
         plain = encoding.rescaled(lambda t: replace(t, centre=0) if abs(t.centre) < t.scale else t)
         x = plain.design(solution.summary.coreset.rows)
-        stays = 1.0 - (self._is_leaving | self._is_certain)
+        stays = np.where(self._is_leaving | self._is_certain, 0.0, 1.0)
         if encoding.classes is None:
             moments = x.gram(stays)
         else:
@@ -99,7 +99,7 @@ class _Search:
         explain it all, and it is None if the rows prove not to be separated after all."""
         summary, columns = self.solution.summary, self.solution.loss.columns
         encoding, block = summary.fitted, summary.block
-        is_suspect = is_unbounded.reshape(-1, encoding.width).any(axis=0)
+        is_suspect = np.asarray(is_unbounded.reshape(-1, encoding.width).any(axis=0))
         is_suspect[0] = False
         is_step = columns.is_step[: encoding.width]
         if encoding.classes is not None and np.all(is_step[is_suspect]):
