@@ -42,10 +42,10 @@ def real_tables() -> Iterator[tuple[str, pd.DataFrame]]:
 def _level_rows() -> Iterator[list[object]]:
     for name, table in real_tables():
         source, full = written("levels", table, 4), SparseData.of(table.drop(columns="y"), table.y)
-        errors = full.std_errors()
         for size in (None, len(table) // 10):
             fit = coresets.fit("logistic", source, target="y", size=size)
             model, estimates = fit.to_dict(), pd.Series(fit.estimates, fit.names)
+            errors = full.std_errors_of(fit.names)
             yield [
                 name,
                 f"{len(estimates):,}",
@@ -53,7 +53,7 @@ def _level_rows() -> Iterator[list[object]]:
                 model["scans"],
                 full.distance(estimates),
                 model["accuracy"]["distance"],
-                ((estimates - full.estimates) / errors).abs().max(),
+                ((estimates - full.estimates_of(fit.names)) / errors).abs().max(),
                 100 * (pd.Series(fit.std_errors, fit.names) / errors - 1).abs().max(),
             ]
 

@@ -45,10 +45,10 @@ def mixed() -> None:
     )
     table = categories_of(source)
     y = table.pop("y")
-    full, flat = SparseData.of(table, y), SparseData.of(table, y, prior_scale=float("inf"))
+    full = SparseData.of(table, y)
     del table
     distances = {
-        name: (full if name.startswith("coresets") else flat).distance(found[0].estimates)
+        name: full.distance(found[0].estimates)
         for name, found in runs.items()
         if "linear" not in name
     }
@@ -65,7 +65,10 @@ def mixed() -> None:
 
 
 def flights() -> None:
-    """glum has our prior, and each of its solvers the loosest tolerance that reaches 0.1."""
+    """Each of glum's solvers has the loosest tolerance that reaches 0.1.
+
+    glum drops no aliased column, so it has a ridge that is too faint to move the fit.
+    """
     table = TASKS["Flights"].table(CACHE)[[*FLIGHTS, "arr_delay"]].dropna()
     y = (table.pop("arr_delay") > 15).astype(float)
     source = written("flights", table.astype(str).assign(y=y))
@@ -73,7 +76,7 @@ def flights() -> None:
     works = {"coresets": partial(timed_fit, "logistic", source, "--target=y", inline=True)}
     for solver in ("irls-ls", "lbfgs"):
         for tolerance in (1e-2, 1e-3, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 1e-8):
-            works[f"glum, {solver}"] = work = partial(_glum, source, 2.5, solver, tolerance)
+            works[f"glum, {solver}"] = work = partial(_glum, source, 1000, solver, tolerance)
             if full.distance(work().estimates) <= 0.1:
                 break
     runs = in_turns(works, REPEATS)

@@ -39,11 +39,11 @@ class Task:
         features = table[names].astype(codes).astype(dict.fromkeys(codes, "category"))
         return features, self.label(table[target])
 
-    def full_data(self, cache: Path) -> FullData:
-        return FullData.of_distinct(*self.split(self.table(cache)))
+    def full_data(self, cache: Path, **prior: float) -> FullData:
+        return FullData.of_distinct(*self.split(self.table(cache)), **prior)
 
     def refit(self, folder: Path) -> pd.Series:
-        """scikit-learn's estimates from a fit's ``coreset.parquet`` and nothing else."""
+        """The oracle's estimates from a fit's ``coreset.parquet`` and nothing else."""
         coreset = pd.read_parquet(folder / "coreset.parquet")
         weight = coreset.pop("coreset_weight")
         return FullData.of(*self.split(coreset), weight).estimates

@@ -45,16 +45,18 @@ class Full:
         **more: Any,
     ) -> Self:
         """``more`` goes to statsmodels' model: an offset, an exposure or weights. ``errors`` go to
-        its fit: see ``robust``."""
+        its fit: see ``robust``. An amount is divided by its exposure, and weighted by it."""
+        if model in ("gamma", "tweedie") and "exposure" in more:
+            exposure = np.asarray(more.pop("exposure"))
+            y, more["var_weights"] = y / exposure, more.get("var_weights", 1) * exposure
         # Columns of one size spare its solvers, and the results are scaled back.
         sizes = np.sqrt((x**2).mean()).to_numpy()
         z, families = x.to_numpy() / sizes, sm.families
         if model == "linear":
             result = sm.WLS(np.asarray(y), z, **more).fit(**errors, use_t=True)
-        elif model in ("multinomial", "probit"):
-            kind = sm.MNLogit if model == "multinomial" else sm.Probit
+        elif model == "multinomial":
             # Its Newton steps are undamped, and overshoot from 0 if a class is very rare.
-            peer = kind(np.asarray(y), z, **more)
+            peer = sm.MNLogit(np.asarray(y), z, **more)
             start = peer.fit(
                 method="lbfgs", disp=0, maxiter=300, skip_hessian=True, warn_convergence=False
             )
@@ -62,6 +64,7 @@ class Full:
         else:
             family = {
                 "logistic": families.Binomial(),
+                "probit": families.Binomial(families.links.Probit()),
                 "poisson": families.Poisson(),
                 "gamma": families.Gamma(families.links.Log()),
                 "tweedie": families.Tweedie(var_power=power),
@@ -97,6 +100,9 @@ class Full:
         else:
             own = result.bic, -2 * result.llf, -2 * result.llnull
         found |= zip(("bic", "deviance", "null_deviance"), own, strict=True)
+        # An amount's weights are relative, and give it no likelihood.
+        if hasattr(result, "deviance") and result.scale != 1 and np.ptp(result.model.var_weights):
+            found = {key: found[key] for key in ("deviance", "null_deviance")}
         return found | {"pseudo_r_squared": 1 - own[1] / own[2]}
 
     def wald(self, term: str) -> Any:

@@ -30,21 +30,21 @@ class Problem(NamedTuple):
 
 def accuracy() -> None:
     header = ["Data", "Rows × coefficients", "Order", "Scans", "Worst distance", "Worst reported"]
-    header += ["Worst standard error, % off", "Distance under the default prior"]
+    header += ["Worst standard error, % off"]
     rows = (
         row
         for name, (file, make) in _PROBLEMS.items()
         if has_data(file)
         for row in _rows(name, make())
     )
-    print_table(f"A flat prior, the worst of {len(SEEDS)} seeds", header, rows)
+    print_table(f"Default options, the worst of {len(SEEDS)} seeds", header, rows)
 
 
 def _rows(name: str, problem: Problem) -> Iterator[list[object]]:
     model, table, options, full, order = problem
     for way, rows in (("As given", table), ("Sorted", table.sort_values(order))):
         source = written("families", rows, files=8)
-        fits = [api.fit(model, source, prior="flat", seed=seed, **options) for seed in SEEDS]
+        fits = [api.fit(model, source, seed=seed, **options) for seed in SEEDS]
         records = [fit.to_dict() for fit in fits]
         scans = Counter(record["scans"] for record in records)
         yield [
@@ -55,7 +55,6 @@ def _rows(name: str, problem: Problem) -> Iterator[list[object]]:
             max(map(full.distance, fits)),
             max(record["accuracy"]["distance"] for record in records),
             100 * max(map(full.error_gap, fits)),
-            full.distance(api.fit(model, source, **options)),
         ]
 
 

@@ -90,9 +90,7 @@ def errors() -> None:
         "Terms",
     ]
     rows = (row for problem in (*_flights(), *_motor(True)) for row in _errors(problem))
-    print_table(
-        f"The most % off statsmodels, under a flat prior, in {len(SEEDS)} seeds", header, rows
-    )
+    print_table(f"The most % off statsmodels, in {len(SEEDS)} seeds", header, rows)
 
 
 def _errors(problem: Problem) -> Iterator[list[object]]:
@@ -104,7 +102,7 @@ def _errors(problem: Problem) -> Iterator[list[object]]:
     )
     for ours, theirs in kinds:
         full = problem.full(problem.features, **theirs)
-        fits = [problem.fit(source, prior="flat", seed=seed, **ours) for seed in SEEDS]
+        fits = [problem.fit(source, seed=seed, **ours) for seed in SEEDS]
         records, expected = [fit.to_dict() for fit in fits], full.statistics()
         walds = {term: full.wald(term).statistic for term in problem.features}
         yield [
@@ -182,11 +180,11 @@ def smaller() -> None:
 
 
 def _smaller(problem: Problem) -> Iterator[list[object]]:
-    whole = problem.fit(problem.source(), prior="flat")
+    whole = problem.fit(problem.source())
     terms = whole.to_dict()["terms"]
     ordered = sorted(terms, key=lambda term: terms[term]["statistic"])
     for term in (ordered[0], ordered[len(ordered) // 2], ordered[-1]):
-        fit = problem.fit(whole, prior="flat", exclude=term)
+        fit = problem.fit(whole, exclude=term)
         full = problem.full([name for name in problem.features if name != term])
         reported, statistic = (
             fit.to_dict()["accuracy"]["distance"],

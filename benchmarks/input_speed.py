@@ -96,7 +96,7 @@ def sparse_fit() -> None:
     ours, before, mllib, _ = works
     runs = in_turns(works, 3, once=[before])
     distances = {
-        name: _sparse_distance(source, runs[name][0], name == mllib)
+        name: _sparse_distance(source, runs[name][0], name != before)
         for name in (ours, before, mllib)
     }
     print_runs(f"LIBSVM, 200,000 rows × {SPARSE_WIDTH:,} at 0.5% density", runs, distances)
@@ -116,7 +116,7 @@ def _first_release() -> Path:
 
 
 def _sparse_distance(source: Path, run: Run, is_flat: bool) -> float:
-    """By the Newton decrement at the run's estimates, under our default prior or under none."""
+    """By the Newton decrement at the run's estimates, under the first release's prior or none."""
     x, y = load_svmlight_file(source)
     variances = np.ravel(x.power(2).mean(axis=0) - np.square(x.mean(axis=0)))
     x = sparse.hstack([np.ones((len(y), 1)), x], format="csr")

@@ -41,7 +41,8 @@ def _default_row(name: str, source: Path, task: Task, full: FullData) -> list[ob
         models.append(fit("logistic", source, seed=seed, **task.options))
         exported.append(full.distance(task.refit(CACHE / "fit")))
     true, reported = _distances(models, full)
-    off = max((column(model, "std_error") / full.std_errors - 1).abs().max() for model in models)
+    errors = (column(model, "std_error") for model in models)
+    off = max((own / full.std_errors_of(own.index) - 1).abs().max() for own in errors)
     scans = sorted(Counter(model["scans"] for model in models).items())
     return [
         name,
@@ -56,11 +57,12 @@ def _default_row(name: str, source: Path, task: Task, full: FullData) -> list[ob
 
 
 def _plain_rows() -> Iterator[list[object]]:
+    """Under the papers' normal prior, since a plain coreset may be separated by chance."""
     settings = [("uniform", 1), ("leverage", 1)]
     for name, task in available("Flights", "Cottonwood", "KDD"):
-        source, full = task.path(CACHE), task.full_data(CACHE)
+        source, full = task.path(CACHE), task.full_data(CACHE, prior_scale=2.5)
         for method, scans in [*settings, ("anchored", 1), ("anchored", 2)]:
-            options = task.options | {"method": method, "scans": scans}
+            options = task.options | {"method": method, "scans": scans, "prior": "normal"}
             models = [fit("logistic", source, seed=seed, **options) for seed in SEEDS]
             true, reported = _distances(models, full)
             errors = [(column(m) - full.estimates).abs() / column(m, "std_error") for m in models]

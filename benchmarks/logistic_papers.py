@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.figures import plot_by_size
 from benchmarks.harness import CACHE, available, fit
-from benchmarks.logistic_posterior import CHAIN, problems, stored_draws
+from benchmarks.logistic_posterior import CHAIN, PRIOR_SCALE, problems, stored_draws
 from benchmarks.reference import column
 
 SEEDS = range(20)
@@ -50,10 +50,12 @@ def _huggins_runs() -> Iterator[dict[str, object]]:
 
 def _munteanu_runs() -> Iterator[dict[str, object]]:
     for name, task in available("KDD numeric", "Covertype"):
-        full = task.full_data(CACHE)
+        full = task.full_data(CACHE, prior_scale=PRIOR_SCALE)
         least = full.loss(full.mode)
         for method, size, seed in product(METHODS, (1500, 5000, 15_000), SEEDS):
-            options = task.options | METHODS[method] | {"size": size, "seed": seed}
+            options = (
+                task.options | METHODS[method] | {"size": size, "seed": seed, "prior": "normal"}
+            )
             loss = full.loss(full.encoded(column(fit("logistic", task.path(CACHE), **options))))
             yield {"data": name, "method": method, "size": size, LOSS_ERROR: abs(loss / least - 1)}
 

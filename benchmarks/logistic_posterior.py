@@ -22,7 +22,7 @@ from coresets.solvers.posterior import Posterior
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 
-CHAIN = 40_000
+CHAIN, PRIOR_SCALE = 40_000, 2.5
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Problem:
     @classmethod
     def of(cls, name: str, train: pd.DataFrame, test: pd.DataFrame) -> "Problem":
         train.to_parquet(CACHE / f"{name}.parquet", index=False)
-        full = FullData.of_distinct(train.drop(columns="y"), train.y)
+        full = FullData.of_distinct(train.drop(columns="y"), train.y, prior_scale=PRIOR_SCALE)
         return cls(name, CACHE / f"{name}.parquet", full, test)
 
 
@@ -87,7 +87,7 @@ def sampler_speed() -> None:
 def _speed_row(name: str) -> list[object]:
     table = huggins(name, 10**6)
     table.to_parquet(CACHE / "sampled.parquet")
-    fit("logistic", CACHE / "sampled.parquet", target="y")
+    fit("logistic", CACHE / "sampled.parquet", target="y", prior="normal")
     solution = coresets.load(CACHE / "fit")._solution()
     y = table.pop("y")
     x = np.asfortranarray(np.column_stack([np.ones(len(y)), FullData.of(table, y).x]))

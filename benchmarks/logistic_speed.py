@@ -1,6 +1,5 @@
 """Time and memory of a logistic fit to numbers, beside MLlib, scikit-learn, glum and duckreg."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -69,14 +68,10 @@ def speed() -> None:
 
 
 def _distances(source: Path, runs: dict[str, list[Run]]) -> dict[str, float]:
-    """The peers have no prior, so they are held to the fit that has none."""
     table = pd.read_parquet(source)
     y = table.pop("y")
     full = FullData.of(table, y)
-    flat = replace(full, prior_scale=float("inf"))
     return {
-        name: full.distance(column(run.result))
-        if "scans" in run.result
-        else flat.distance(run.estimates)
+        name: full.distance(column(run.result) if "scans" in run.result else run.estimates)
         for name, (run, *_) in runs.items()
     }

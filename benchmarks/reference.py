@@ -90,11 +90,11 @@ class FullData:
         )
 
     @classmethod
-    def of_distinct(cls, features: pd.DataFrame, y: pd.Series) -> Self:
+    def of_distinct(cls, features: pd.DataFrame, y: pd.Series, **prior: float) -> Self:
         """The same likelihood, quicker to work with: equal rows become one weighted row."""
         rows = features.assign(_y=y)
         rows = rows.groupby(list(rows), observed=True, as_index=False).size()
-        return cls.of(rows[list(features)], rows["_y"], rows["size"])
+        return cls.of(rows[list(features)], rows["_y"], rows["size"], **prior)
 
     @property
     def names(self) -> list[str]:
@@ -324,11 +324,20 @@ def maximum_likelihood(
         errors *= np.sqrt(2 * terms(theta)[0] / (len(y) - len(theta)))
     if family in ("gamma", "tweedie"):
         information = np.exp(x @ theta * (family == "tweedie") / 2)
-        lengths = np.sqrt(information @ x**2)
-        root = np.linalg.inv(np.linalg.qr(np.sqrt(information)[:, None] * x / lengths, mode="r"))
         dispersion = np.sum(residual**2 / np.maximum(information, 1e-300)) / (len(y) - len(theta))
-        errors = np.sqrt(dispersion) * np.linalg.norm(units @ (root / lengths[:, None]), axis=1)
+        errors = np.sqrt(dispersion) * _errors(x, information, units)
+    if family == "probit":
+        eta = np.clip(x @ theta, -40, 40)
+        information = np.exp(-(eta**2) - log_ndtr(eta) - log_ndtr(-eta)) / (2 * np.pi)
+        errors = _errors(x, information, units)
     if family == "node":
         influence = residual[:, None] * (x @ root) @ (units @ root).T
         errors = np.maximum(errors, np.linalg.norm(influence, axis=0))
     return pd.DataFrame({"estimate": units @ theta, "std_error": errors}, [INTERCEPT, *columns])
+
+
+def _errors(x: np.ndarray, information: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Standard errors from each row's expected information, as in R."""
+    lengths = np.sqrt(information @ x**2)
+    root = np.linalg.inv(np.linalg.qr(np.sqrt(information)[:, None] * x / lengths, mode="r"))
+    return np.linalg.norm(units @ (root / lengths[:, None]), axis=1)

@@ -1,6 +1,6 @@
 """glum on pandas' categories: ``glum_categories.py FAMILY INPUT SCALE SOLVER TOLERANCE OUT``.
 
-The target is ``y``. A finite scale gives the ridge penalty that equals our prior on levels.
+The target is ``y``. A finite scale gives the ridge penalty that equals a normal prior on levels.
 """
 
 import json

@@ -1,7 +1,6 @@
 """Storing, refitting and merging summaries."""
 
 import re
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from tests.tables import assert_matches, full_data, homes, people
 
 TABLE = people(30_000)
 SMALL, OTHER = people(300), people(300, seed=1)
-most_likely = partial(full_data, prior_scale=np.inf)
 
 
 @pytest.mark.parametrize("flags", [{}, {"scans": 1}, {"method": "uniform", "scans": 1}])
@@ -30,7 +28,7 @@ def test_a_refit_from_the_summary_equals_the_direct_fit(coresets, flags):
 def test_a_refit_may_change_the_prior(coresets):
     model = coresets.fit(coresets.summarize(TABLE, size=1000), prior_scale=0.3)
     assert full_data(TABLE, prior_scale=0.3).distance(column(model)) < 0.1
-    assert most_likely(TABLE).distance(column(model)) > 0.5
+    assert full_data(TABLE).distance(column(model)) > 0.5
 
 
 def test_parts_with_their_own_levels_scales_and_anchors_merge(coresets):
@@ -40,7 +38,7 @@ def test_parts_with_their_own_levels_scales_and_anchors_merge(coresets):
     parts = [table.loc[:9_999], table.loc[10_000:19_999].iloc[:, ::-1], table.loc[20_000:]]
     folders = [coresets.summarize(part.reset_index(drop=True), size=1500) for part in parts]
     pair = coresets.folder_of("merge", *folders[:2])
-    model, full = coresets.fit(coresets.folder_of("merge", pair, folders[2])), most_likely(table)
+    model, full = coresets.fit(coresets.folder_of("merge", pair, folders[2])), full_data(table)
 
     assert full.distance(column(model)) < min(0.1, 3 * model["accuracy"]["distance"])
     assert (column(model, "std_error") / full.std_errors - 1).abs().max() < 0.02
@@ -53,7 +51,7 @@ def test_parts_with_their_own_levels_scales_and_anchors_merge(coresets):
 def test_parts_of_one_class_merge_with_an_honest_error(coresets, method):
     parts = [TABLE[TABLE.y == y].reset_index(drop=True) for y in (0, 1)]
     model = coresets.fit(*(coresets.summarize(part, size=2000, method=method) for part in parts))
-    assert most_likely(TABLE).distance(column(model)) < 2 * model["accuracy"]["distance"]
+    assert full_data(TABLE).distance(column(model)) < 2 * model["accuracy"]["distance"]
     assert not model["accuracy"]["converged"]
 
 
@@ -61,7 +59,7 @@ def test_small_parts_merge_into_the_exact_fit(coresets):
     merged = coresets.fit(
         coresets.summarize(SMALL), coresets.summarize(OTHER.astype({"age": float}))
     )
-    assert_matches(merged, most_likely(pd.concat([SMALL, OTHER])), distance=1e-6, errors=1e-7)
+    assert_matches(merged, full_data(pd.concat([SMALL, OTHER])), distance=1e-6, errors=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from tests.tables import assert_same_fit, blobs, full_data, homes, people, visit
 def assert_close(job, *numbers):
     model = job.model()
     assert model["rows"] == len(job.rows(*numbers))
-    assert full_data(job.rows(*numbers), prior_scale=np.inf).distance(column(model)) <= 0.1
+    assert full_data(job.rows(*numbers)).distance(column(model)) <= 0.1
 
 
 def test_a_normal_night_scans_the_new_day_once(job):
@@ -125,7 +125,7 @@ def test_data_that_has_moved_is_noticed(job, expired):
     job.config["max_distance"] = 10
     warned = job.run(3).err
     if expired:
-        true = full_data(job.rows(1, 2, 3), prior_scale=np.inf).distance(column(job.model()))
+        true = full_data(job.rows(1, 2, 3)).distance(column(job.model()))
         assert "no further rescan was possible" in warned
         assert true < 2 * job.model()["accuracy"]["distance"]
     else:

@@ -1,4 +1,4 @@
-"""Fits against the full-data answer of pandas and scikit-learn."""
+"""Fits against the full-data answer of an oracle that shares no code with them."""
 
 import numpy as np
 import pytest
@@ -60,15 +60,15 @@ def test_a_table_smaller_than_the_coreset_gets_the_exact_fit(coresets, tmp_path,
     assert model["scans"] == (2 if method in ("leverage", "recursive") else 1)
 
 
-def test_a_flat_prior_gives_the_maximum_likelihood(coresets):
+def test_the_default_is_the_maximum_likelihood(coresets):
     expected = sm.Logit(TABLE.y, sm.add_constant(TABLE[["age", "income"]])).fit(disp=0)
-    model = coresets.fit(TABLE, features="age,income", prior="flat", size=1000)
+    model = coresets.fit(TABLE, features="age,income", size=1000)
     assert_allclose(column(model), expected.params, rtol=1e-4)
     assert_allclose(column(model, "std_error"), expected.bse, rtol=1e-3)
     assert_allclose(column(model, "lower"), expected.conf_int()[0], rtol=1e-4)
 
 
-def test_other_priors(coresets):
+def test_named_priors(coresets):
     assert_matches(
         coresets.fit(TABLE, prior_scale=0.05, size=1000), full_data(TABLE, prior_scale=0.05)
     )

@@ -37,7 +37,7 @@ models = pytest.mark.parametrize("model", ROLES)
 
 
 def options(model, **more):
-    return ROLES[model] | {"features": FEATURES, "prior": "flat", "size": 2000} | more
+    return ROLES[model] | {"features": FEATURES, "size": 2000} | more
 
 
 def oracle(model, table, features=FEATURES):
@@ -109,7 +109,7 @@ def test_merges_and_streams_keep_close(model):
     for day in days:
         stream.update(day)
     for data in (stream, [summarize(model, day, **options(model)) for day in days]):
-        assert_close(fit(model, data, prior="flat"), full(model))
+        assert_close(fit(model, data), full(model))
 
 
 @pytest.mark.parametrize("lacking", ["basic", "half"])
@@ -122,7 +122,7 @@ def test_a_part_may_lack_a_class_even_the_first(lacking):
         summarize("multinomial", **asked).update(a).update(b) for a, b in (parts, parts[::-1])
     ]
     for data in (merged, *streams):
-        ours = fit("multinomial", data, prior="flat")
+        ours = fit("multinomial", data)
         assert ours.classes == ["basic", "full", "half", "none"]
         assert theirs.distance(ours) < min(3 * ours.to_dict()["accuracy"]["distance"], 0.5)
 
@@ -152,7 +152,7 @@ def test_another_tool_gets_the_fit_from_the_exported_coreset(tmp_path, model):
 @models
 def test_weights_count_rows(model):
     table = TABLE[:1500].assign(w=np.resize([1, 3, 2, 0], 1500))
-    asked = options(model, prior="normal", size=None)
+    asked = options(model, size=None)
     weighted = fit(model, table, weight="w", **asked)
     repeated = fit(model, table.loc[table.index.repeat(table.w)], **asked)
     assert_allclose(weighted.estimates, repeated.estimates, rtol=1e-5)
@@ -276,17 +276,18 @@ def test_a_level_without_a_finite_coefficient_is_named(model, value, cause):
     target = ROLES[model]["target"]
     table = TABLE.assign(**{target: TABLE[target].where(TABLE.city != "Pune", value)})
     with pytest.warns(UserWarning, match=f"The {cause}.* are separated by 'city=Pune'"):
-        fit(model, table, **options(model, prior=None))
-    with pytest.raises(InputError, match="are separated by 'city=Pune', so under a flat prior"):
-        fit(model, table, **options(model))
+        ours = fit(model, table, **options(model))
+    assert np.isfinite(ours.estimates).all()
+    assert {name.split(": ")[-1] for name in ours.to_dict()["separated"]} == {"city=Pune"}
+    theirs = oracle(model, table[table.city != "Pune"])
+    kept = [ours.names.index(name) for name in theirs.names]
+    assert_allclose((ours.estimates[..., kept] - theirs.estimates) / theirs.std_errors, 0, atol=0.1)
 
 
 def test_so_is_a_number_that_parts_one_class_from_the_others():
     table = TABLE[:3000].assign(cover=lambda t: t.cover.where(t.age < 85, "old"))
     with pytest.warns(UserWarning, match="The classes are separated by 'age'"):
         fit("multinomial", table, target="cover", features=FEATURES)
-    with pytest.raises(InputError, match="separated by 'age'"):
-        fit("multinomial", table, **options("multinomial", size=None))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.reference import column
 from coresets.matrices.design import DesignMatrix
 from coresets.models.glm.separation import separating_among
 from coresets.summaries.coreset import Block
@@ -61,20 +62,21 @@ def test_refusals(coresets, size, table, flags, parts):
     ],
     ids=["by a number", "by a combination", "by a level", "by one row"],
 )
-def test_separation_needs_a_proper_prior(coresets, size, table, culprits):
-    message = coresets.refusal(table, prior="flat", size=size)
-    assert all(part in message for part in ["separated", "--prior normal", *culprits])
-    assert_matches(model := coresets.fit(table, size=size), full_data(table))
+@pytest.mark.parametrize("prior", [None, "normal"])
+def test_separation_is_fitted_and_its_cause_is_named(coresets, size, table, culprits, prior):
+    model = coresets.fit(table, size=size, prior=prior)
     assert all(part in model["warnings"][0] for part in ["separated", *culprits])
+    assert np.isfinite(column(model)).all()
+    assert_matches(model, full_data(table, prior_scale=2.5 if prior else np.inf))
 
 
-def test_one_overlapping_row_is_enough_for_a_flat_prior(coresets):
+def test_one_overlapping_row_undoes_a_separation(coresets):
     table = TABLE.assign(y=TABLE.y.where(TABLE.city != "Pune", 0))
     table.loc[table.index[table.city == "Pune"][0], "y"] = 1
     for seed in range(5):
-        model = coresets.fit(table, prior="flat", size=500, seed=seed)
-        assert_matches(model, full_data(table, prior_scale=np.inf))
-        assert coresets.fit(table, size=500, seed=seed)["warnings"] == []
+        model = coresets.fit(table, size=500, seed=seed)
+        assert_matches(model, full_data(table))
+        assert model["warnings"] == []
 
 
 def test_the_last_row_of_a_long_table_can_undo_a_separation():
@@ -91,13 +93,14 @@ def test_collinear_columns(coresets, size):
     table = TABLE.assign(months=12 * TABLE.age + 3)
     model = coresets.fit(table, size=size)
     assert_matches(model, full_data(table))
+    assert (model["aliased"], "months" in model["coefficients"]) == (["months"], False)
+    model = coresets.fit(table, prior="normal", size=size)
+    assert_matches(model, full_data(table, prior_scale=2.5))
     assert model["notices"][0].endswith("'age', 'months'.")
-    message = coresets.refusal(table, prior="flat", size=size)
-    assert all(part in message for part in ["'age', 'months' are collinear", "--exclude"])
 
 
 @sizes
-@pytest.mark.parametrize("prior", ["normal", "flat"])
+@pytest.mark.parametrize("prior", ["normal", None])
 def test_constant_columns_are_left_out(coresets, size, prior):
     model = coresets.fit(TABLE.assign(tenth=0.1, land="Earth"), size=size, prior=prior)
     assert_matches(model, full_data(TABLE, prior_scale=2.5 if prior == "normal" else np.inf))

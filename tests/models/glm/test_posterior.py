@@ -59,7 +59,7 @@ def test_the_sampler_recovers_a_skewed_posterior_known_by_quadrature(coresets, p
 @pytest.mark.parametrize("name", ["BINARY10", "MIXTURE"])
 def test_a_coreset_posterior_matches_a_full_data_chain(coresets, name):
     table = huggins(name, 100_000 if name == "BINARY10" else 15_000)
-    chain = FullData.of_distinct(table.drop(columns="y"), table.y).chain(6000)
+    chain = FullData.of_distinct(table.drop(columns="y"), table.y, prior_scale=2.5).chain(6000)
     model = coresets.fit(table, posterior="mcmc", size=3000)
     assert np.abs((column(model) - chain.mean(axis=0)) / chain.std(axis=0)).max() < 0.15
     assert_allclose(column(model, "std_error"), chain.std(axis=0), rtol=0.1)
@@ -70,7 +70,8 @@ def test_the_evidence_and_log_density_are_those_of_all_rows(coresets):
     table = two_by_two(9000, 3000, 200, 600).assign(x=lambda table: 4 * table.x)
     log_prior = stats.norm(scale=2.5 / 4).logpdf
     evidence, *_ = quadrature(table, log_prior, reach=1.5)
-    assert coresets.fit(table, size=1500)["log_evidence"] == pytest.approx(evidence, abs=0.01)
+    model = coresets.fit(table, prior="normal", size=1500)
+    assert model["log_evidence"] == pytest.approx(evidence, abs=0.01)
 
     fit = load(coresets.out)
     likelihood = sm.Logit(table.y, sm.add_constant(table.x))
@@ -79,7 +80,7 @@ def test_the_evidence_and_log_density_are_those_of_all_rows(coresets):
         assert value == pytest.approx(likelihood.loglike(beta) + log_prior(beta[1]), abs=0.1)
         assert_allclose(gradient, approx_fprime(beta, lambda b: fit.log_density(b)[0]), atol=1e-2)
     assert fit.names == ["(intercept)", "x"]
-    assert coresets.fit(table, prior="flat")["log_evidence"] is None
+    assert coresets.fit(table)["log_evidence"] is None
 
 
 def test_the_log_density_falls_away_in_every_direction(coresets):
@@ -117,16 +118,14 @@ def test_short_chains_raise_a_warning(coresets, tmp_path):
 @pytest.mark.parametrize("command", ["fit", "summarize"])
 def test_a_plain_weighted_fit_to_the_export_is_the_full_fit(coresets, command):
     table = TABLE.assign(w=np.resize([1, 2.5], len(TABLE)))
-    folder = coresets.folder_of(
-        command, "logistic", table, target="y", weight="w", size=800, prior="flat"
-    )
+    folder = coresets.folder_of(command, "logistic", table, target="y", weight="w", size=800)
     rows = pd.read_parquet(folder / "coreset.parquet")
     x = sm.add_constant(
         pd.get_dummies(rows.iloc[:, :4], prefix_sep="=", drop_first=True).astype(float)
     )
     refit = sm.GLM(rows.y, x, sm.families.Binomial(), freq_weights=rows.coreset_weight).fit()
     estimates = refit.params.rename({"const": "(intercept)"})
-    assert full_data(TABLE, table.w, prior_scale=np.inf).distance(estimates) < 0.01
+    assert full_data(TABLE, table.w).distance(estimates) < 0.01
     assert_allclose(rows.groupby("y").coreset_weight.sum(), table.groupby("y").w.sum(), rtol=1e-5)
     assert (rows.coreset_weight >= rows.w).all()
 

@@ -75,43 +75,31 @@ cases = pytest.mark.parametrize("case", [years, stray, amounts, stays])
 
 @cases
 @pytest.mark.parametrize("way", WAYS)
-def test_the_default_prior_yields_to_the_data(case, way):
+def test_the_default_fit_is_the_most_likely(case, way):
     table, full = case()
     model = fitted("logistic", table, way, target="y", size=4000).to_dict()
     assert_found(model, full)
-    assert (model["widened"], model["warnings"]) == (list(full.index), [])
-    assert said(model, "notices", f"default prior was widened for {full.index[0]!r}")
+    assert model["warnings"] == []
     assert model["accuracy"]["converged"] == (way == "direct")
 
 
 @cases
-def test_a_named_prior_is_obeyed_with_a_warning(coresets, case):
-    table, full = case()
-    outcome = coresets(
-        "fit", "logistic", table, target="y", prior="normal", out=coresets.folder / "f"
-    )
-    model = load(coresets.folder / "f").to_dict()
-    assert full_data(table).distance(column(model)) < 0.1
-    assert "Warning: The prior moves" in outcome.err
-    assert said(model, "warnings", repr(full.index[0]))
+def test_a_named_prior_is_obeyed(coresets, case):
+    table, _ = case()
+    model = coresets.fit(table, prior="normal")
+    assert full_data(table, prior_scale=2.5).distance(column(model)) < 0.1
 
 
-def test_python_raises_a_warning_in_its_own_words():
-    with pytest.warns(UserWarning, match="The prior moves .* raise `prior_scale`"):
-        fit("logistic", stray()[0], target="y", prior_scale=2.5)
-
-
-def test_an_estimator_with_default_parameters_yields_too():
+def test_an_estimator_has_no_prior_unless_it_is_named():
     table, full = stray()
     found = LogisticRegression().fit(table[["x"]], table.y)
     assert found.coef_[0, 0] == pytest.approx(full.estimate.x, abs=0.2 * full.std_error.x)
-    with pytest.warns(UserWarning, match="The prior moves"):
-        assert LogisticRegression(prior_scale=2).fit(table[["x"]], table.y).coef_[0, 0] < 0.01
+    assert LogisticRegression(prior_scale=2).fit(table[["x"]], table.y).coef_[0, 0] < 0.01
 
 
-def test_a_widened_fit_samples_exports_and_reopens_with_the_same_prior(coresets):
+def test_a_fit_with_a_far_row_samples_exports_and_reopens(coresets):
     table, full = stray()
-    assert_found(coresets.fit(table, posterior="mcmc", draws=1500), full, within=0.3)
+    assert_found(coresets.fit(table, prior="flat", posterior="mcmc", draws=1500), full, within=0.3)
     rows = pd.read_parquet(coresets.out / "coreset.parquet").query("x < 100")
     refit = sm.GLM(
         rows.y, sm.add_constant(rows.x), sm.families.Binomial(), var_weights=rows.coreset_weight
@@ -121,20 +109,19 @@ def test_a_widened_fit_samples_exports_and_reopens_with_the_same_prior(coresets)
     assert np.abs(load(coresets.out).log_density(mode)[1]).max() < 0.1
 
 
-def test_a_kind_table_keeps_the_default_prior_and_draws_no_warning(coresets):
+def test_a_kind_table_draws_no_warning(coresets):
     table = people(ROWS)
     model = coresets.fit(table)
-    assert (model["widened"], model["warnings"], model["notices"]) == ([], [], [])
+    assert (model["warnings"], model["notices"]) == ([], [])
     assert full_data(table).distance(column(model)) < 0.01
 
 
-def test_a_number_that_levels_determine_is_left_to_the_prior(coresets):
-    """The level of one class keeps its prior, which must not pass for what the data say."""
+def test_a_number_that_levels_determine_aliases_one_of_them_beside_a_separated_level(coresets):
     grade = np.random.default_rng(0).choice(12, ROWS, p=np.append(0.002, np.full(11, 0.998 / 11)))
     table = labelled(grade / 3 - 3, years=grade, grade=np.char.add("g", (grade + 1).astype(str)))
     table = table.assign(grade=table.grade.replace("g1", "none"), y=table.y * (grade > 0))
     model = coresets.fit(table)
-    assert model["widened"] == []
+    assert len(model["aliased"]) == 1
     assert full_data(table).distance(column(model)) < 0.1
 
 
@@ -146,24 +133,20 @@ def test_a_strong_effect_of_a_level_is_not_shrunk(coresets):
     assert_found(coresets.fit(table), full)
 
 
-@pytest.mark.parametrize(("effect", "is_gross"), [(-1.2, False), (-5, True)])
-def test_a_long_category_says_when_it_draws_its_baseline_and_yields_if_grossly(effect, is_gross):
-    codes = np.repeat(np.arange(100), 150 if not is_gross else 600)
+@pytest.mark.parametrize(("effect", "rows"), [(-1.2, 150), (-5, 600)])
+def test_a_long_category_does_not_draw_its_baseline_towards_the_other_levels(effect, rows):
+    codes = np.repeat(np.arange(100), rows)
     table = pd.DataFrame({"shop": np.char.add("s", codes.astype(str))})
     table["y"] = np.arange(len(codes)) % 150 < 150 / (1 + np.exp(-effect * (codes == 0)))
-    model = fit("logistic", table, target="y").to_dict()
     full = maximum_likelihood(table[["shop"]], table.y, "binomial", steps=8)
-    assert bool(said(model, "notices", "draws the baseline 'shop=s0'")) != is_gross
-    worst = ((column(model) - full.estimate) / full.std_error).abs().max()
-    assert (bool(model["widened"]), worst < (0.2 if is_gross else 3)) == (is_gross, True)
+    assert_found(fit("logistic", table, target="y").to_dict(), full)
 
 
 @pytest.mark.parametrize("size", [None, 500], ids=["whole", "sampled"])
-@pytest.mark.parametrize("prior", [None, "flat"])
 @pytest.mark.parametrize("value", [2e9, 2e12, 2e15, 3.4e38])
-def test_one_vast_value_on_the_right_side_changes_nothing(coresets, value, prior, size):
+def test_one_vast_value_on_the_right_side_changes_nothing(coresets, value, size):
     table, full = stray(value, rows=2000)
-    model = coresets.fit(table, prior=prior, size=size)
+    model = coresets.fit(table, size=size)
     assert_found(model, full, within=0.05)
     assert (model["accuracy"]["converged"], model["warnings"]) == (True, [])
     assert said(model, "notices", "'x' is mostly")
@@ -177,19 +160,25 @@ def test_a_solver_that_runs_out_of_steps_says_so(coresets, monkeypatch):
     assert "This is the full-data fit" not in coresets("inspect", coresets.out).out
 
 
-@pytest.mark.parametrize("fault", ["far row", "tiny difference"])
-def test_columns_that_only_seem_collinear_draw_a_warning(coresets, fault):
+def test_a_column_that_only_seems_collinear_is_dropped_with_a_warning(coresets):
     a, b = np.random.default_rng(0).standard_normal((2, 3000))
-    table = labelled(b, a=a, b=b if fault == "far row" else a + 1e-8 * b)
-    if fault == "far row":
-        table.loc[:9, ["a", "b"]] = 2**31 - 1
-    assert said(coresets.fit(table), "warnings", "'a', 'b' are too nearly collinear")
-    assert "too nearly collinear" in coresets.refusal(table, prior="flat")
+    table = labelled(b, a=a, b=a + 1e-8 * b)
+    model = coresets.fit(table)
+    assert model["aliased"] == ["b"]
+    assert said(model, "warnings", "'a', 'b' are too nearly collinear")
+    assert_found(model, statsmodels(table.drop(columns="b")))
+
+
+def test_columns_that_far_rows_make_seem_collinear_are_refused(coresets):
+    a, b = np.random.default_rng(0).standard_normal((2, 3000))
+    table = labelled(b, a=a, b=b)
+    table.loc[:9, ["a", "b"]] = 2**31 - 1
+    assert "'a', 'b' are too nearly collinear" in coresets.refusal(table)
 
 
 def test_the_worst_coefficient_is_given_beside_the_mean(coresets):
     table = people(ROWS)
-    model = coresets.fit(table, method="uniform", size=5000, scans=2, prior="flat")
+    model = coresets.fit(table, method="uniform", size=5000, scans=2)
     full, accuracy = (
         maximum_likelihood(table.drop(columns="y"), table.y, "binomial", 8),
         model["accuracy"],
@@ -216,7 +205,7 @@ def test_intervals_say_when_the_posterior_is_skewed_and_chains_follow_it(coreset
     sizes, events = {"a": 40_000, "b": 1500, "c": 20_000}, {"a": 120, "b": 4, "c": 60}
     y = np.concatenate([np.arange(sizes[shop]) < events[shop] for shop in sizes])
     table = pd.DataFrame({"shop": np.repeat(list(sizes), list(sizes.values())), "y": y})
-    [notice] = said(coresets.fit(table, prior="flat"), "notices", "skewed")
+    [notice] = said(coresets.fit(table), "notices", "skewed")
     assert "for 'shop=b' that" in notice
     assert "--posterior mcmc" in notice
 

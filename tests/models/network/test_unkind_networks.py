@@ -67,8 +67,8 @@ def test_a_burst_on_one_day_does_not_derail_the_fit(way):
 
 
 @pytest.mark.parametrize("code", [-999_999, -1e15])
-@pytest.mark.parametrize("prior", [None, "flat", "normal"])
-def test_a_nodes_prior_yields_unless_it_is_named(prior, code):
+@pytest.mark.parametrize("prior", [None, "normal"])
+def test_a_node_has_no_prior_unless_it_is_named(prior, code):
     rng = np.random.default_rng(0)
     level = np.append(rng.standard_normal(19_999), code)
     table = pd.DataFrame({"level": level, "calls": rng.poisson(np.exp(level / 2))})
@@ -76,8 +76,6 @@ def test_a_nodes_prior_yields_unless_it_is_named(prior, code):
     full = sm.Poisson(table.calls[:-1], sm.add_constant(table.level[:-1])).fit(disp=0)
     gap = abs(column(model["nodes"]["calls"]).level - full.params.level) / full.bse.level
     assert (gap < 0.2) == (prior != "normal")
-    said = " ".join(model["warnings" if prior else "notices"])
-    assert ("'calls ~ level'" in said) == (prior != "flat")
 
 
 @pytest.mark.parametrize("size", [None, 500])

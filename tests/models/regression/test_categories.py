@@ -37,9 +37,10 @@ def full():
 
 
 def assert_close(fit, full, distance=0.1, worst=0.3, errors=0.02):
-    expected = full.std_errors()
+    expected = full.std_errors_of(fit.names)
+    assert set(fit.to_dict()["separated"]) == set(expected.index[expected.isna()])
     assert full.distance(series(fit)) <= distance
-    assert ((series(fit) - full.estimates) / expected).abs().max() <= worst
+    assert ((series(fit) - full.estimates_of(fit.names)) / expected).abs().max() <= worst
     assert (series(fit, fit.std_errors) / expected - 1).abs().max() <= errors
 
 
@@ -113,13 +114,14 @@ class TestLogistic:
         median = table.estimate.filter(like="store=").median()
         assert model["long_terms"]["store"]["estimates"]["median"] == pytest.approx(median)
 
-    def test_other_priors(self, coresets):
+    def test_a_prior(self):
         fit = library.fit("logistic", CLASSES, target="y", prior_scale=0.3, size=3000)
         assert_close(fit, sparse_data(CLASSES, prior_scale=0.3))
-        assert "separated by 'store=" in coresets.refusal(CLASSES, prior="flat")
+
+    def test_levels_that_have_both_classes(self):
         mixed = CLASSES[CLASSES.groupby("store").y.transform("nunique") == 2]
-        fit = library.fit("logistic", mixed, target="y", prior="flat")
-        assert_close(fit, sparse_data(mixed, prior_scale=np.inf))
+        fit = library.fit("logistic", mixed, target="y")
+        assert_close(fit, sparse_data(mixed))
 
     @pytest.mark.parametrize("name", ["Flights", "Pricing game"])
     def test_real_data(self, name):
@@ -128,7 +130,10 @@ class TestLogistic:
         fit, full = library.fit("logistic", table, target="y"), sparse_data(table)
         some = [*fit.names[:12], *fit.names[12::40]]
         assert full.distance(series(fit)) < 0.01
-        assert_allclose(series(fit, fit.std_errors)[some], full.std_errors(some), rtol=1e-3)
+        expected = full.std_errors_of(fit.names, some)
+        assert set(fit.to_dict()["separated"]) & set(some) == set(expected.index[expected.isna()])
+        expected = expected.dropna()
+        assert_allclose(series(fit, fit.std_errors)[expected.index], expected, rtol=1e-3)
 
 
 class TestLinear:
@@ -246,7 +251,7 @@ class TestCodes:
     def test_one_hot_vectors_are_sparse_however_short(self):
         x = pd.get_dummies(self.TABLE.drop(columns="y"), drop_first=True).to_numpy(float)
         table = pa.table({"features": list(x), "y": self.TABLE.y.to_numpy()})
-        fit = library.fit("logistic", table, target="y", prior="flat", size=2000)
+        fit = library.fit("logistic", table, target="y", size=2000)
         expected = sm.Logit(self.TABLE.y.to_numpy(), sm.add_constant(x)).fit(disp=0)
         assert_allclose(fit.estimates, expected.params, atol=2e-3)
         vectors = [

@@ -43,7 +43,7 @@ TABLE = households(12_000)
 
 def options(model, **more):
     size = {} if model == "linear" else {"size": 2000}
-    return ROLES[model] | {"features": FEATURES, "prior": "flat"} | size | more
+    return ROLES[model] | {"features": FEATURES} | size | more
 
 
 @cache
@@ -97,7 +97,7 @@ def test_least_squares_has_t_and_f_tests():
 
 
 def test_a_formulas_term_has_all_of_a_splines_columns():
-    ours = fit("poisson", TABLE, formula="claims ~ bs(age, df=4) + city*member", prior="flat")
+    ours = fit("poisson", TABLE, formula="claims ~ bs(age, df=4) + city*member")
     terms = ours.to_dict()["terms"]
     counts = {name: test["degrees_of_freedom"] for name, test in terms.items()}
     assert counts == {"bs(age, df=4)": 4, "city": 3, "member": 1, "member:city": 3}
@@ -127,7 +127,7 @@ def test_the_likelihood_holds_for_counts_and_amounts_of_any_size(model, scale):
     rng, rows = np.random.default_rng(0), TABLE[:3000]
     mean = (20 + scale) * np.exp(rows.age / 100)
     y = rng.poisson(mean) if model == "poisson" else scale * rng.gamma(50, np.exp(rows.age / 100))
-    ours = fit(model, rows.assign(y=y), target="y", features="age", prior="flat", size=500)
+    ours = fit(model, rows.assign(y=y), target="y", features="age", size=500)
     theirs, found = Full.of(model, indicators(rows[["age"]]), y), ours.to_dict()["statistics"]
     assert found["log_likelihood"] == pytest.approx(theirs.result.llf, rel=1e-4)
     assert found["null_deviance"] == pytest.approx(theirs.result.null_deviance, rel=1e-6)
@@ -198,7 +198,7 @@ def test_sampling_and_precision_weights_may_have_any_scale(model, scale):
     added = {name: TABLE[roles[name]] for name in ("offset", "exposure") if name in roles}
     added["weights" if model == "linear" else "var_weights"] = TABLE.w
     theirs = Full.of(model, x, TABLE[roles["target"]], errors=robust(), **added)
-    rows, asked = TABLE.assign(w=scale * TABLE.w), options(model, prior=None)
+    rows, asked = TABLE.assign(w=scale * TABLE.w), options(model)
     ours = fit(model, rows, weight="w", errors="robust", **asked)
     assert theirs.distance(ours) < 0.1
     assert theirs.error_gap(ours) < 0.01
@@ -210,7 +210,9 @@ def test_sampling_and_precision_weights_may_have_any_scale(model, scale):
 @models
 @pytest.mark.parametrize("more", [{}, {"l1": "auto"}], ids=str)
 def test_no_model_depends_on_the_scale_of_sampling_weights(model, more):
-    asked = options(model, prior=None, weight="w", cluster="home", **more)
+    """Other weights give the rows other ids, so all are kept, and folds go by cluster."""
+    size = {} if model == "linear" else {"size": len(TABLE)}
+    asked = options(model, weight="w", cluster="home", **size, **more)
     one, other = (fit(model, TABLE.assign(w=scale * TABLE.w), **asked) for scale in (1, 1e-7))
     pd.testing.assert_frame_equal(one.table(), other.table(), rtol=0.01, atol=1e-3)
     assert "aic" not in other.to_dict()["statistics"]
@@ -241,7 +243,7 @@ def test_an_absorbed_category(model, errors):
     table["y"] = (table.spent > table.groupby("store").spent.transform("median")).astype(int)
     target, features = "spent" if model == "linear" else "y", ["price", "store", "till"]
     asked = {None: {}, "robust": {"errors": "robust"}, "clustered": {"cluster": "day"}}[errors]
-    ours = fit(model, table, target=target, features=features, prior="flat", **asked)
+    ours = fit(model, table, target=target, features=features, **asked)
     x = indicators(table[features])[ours.names].to_numpy()
     predictor = x @ ours.estimates
     mean = predictor if model == "linear" else stats.logistic.cdf(predictor)
@@ -272,7 +274,7 @@ def test_merged_and_streamed_summaries_keep_robust_errors_and_statistics(tmp_pat
         stream.update(TABLE.iloc[rows])
     theirs = full(model, "robust")
     for summary in (merge(*sorted(tmp_path.iterdir())), stream):
-        ours = fit(model, summary, prior="flat")
+        ours = fit(model, summary)
         assert theirs.error_gap(ours) < 0.02
         found, expected = ours.to_dict()["statistics"], theirs.statistics()
         assert found["estimated"]
@@ -337,7 +339,7 @@ class TestSmallerModels:
     @pytest.mark.filterwarnings("ignore:The fit is not close")
     def test_it_is_about_as_far_off_as_it_says(self, tmp_path, model, asked):
         summarize(model, TABLE, **options(model)).save(tmp_path / "summary")
-        ours = fit(model, tmp_path / "summary", prior="flat", **asked)
+        ours = fit(model, tmp_path / "summary", **asked)
         kept = ("age", "income", "city") if "exclude" in asked else ("age", "member")
         theirs, record = full(model, features=kept), ours.to_dict()
         assert record["left_out"] == [name for name in FEATURES if name not in kept]
@@ -351,7 +353,7 @@ class TestSmallerModels:
         whole = fit("poisson", TABLE, **options("poisson"))
         fit("poisson", whole, exclude="city", out=tmp_path / "small")
         assert fit("poisson", tmp_path / "small").names == ["(intercept)", *FEATURES[:3]]
-        again = fit("poisson", tmp_path / "small", features="*", prior="flat")
+        again = fit("poisson", tmp_path / "small", features="*")
         assert_allclose(again.estimates, whole.estimates, rtol=1e-6)
         assert "city" not in pd.read_parquet(tmp_path / "small/coreset.parquet")
         more = merge(tmp_path / "small").update(policies(3000, seed=1))
