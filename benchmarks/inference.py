@@ -39,9 +39,9 @@ class Problem(NamedTuple):
         return Full.of(self.model, x, y, errors=errors, **more)
 
     def net(self) -> Net:
-        offset = np.log(self.table[self.exposure]) if self.exposure else 0
+        exposure = self.table[self.exposure] if self.exposure else 1
         return Net.of(
-            self.model, indicators(self.table[self.features]), self.table[self.target], offset
+            self.model, indicators(self.table[self.features]), self.table[self.target], exposure
         )
 
 

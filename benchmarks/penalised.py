@@ -39,7 +39,7 @@ def folds_of(
 
 @dataclass(frozen=True)
 class Net:
-    """``z`` holds the standardised columns, without the intercept."""
+    """``z`` holds the standardised columns, without the intercept. Only amounts have precisions."""
 
     model: str
     names: list[str]
@@ -49,16 +49,20 @@ class Net:
     y: np.ndarray
     offset: np.ndarray
     target_deviation: float
+    precisions: np.ndarray | None = None
     copies: np.ndarray | None = None
 
     @classmethod
-    def of(cls, model: str, x: pd.DataFrame, y: Any, offset: Any = 0) -> Self:
-        x = x.loc[:, x.nunique() > 1]
-        y, means, deviations = np.asarray(y, float), x.mean().to_numpy(), x.std(ddof=0).to_numpy()
-        z, offset = (x.to_numpy() - means) / deviations, np.zeros(len(y)) + np.asarray(offset)
-        return cls(
-            model, list(x), z, means, deviations, y, offset, y.std() if model == "linear" else 1
-        )
+    def of(cls, model: str, x: pd.DataFrame, y: Any, exposure: Any = 1) -> Self:
+        names, y = list(x.columns[x.nunique() > 1]), np.asarray(y, float)
+        z, exposure = x[names].to_numpy(), np.ones(len(y)) * np.asarray(exposure)
+        offset, precisions = np.log(exposure), None
+        if model in ("gamma", "tweedie"):
+            y, offset, precisions = y / exposure, np.zeros(len(y)), exposure
+        means = np.average(z, axis=0, weights=precisions)
+        deviations = np.sqrt(np.average((z - means) ** 2, axis=0, weights=precisions))
+        z, deviation = (z - means) / deviations, y.std() if model == "linear" else 1
+        return cls(model, names, z, means, deviations, y, offset, deviation, precisions)
 
     def among(self, rows: np.ndarray) -> Self:
         """With each distinct one once, and its number of ``copies``."""
@@ -79,7 +83,7 @@ class Net:
             l1_ratio=l1 / (l1 + l2) if l1 else 0,
             gradient_tol=1e-9,
             max_iter=200,
-        ).fit(self.z, self.y, offset=self.offset)
+        ).fit(self.z, self.y, sample_weight=self.precisions, offset=self.offset)
         return np.append(peer.intercept_, peer.coef_)
 
     def standardised(self, fit: Any) -> np.ndarray:
@@ -106,8 +110,9 @@ class Net:
             curvature, dispersion = np.ones(len(x)), np.mean((self.y - predictor) ** 2)
         else:
             power, mean = {"poisson": 1, "tweedie": 1.5, "gamma": 2}[self.model], np.exp(predictor)
-            curvature = mean ** (2 - power)
-            dispersion = np.mean((self.y - mean) ** 2 / mean**power) if power > 1 else 1
+            weight = 1 if self.precisions is None else self.precisions / self.precisions.mean()
+            curvature = weight * mean ** (2 - power)
+            dispersion = np.mean(weight * (self.y - mean) ** 2 / mean**power) if power > 1 else 1
         ridge = len(x) * l2 / self.target_deviation * np.diag(np.arange(len(theta)) > 0)
         return (x.T @ (x * curvature[:, None]) + ridge) / dispersion
 

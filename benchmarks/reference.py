@@ -1,4 +1,4 @@
-"""The full-data answer, from pandas, NumPy and scikit-learn. It shares no code with ``coresets``."""
+"""The full-data answer, from NumPy and scikit-learn. It shares no code with ``coresets``."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

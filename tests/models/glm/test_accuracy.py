@@ -93,11 +93,13 @@ def test_one_scan_widens_the_intervals_by_the_sampling_error(coresets, tmp_path,
 
 @pytest.mark.parametrize("method", list(LogisticRegression.METHODS)[1:])
 def test_a_plain_coreset_is_measured_and_not_called_converged(coresets, method):
-    model = coresets.fit(TABLE, method=method, size=2000)
+    """The prior keeps a coreset that has only one class of a rare level near the fit."""
+    model = coresets.fit(TABLE, method=method, size=2000, prior="normal")
+    full = full_data(TABLE, prior_scale=2.5)
     accuracy = model["accuracy"]
     assert (accuracy["measured"], accuracy["converged"]) == (True, False)
-    theta = FULL.encoded(column(model))
-    decrement = FULL.gradient(theta) @ np.linalg.solve(FULL.hessian(theta), FULL.gradient(theta))
+    theta = full.encoded(column(model))
+    decrement = full.gradient(theta) @ np.linalg.solve(full.hessian(theta), full.gradient(theta))
     assert accuracy["distance"] == pytest.approx(np.sqrt(decrement / len(theta)), rel=1e-6)
 
 
@@ -121,8 +123,8 @@ def test_scans_and_tolerance_set_how_far_to_go(coresets):
 def test_the_exact_loss_turns_back_a_bad_step(coresets, monkeypatch):
     fits, mode = [], CorrectedLoss.mode
 
-    def second_is_wild(loss, prior, **options):
-        fits.append(mode(loss, prior, **options))
+    def second_is_wild(loss, prior, *more, **options):
+        fits.append(mode(loss, prior, *more, **options))
         return loss.posterior(prior, fits[-1].point + 5) if len(fits) == 2 else fits[-1]
 
     monkeypatch.setattr(CorrectedLoss, "mode", second_is_wild)

@@ -154,10 +154,12 @@ def test_one_vast_value_on_the_right_side_changes_nothing(coresets, value, size)
 
 def test_a_solver_that_runs_out_of_steps_says_so(coresets, monkeypatch):
     monkeypatch.setattr(newton.minimise, "__defaults__", (20, newton.CLOSE, False))
-    model = coresets.fit(stray(2e15, rows=2000)[0], prior_scale=1e9)
+    table, out = stray(2e15, rows=2000)[0], coresets.folder / "fit"
+    assert coresets("fit", "logistic", table, target="y", out=out).status == 3
+    model = load(out).to_dict()
     assert (model["accuracy"]["converged"], model["accuracy"]["stalled"]) == (False, True)
     assert said(model, "warnings", "did not converge for 'x'")
-    assert "This is the full-data fit" not in coresets("inspect", coresets.out).out
+    assert "This is the full-data fit" not in coresets("inspect", out).out
 
 
 def test_a_column_that_only_seems_collinear_is_dropped_with_a_warning(coresets):

@@ -79,9 +79,10 @@ class TestLogistic:
         assert full.distance(series(fit)) <= min(2 * accuracy["distance"], 0.2)
 
     def test_a_stream_crosses_from_few_levels_to_many(self, full):
-        summary = library.summarize("logistic", CLASSES[:1500], target="y", size=4000)
-        for rows in (slice(1500, 20_000), slice(20_000, None)):
-            summary.update(CLASSES[rows])
+        first, *later = CLASSES[:1500], CLASSES[1500:20_000], CLASSES[20_000:]
+        summary = library.summarize("logistic", first, target="y", size=4000)
+        for rows in later:
+            summary.update(rows)
         fit = library.fit("logistic", summary)
         assert full.distance(series(fit)) <= min(2 * fit.to_dict()["accuracy"]["distance"], 0.3)
 
@@ -110,7 +111,7 @@ class TestLogistic:
         assert list(model["coefficients"]) == ["(intercept)", "price", "till=b", "till=c", "till=d"]
         table = pd.read_parquet(tmp_path / "fit/coefficients.parquet").set_index("name")
         assert (list(table.index), len(table)) == (fit.names, levels + 4)
-        assert table.loc["price"].to_dict() == model["coefficients"]["price"]
+        assert table.loc["price"].replace(np.inf, None).to_dict() == model["coefficients"]["price"]
         median = table.estimate.filter(like="store=").median()
         assert model["long_terms"]["store"]["estimates"]["median"] == pytest.approx(median)
 
@@ -174,11 +175,16 @@ class TestLinear:
         assert found.pop("distance") >= metrics.pop("distance") * (1 - 1e-6)
         assert found == pytest.approx(metrics)
 
-    def test_a_category_within_the_absorbed_one_is_collinear(self, coresets):
+    def test_a_category_within_the_absorbed_one_is_aliased(self, coresets):
         table = AMOUNTS.assign(chain=AMOUNTS.store.str[:2])
-        assert "'chain=s2'" in coresets.refusal_of(
-            "fit", "linear", table[["chain", "store", "spent"]], target="spent"
+        fit, expected = (
+            library.fit("linear", table, target="spent"),
+            normal_equations(AMOUNTS, "spent"),
         )
+        chains = sorted(f"chain={chain}" for chain in table.chain.unique())
+        assert (fit.to_dict()["aliased"], fit.names) == (chains[1:], list(expected.params.index))
+        assert_allclose(fit.estimates, expected.params, rtol=1e-7, atol=1e-8)
+        assert_allclose(fit.std_errors, expected.bse, rtol=1e-7)
         model = coresets.model_of("linear", table, target="spent", prior="normal")
         assert "Collinear" in model["notices"][-1]
 

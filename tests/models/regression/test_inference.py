@@ -202,8 +202,8 @@ def test_sampling_and_precision_weights_may_have_any_scale(model, scale):
     ours = fit(model, rows, weight="w", errors="robust", **asked)
     assert theirs.distance(ours) < 0.1
     assert theirs.error_gap(ours) < 0.01
-    assert "log_likelihood" not in ours.to_dict()["statistics"]
-    assert noted(ours, "sampling or precision weight")
+    assert ours.to_dict()["weight_kind"] == "precision"
+    assert ("log_likelihood" in ours.to_dict()["statistics"]) == (model != "gamma")
     assert not noted(ours, "scale them")
 
 
@@ -215,13 +215,12 @@ def test_no_model_depends_on_the_scale_of_sampling_weights(model, more):
     asked = options(model, weight="w", cluster="home", **size, **more)
     one, other = (fit(model, TABLE.assign(w=scale * TABLE.w), **asked) for scale in (1, 1e-7))
     pd.testing.assert_frame_equal(one.table(), other.table(), rtol=0.01, atol=1e-3)
-    assert "aic" not in other.to_dict()["statistics"]
+    assert ("aic" in other.to_dict()["statistics"]) == (model not in ("gamma", "tweedie"))
 
 
-def test_even_weights_leave_a_multinomials_robust_errors_as_they_are():
-    ours = fit(
-        "multinomial", TABLE.assign(w=7.0), **options("multinomial", weight="w", errors="robust")
-    )
+def test_even_precisions_leave_a_multinomials_robust_errors_as_they_are():
+    asked = options("multinomial", weight="w", weight_kind="precision", errors="robust")
+    ours = fit("multinomial", TABLE.assign(w=7.0), **asked)
     assert_tests_match(ours, full("multinomial", "robust"))
 
 
@@ -282,9 +281,10 @@ def test_merged_and_streamed_summaries_keep_robust_errors_and_statistics(tmp_pat
         assert fit(model, summary, errors="model").to_dict()["errors"] == "model"
 
 
-def test_a_level_that_only_the_prior_settles_keeps_a_wide_robust_error():
+@pytest.mark.parametrize("prior", [None, "normal"])
+def test_a_separated_level_keeps_a_wide_robust_error(prior):
     table = TABLE.assign(lapsed=TABLE.lapsed.where(TABLE.city != "Apia", 0))
-    asked = {"target": "lapsed", "features": "city", "baseline": "city=Oslo"}
+    asked = {"target": "lapsed", "features": "city", "baseline": "city=Oslo", "prior": prior}
     with pytest.warns(UserWarning, match="separated"):
         plain, sandwich = (fit("logistic", table, errors=e, **asked) for e in ("model", "robust"))
     assert sandwich.table().std_error["city=Apia"] > 0.4 * plain.table().std_error["city=Apia"]
@@ -398,7 +398,8 @@ class TestSmallerModels:
 
     @pytest.mark.filterwarnings("ignore::UserWarning")
     def test_absorbed_levels_do_not_hide_what_a_feature_was_worth(self):
-        table, asked = shops(20_000), {"target": "y", "cv": 3}
+        """Without a prior, a level that a fold leaves with one class has an unbounded loss."""
+        table, asked = shops(20_000), {"target": "y", "cv": 3, "prior": "normal"}
         whole = fit("logistic", table, features="price,store,till", size=3000, **asked)
         ours = fit("logistic", whole, exclude="till")
         exact = fit("logistic", table, features="price,store", size=len(table), **asked)

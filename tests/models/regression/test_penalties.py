@@ -42,8 +42,8 @@ def options(model, **more):
 
 @cache
 def net(model):
-    offset = np.log(TABLE.years) if "exposure" in ROLES[model] else 0
-    return Net.of(model, indicators(TABLE[FEATURES]), TABLE[ROLES[model]["target"]], offset)
+    exposure = TABLE.years if "exposure" in ROLES[model] else 1
+    return Net.of(model, indicators(TABLE[FEATURES]), TABLE[ROLES[model]["target"]], exposure)
 
 
 def folds(model, count=5):
@@ -212,7 +212,7 @@ def test_both_penalties_may_be_chosen_or_one_held(coresets):
 def test_without_auto_it_gives_the_held_out_loss_from_the_same_scans(monkeypatch, model):
     monkeypatch.setattr(pilot, "LEAST_CELLS", 0)
     monkeypatch.setattr(anchored, "LEAST_CELLS_TO_SPARE", 0)
-    plain, ours = (fit(model, TABLE, **options(model, prior="flat", cv=cv)) for cv in (None, 4))
+    plain, ours = (fit(model, TABLE, **options(model, cv=cv)) for cv in (None, 4))
     [trial] = ours.to_dict()["selection"]
     assert ours.to_dict()["scans"] == plain.to_dict()["scans"]
     assert_allclose(ours.estimates, plain.estimates, rtol=1e-6)
@@ -237,7 +237,7 @@ def test_a_far_value_and_a_lone_level_are_held_out_like_any_other(model):
     )
     held, others = own == own[17], x[own != own[17]]
     slope = Full.of(model, others.loc[:, others.any()], y[~held]).estimates[1]
-    [trial] = fit(model, rows, **asked, prior="flat", cv=3).to_dict()["selection"]
+    [trial] = fit(model, rows, **asked, cv=3).to_dict()["selection"]
     far = (
         np.log(2 * np.pi * np.e * (1e9 * slope) ** 2 / 3000) / 2
         if model == "linear"
@@ -254,7 +254,7 @@ def test_the_loss_and_its_error_are_the_likelihoods_fold_by_fold(model, roles):
         ["age", "member", "noise0"],
         folds_of(model, TABLE, len(TABLE), 3, **roles, features="age"),
     )
-    ours = fit(model, TABLE, **roles, features=features, prior="flat", cv=3, size=2000)
+    ours = fit(model, TABLE, **roles, features=features, cv=3, size=2000)
     x, y, losses = indicators(TABLE[features]), TABLE[roles["target"]], np.empty(len(TABLE))
     for held in (own == fold for fold in range(3)):
         predictor = x[held].to_numpy() @ Full.of(model, x[~held], y[~held]).estimates.T
