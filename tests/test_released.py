@@ -25,7 +25,7 @@ def fits():
     yield coresets.fit("logistic", table, target="y", posterior="mcmc", chains=2, draws=10)
     yield coresets.fit("linear", homes(300), target="y", method="srht", size=64, prior="normal")
     yield coresets.fit("gmm", blobs(100)[0], components=2, restarts=1)
-    yield coresets.fit("network", visits(600), family="mixed")
+    yield coresets.fit("network", visits(600), family="mixed", prior="normal")
 
 
 def key_paths(value, path):

@@ -78,7 +78,7 @@ def test_predictions_on_new_rows_are_statsmodels_after_saving(tmp_path, ours, th
     theirs = "claims ~ " + (theirs or ours.partition(" + offset")[0])
     _, x = dmatrices(theirs, TABLE)
     result = smf.glm(theirs, TABLE, family=sm.families.Poisson(), **exposed[0]).fit(tol=1e-12)
-    fit("poisson", TABLE, formula=f"claims ~ {ours}", prior="flat", size=2500, tolerance=1e-3).save(
+    fit("poisson", TABLE, formula=f"claims ~ {ours}", size=2500, tolerance=1e-3).save(
         tmp_path / "fit"
     )
     stored = load(tmp_path / "fit")
@@ -115,7 +115,7 @@ def test_a_transformed_target_is_predicted_and_evaluated_as_it_was_fitted(corese
 
 
 def test_a_comparison_is_a_target_of_two_classes_and_least_squares_may_drop_the_intercept():
-    ours = fit("logistic", TABLE, formula="I(cost > 900) ~ age", prior="flat")
+    ours = fit("logistic", TABLE, formula="I(cost > 900) ~ age")
     theirs = smf.logit("I(1.0 * (cost > 900)) ~ age", TABLE).fit(disp=0)
     assert_allclose(ours.estimates, theirs.params)
     assert ours.evaluate(TABLE)["metrics"]["log_loss"] == pytest.approx(-theirs.llf / len(TABLE))
@@ -144,7 +144,7 @@ def test_knots_come_from_all_rows_in_three_scans_and_text_gives_the_same(tmp_pat
 
 
 def test_the_exported_coreset_gives_the_fit_again_under_the_same_formula(tmp_path):
-    asked = {"formula": "claims ~ log(income)*cover", "prior": "flat"}
+    asked = {"formula": "claims ~ log(income)*cover"}
     ours = fit("poisson", TABLE, size=1000, out=tmp_path / "fit", **asked)
     again = fit("poisson", tmp_path / "fit" / "coreset.parquet", weight="coreset_weight", **asked)
     assert_allclose((again.estimates - ours.estimates) / ours.std_errors, 0, atol=0.05)

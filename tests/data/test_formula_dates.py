@@ -46,7 +46,7 @@ def test_a_time_is_a_number_of_days_in_any_input(coresets, tmp_path, form):
 
 def test_dates_and_durations_are_merged_streamed_and_refitted(tmp_path):
     table = TABLE.assign(t=TABLE.t.dt.date, days=TABLE.days // 1)
-    asked = {"formula": "y ~ t + stay", "prior": "flat"}
+    asked = {"formula": "y ~ t + stay"}
     theirs = smf.poisson("y ~ I(days - 18600) + length", table).fit(disp=0).params[1:]
     first = summarize("poisson", table[:900], formula=asked["formula"], out=tmp_path / "first")
     coarse = table[900:].astype({"t": "datetime64[ms]", "stay": "timedelta64[s]"})

@@ -60,7 +60,7 @@ def test_a_missing_level_is_a_level_and_a_missing_number_is_filled_and_marked(
     elif way == "streamed":
         data = summarize("poisson", **asked).update(parts[0]).update(parts[1])
     ours, theirs = (
-        fit("poisson", data, prior="flat", **asked),
+        fit("poisson", data, **asked),
         Full.of("poisson", by_hand(USED, MEANS), USED.claims),
     )
     assert theirs.distance(ours) < 0.1

@@ -51,7 +51,7 @@ def test_an_effect_curve_is_the_change_in_the_prediction(term):
 
 def test_a_band_has_the_standard_errors_of_statsmodels():
     table = people(3000)
-    fit = coresets.fit("logistic", table, formula="y ~ age + member", prior="flat")
+    fit = coresets.fit("logistic", table, formula="y ~ age + member")
     theirs = smf.logit("y ~ age + member", table).fit(disp=0)
     plot = chart(fit, "Effect of age")
     [(age, outline)] = drawn(plot, "polygon")

@@ -29,7 +29,7 @@ def evaluated(coresets):
 
 @pytest.fixture
 def fit(coresets):
-    return coresets.folder_of("fit", "logistic", PEOPLE, target="y", prior="flat")
+    return coresets.folder_of("fit", "logistic", PEOPLE, target="y")
 
 
 def test_logistic_predictions_and_intervals(fit, predicted, tmp_path):
@@ -119,7 +119,7 @@ def test_mixtures(coresets, predicted, evaluated):
 
 def test_networks(coresets, predicted, evaluated):
     table = visits(600)
-    fit = coresets.folder_of("fit", "network", table, family="mixed", prior="flat")
+    fit = coresets.folder_of("fit", "network", table, family="mixed")
     expected = smf.poisson("clicks ~ minutes + member + returns", table).fit(disp=False).predict()
     np.testing.assert_allclose(predicted(fit, table).predicted_clicks, expected, rtol=1e-7)
     error = metrics.root_mean_squared_error(table.clicks, expected)

@@ -17,7 +17,7 @@ FEATURES = ["age", "member", "city"]
 )
 def test_a_window_stays_close_to_a_refit_as_a_class_comes_and_goes(job, model, target):
     job.config |= {"model": model, "target": target, "window_days": 2}
-    job.config |= {"size": 1000, "prior": "flat", "features": ["age", "member"]}
+    job.config |= {"size": 1000, "features": ["age", "member"]}
     for day in range(5):
         table = policies(3000, day)
         job.write(day, table if day in (1, 2) else table[table.cover != "basic"])

@@ -220,14 +220,18 @@ def test_summaries_of_parts_merge(linear, coresets, tmp_path, method):
 
 
 @pytest.mark.parametrize("method", ["qr", "countsketch", "leverage"])
-def test_collinear_columns_are_named_and_constants_left_out(linear, coresets, method):
+def test_aliased_and_constant_columns_are_left_out(linear, method):
     table = TABLE.assign(far=1e6 + 0.001 * TABLE.age, tenth=0.1)
-    message = coresets.refusal_of("fit", "linear", table, target="y", method=method, size=500)
-    assert "Columns '(intercept)'" not in message
-    assert "'age', 'far' are collinear" in message
-    assert (
-        "constant: 'tenth'" in linear(table, exclude="far", method=method, size=500)["notices"][-1]
-    )
+    model, full = linear(table, method=method, size=500), least_squares(TABLE, "y")
+    assert (model["aliased"], list(model["coefficients"])) == (["far"], list(full.params.index))
+    assert ((column(model) - full.params) / full.bse).abs().max() < 0.3
+    assert "constant: 'tenth'" in " ".join(model["notices"])
+
+
+def test_weights_that_add_up_to_one_are_precisions(linear):
+    model, full = linear(TABLE.assign(w=1 / len(TABLE)), weight="w"), least_squares(TABLE, "y")
+    assert_allclose(column(model), full.params)
+    assert_allclose(column(model, "std_error"), full.bse)
 
 
 @pytest.mark.parametrize(
@@ -236,7 +240,7 @@ def test_collinear_columns_are_named_and_constants_left_out(linear, coresets, me
         (TABLE, {"target": "city"}, "is not a number"),
         (TABLE.assign(y=3), {}, "'y' is constant"),
         (TABLE[:3], {"features": "area,age"}, "cannot settle 3 coefficients"),
-        (TABLE.assign(w=1 / 6000), {"weight": "w", "prior": "normal"}, "scale them to count"),
+        (TABLE.assign(w=1 / 6000), {"weight": "w", "weight_kind": "frequency"}, "--weight-kind"),
         (TABLE, {"prior_scale": 1e200}, "--prior-scale cannot be"),
         (TABLE, {"prior": "cauchy"}, "--prior normal or flat"),
         (TABLE, {"prior_file": "nowhere.json"}, "Check --prior-file"),

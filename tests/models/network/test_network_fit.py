@@ -22,7 +22,7 @@ def fitted(coresets):
 
 @pytest.mark.parametrize("log1p", [None, True])
 def test_likelihoods_and_predictions_equal_statsmodels(fitted, log1p):
-    fit, table = fitted(MIXED, family="mixed", prior="flat", log1p=log1p), MIXED.astype(float)
+    fit, table = fitted(MIXED, family="mixed", log1p=log1p), MIXED.astype(float)
     seen, total = np.log1p(table) if log1p else table, 0
     for name, kind in {"clicks": sm.Poisson, "member": sm.Logit, "returns": sm.Poisson}.items():
         full = kind(table[name], sm.add_constant(seen.drop(columns=name))).fit(disp=0)

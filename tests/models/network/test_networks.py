@@ -1,6 +1,7 @@
 """``coresets fit network`` against statsmodels, scikit-learn and planted graphs."""
 
 import csv
+import json
 
 import networkx
 import numpy as np
@@ -57,7 +58,7 @@ def edges_of(coresets):
     ],
 )
 def test_nodes_of_a_whole_table_equal_statsmodels(network, table, family, expected, log1p):
-    model = network(table, family=family, prior="flat", log1p=log1p)
+    model = network(table, family=family, log1p=log1p)
     assert [node["family"] for node in model["nodes"].values()] == expected
     assert (model["accuracy"]["source"], model["scans"]) == ("whole table", 1)
     for name, node in model["nodes"].items():
@@ -131,7 +132,7 @@ def test_an_unmeasured_distance_is_estimated(network, flags):
 
 @pytest.mark.parametrize("families", [None, "*=gaussian", "clicks=gaussian,member=poisson"])
 def test_a_mixed_network_from_a_coreset_is_close_in_every_node(network, coresets, families):
-    model = network(MIXED, family="mixed", families=families, size=800, prior="flat")
+    model = network(MIXED, family="mixed", families=families, size=800)
     assert model["accuracy"]["converged"]
     for name, node in model["nodes"].items():
         full = peer(MIXED, name, node["family"])
@@ -141,7 +142,7 @@ def test_a_mixed_network_from_a_coreset_is_close_in_every_node(network, coresets
 
 def test_the_lasso_equals_scikit_learn_and_statsmodels(network):
     table = MIXED[:600].astype(float)
-    model, x = network(MIXED[:600], family="mixed", prior="flat", l1=0.1), table / table.std(ddof=0)
+    model, x = network(MIXED[:600], family="mixed", l1=0.1), table / table.std(ddof=0)
     ours = coefficient_matrix(model).iloc[:, 1:] * table.std(ddof=0)
     lasso = Lasso(0.1, tol=1e-12).fit(x.drop(columns="minutes"), x.minutes)
     assert_allclose(
@@ -172,9 +173,21 @@ def test_zeros_and_huge_counts(network, size):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_hopelessly_small_coreset_gives_a_fit_that_says_how_far_off_it_is(network, seed):
-    model = network(COUNTS, family="poisson", size=7, seed=seed)
-    assert "did not converge" in str(model.get("warnings")) or FULL.distance(model) < 1
+def test_a_hopelessly_small_coreset_is_close_or_is_no_success(coresets, tmp_path, seed):
+    flags = {"family": "poisson", "size": 7, "seed": seed, "out": tmp_path / "fit"}
+    status = coresets("fit", "network", COUNTS, **flags).status
+    model = json.loads((tmp_path / "fit" / "model.json").read_text())
+    assert status == 3 or (status == 0 and FULL.distance(model) < 1)
+
+
+def test_flags_that_separate_each_other_move_no_other_coefficient(network):
+    table = COUNTS[:500].assign(a=lambda t: t.index < 30, b=lambda t: t.index > 469)
+    model, full = (
+        network(table, family="mixed"),
+        peer(table[~table.b].iloc[:, :-1], "a", "bernoulli"),
+    )
+    assert "separated for 'a ~ b', 'b ~ a'" in model["warnings"][0]
+    assert_allclose(column(model["nodes"]["a"]).drop("b"), full.params, atol=1e-5)
 
 
 def test_collinear_gaussian_columns_are_named_and_leave_the_other_predictions_alone(network):
@@ -246,11 +259,6 @@ def test_names_stay_text_in_both_files(network, coresets):
             pd.DataFrame(np.eye(3, 201)).add_prefix("x"),
             {"family": "poisson"},
             "Past the limit are 'x200'",
-        ),
-        (
-            COUNTS[:500].assign(a=lambda t: t.index < 3, b=lambda t: t.index > 496),
-            {"family": "mixed", "prior": "flat"},
-            "grow without end",
         ),
     ],
 )
