@@ -6,7 +6,7 @@ import pytest
 
 from tests.tables import assert_matches, assert_same_fit, full_data, people
 
-TABLE = people(400)
+TABLE = people(500)
 Y = TABLE.y == 1
 
 

@@ -121,7 +121,7 @@ def test_nightly_store(coresets, opened, tmp_path):
         'model = "logistic"\ntarget = "y"\ninput = "{date}"\nstore = "store"\n'
         "window_days = 3\nmax_row_change = 0.5\n"
     )
-    for day, rows in enumerate([500, 600, 550, 50], 1):
+    for day, rows in enumerate([1500, 1800, 1650, 150], 1):
         write_parts(hostile(people(rows, seed=day)), tmp_path / f"2026-03-0{day}")
         coresets("nightly", tmp_path / "job.toml", date=f"2026-03-0{day}")
     text = opened(

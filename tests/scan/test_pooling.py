@@ -64,10 +64,8 @@ def test_linear_whole_and_merged(options):
 
 @settings
 def test_a_level_that_is_rare_in_each_part_may_be_common_in_their_merge(options):
-    parts = [
-        library.summarize("logistic", CLASSES[n::3], target="y", size=4000, **options)
-        for n in range(3)
-    ]
+    tables = [CLASSES[n::3] for n in range(3)]
+    parts = [library.summarize("logistic", own, target="y", size=4000, **options) for own in tables]
     model = library.fit("logistic", library.merge(parts, size=12_000)).to_dict()
     true = full_data(recoded(CLASSES, **options)).distance(column(model))
     assert true <= min(0.2, 2 * model["accuracy"]["distance"])
