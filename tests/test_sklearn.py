@@ -249,6 +249,13 @@ def test_no_name_of_a_column_changes_the_fit(name):
         np.testing.assert_allclose(named.coef_, plain.coef_, atol=1e-9)
 
 
-def test_weights_that_are_shares_are_not_shrunk_in_silence():
-    with pytest.warns(UserWarning, match="count as 1 rows"):
-        LogisticRegression(l1_ratio=None).fit(X, TABLE.y, np.full(600, 1 / 600))
+def test_weights_that_are_shares_change_no_coefficient():
+    plain = LogisticRegression().fit(X, TABLE.y)
+    shares = LogisticRegression().fit(X, TABLE.y, np.full(600, 1 / 600))
+    np.testing.assert_allclose(shares.coef_, plain.coef_, rtol=1e-8)
+
+
+def test_a_limit_on_the_scans_that_was_asked_for_only_warns():
+    rows = people(20_000)
+    with pytest.warns(ConvergenceWarning, match="Raise max_iter"):
+        LogisticRegression(max_iter=1, size=300).fit(rows[["age", "income"]], rows.y)

@@ -10,6 +10,8 @@ from tests.tables import blobs, people, policies, write_parts
 pytestmark = pytest.mark.spark
 TABLE = people(3000).assign(w=np.resize([1.0, 2, 0.5], 3000), share=1 / 3000, one=1.0, zero=0.0)
 TABLE = TABLE.join(policies(3000)[["years", "claims", "cost"]])
+TABLE["heavy"] = np.random.default_rng(0).integers(50, 150, 3000) * (TABLE.index % 7 > 0) * 1.0
+TABLE["rate"] = TABLE.claims / (TABLE.claims + 2)
 TABLE["kind"] = policies(3000).cover.astype("category").cat.codes.astype(float)
 
 
@@ -85,6 +87,7 @@ def test_a_pipeline_on_flights_predicts_as_mllibs_does(framed, tmp_path):
                 {"family": "gamma", "link": "log", "labelCol": "cost", "weightCol": "w"},
                 {"family": "tweedie", "variancePower": 1.4, "linkPower": 0.0, "labelCol": "cost"},
                 {"family": "binomial", "link": "probit"},
+                {"family": "poisson", "labelCol": "claims", "fitIntercept": False},
             ]
         ),
         ("LinearRegression", {"regParam": 0.3, "weightCol": "w"}),
@@ -169,6 +172,38 @@ def test_the_models_offer_the_tests_that_mllibs_summaries_do(rows):
     two = ml.LogisticRegression(featuresCol="x", family="multinomial").fit(rows)
     z = np.array(binomial.fit(rows).summary.tValues)
     np.testing.assert_allclose(two.tValues, [-z, z], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"labelCol": "cost", "weightCol": "heavy"},
+        {"labelCol": "cost", "weightCol": "heavy", "family": "gamma", "link": "log"},
+        {"labelCol": "claims", "weightCol": "heavy", "family": "poisson"},
+        {"labelCol": "claims", "family": "tweedie", "variancePower": 1.0},
+        {"labelCol": "rate", "family": "binomial"},
+        {"labelCol": "rate", "weightCol": "heavy", "family": "binomial", "link": "probit"},
+    ],
+    ids=str,
+)
+def test_weights_shares_and_dispersions_follow_mllibs_conventions(rows, parameters):
+    from pyspark.ml import regression
+
+    from coresets import ml
+
+    parameters |= {"featuresCol": "x", "tol": 1e-10}
+    ours, theirs = (m.GeneralizedLinearRegression(**parameters).fit(rows) for m in (ml, regression))
+    np.testing.assert_allclose(ours.coefficients, theirs.coefficients, rtol=1e-5)
+    for name in ("coefficientStandardErrors", "tValues", "pValues"):
+        expected = getattr(theirs.summary, name)
+        assert getattr(ours, name) == pytest.approx(expected, rel=1e-4, abs=1e-9)
+
+
+def test_shares_are_no_classes(rows):
+    from coresets import ml
+
+    with pytest.raises(ValueError, match="holds shares"):
+        ml.LogisticRegression(labelCol="rate", weightCol="w", family="binomial").fit(rows)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +304,7 @@ def test_what_is_not_supported_is_refused(rows, parameters):
         ml.LogisticRegression(**parameters).fit(rows)
 
 
-def test_a_stray_value_does_not_hand_the_slope_to_the_weak_prior(framed):
+def test_a_stray_value_on_the_right_side_changes_no_slope(framed):
     from pyspark.ml.feature import VectorAssembler
 
     from coresets import ml

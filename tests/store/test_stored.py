@@ -25,6 +25,16 @@ STORED = Path(__file__).parents[1] / "stored"
 versions = pytest.mark.parametrize("version", ["1", "2", "3"])
 
 
+def former_prior(then):
+    """The option that names what was once the default."""
+    priors = [then.get("prior", {}), *then.get("priors", {}).values()]
+    return {"prior": "normal"} if any(own.get("family") == "normal" for own in priors) else {}
+
+
+def refit(old):
+    return fit(old.to_dict()["model"], old, **former_prior(old.to_dict()))
+
+
 @versions
 @pytest.mark.parametrize(
     "name", ["logistic", "sparse", "missing", "qr", *PROJECTIONS, "gmm", "network"]
@@ -34,13 +44,15 @@ def test_a_fit_opens_and_refits(coresets, version, name):
     then = json.loads((folder / "model.json").read_text())
     assert json.loads(coresets("inspect", folder, "--json").out) == then
     assert f"{then['rows']:,} used" in coresets("inspect", folder).out
-    stored, now = load(folder), coresets.model_of(then["model"], folder)
+    stored, now = load(folder), coresets.model_of(then["model"], folder, **former_prior(then))
     if name == "gmm":
         assert np.array_equal(stored.means, then["means"])
         assert now["accuracy"]["log_likelihood"] >= then["accuracy"]["log_likelihood"] - 1e-3
     elif name == "network":
+        flat = coresets.model_of("network", folder)  # Gaussian nodes never had a prior.
         for node in stored.nodes:
-            new, old = now["nodes"][node], then["nodes"][node]
+            old = then["nodes"][node]
+            new = (flat if old["family"] == "gaussian" else now)["nodes"][node]
             if old["family"] == "poisson":  # Its errors were too small for overdispersed counts.
                 np.testing.assert_allclose(column(new), column(old), rtol=1e-6)
                 assert (column(new, "std_error") >= 0.999999 * column(old, "std_error")).all()
@@ -69,7 +81,7 @@ def test_a_fit_still_knows_its_words_for_a_missing_value(tmp_path, version):
 @pytest.mark.parametrize("version", ["2", "3"])
 def test_a_fit_with_many_levels_opens_and_refits(version, name):
     then = load(STORED / version / name)
-    now = fit(then.to_dict()["model"], then)
+    now = refit(then)
     assert now.names == then.names
     np.testing.assert_allclose(now.estimates, then.estimates, atol=1e-6)
     np.testing.assert_allclose(now.std_errors, then.std_errors, rtol=1e-6)
@@ -217,9 +229,9 @@ def test_a_fit_without_rows_still_scores():
 )
 def test_a_stored_fit_evaluates_as_its_refit_does(version, name, table):
     then = load(STORED / version / name)
-    old, new = (f.evaluate(table)["metrics"] for f in (then, fit(then.to_dict()["model"], then)))
-    key = next(iter(old))
-    assert old[key] == pytest.approx(new[key], rel=0.01 if name == "gmm" else 1e-6)
+    old, new = (f.evaluate(table)["metrics"] for f in (then, refit(then)))
+    key = next(iter(old))  # A named prior is on a network's Gaussian nodes too.
+    assert old[key] == pytest.approx(new[key], rel={"gmm": 0.01, "network": 1e-4}.get(name, 1e-6))
 
 
 @pytest.mark.parametrize("model", ["poisson", "tweedie", "probit", "multinomial"])
@@ -229,8 +241,8 @@ def test_a_family_or_formula_scores_as_it_did_refits_and_takes_more_rows(model):
     then = json.loads((STORED / "4" / "predictions.json").read_text())[model]
     np.testing.assert_allclose(old.predict(rows[:4]), then, rtol=1e-9)
     assert_close = partial(np.testing.assert_allclose, rtol=1e-5)
-    assert_close(fit(model, old).estimates, old.estimates)
-    assert_close(fit(model, old).std_errors, old.std_errors)
+    assert_close(refit(old).estimates, old.estimates)
+    assert_close(refit(old).std_errors, old.std_errors)
     more = merge(old).update(rows[:300])
     assert (
         fit(model, more).to_dict()["rows"]
@@ -246,11 +258,36 @@ def test_folds_squares_and_features_left_out_are_still_there(name):
         json.loads((STORED / "5" / "predictions.json").read_text())[name],
     )
     np.testing.assert_allclose(old.predict(rows[:4]), expected, rtol=1e-9)
-    new = fit(then["model"], old, l1=then["prior"].get("l1"))
+    new = fit(then["model"], old, l1=then["prior"].get("l1"), **former_prior(then))
     assert_frame_equal(new.table(), old.table(), rtol=1e-5)
     assert new.to_dict()["statistics"] == pytest.approx(then["statistics"])
     before, now = (next(t for t in r["selection"] if t["chosen"]) for r in (then, new.to_dict()))
     assert now["held_out_loss"] == pytest.approx(
         before["held_out_loss"], abs=0.01 * now["std_error"]
     )
+    assert fit(then["model"], merge(old).update(rows)).names == old.names
+
+
+def sixth(rows, seed=0):
+    """With an alias, a date, and a baseline that has no claims."""
+    table = policies(rows, seed)
+    return table.assign(
+        months=12 * table.age,
+        claims=table.claims * (table.city != "Apia"),
+        copies=1 + table.quotes % 3,
+        start=pd.Timestamp("2025-01-01") + pd.to_timedelta(table.index % 90, "D"),
+    )
+
+
+@pytest.mark.parametrize("name", ["aliased", "exposed", "precise"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_aliases_kinds_of_weight_and_exposures_are_still_there(name):
+    old, rows = load(STORED / "6" / name), sixth(300, seed=1)
+    expected = json.loads((STORED / "6" / "predictions.json").read_text())[name]
+    np.testing.assert_allclose(old.predict(rows[:4]), expected, rtol=1e-9)
+    then, new = old.to_dict(), refit(old)
+    inferred = [own.table().drop(then.get("separated", [])) for own in (new, old)]
+    assert_frame_equal(*inferred, rtol=1e-3, atol=1e-6)
+    for key in ("aliased", "separated", "baselines", "weight_kind"):
+        assert new.to_dict().get(key) == then.get(key)
     assert fit(then["model"], merge(old).update(rows)).names == old.names

@@ -82,20 +82,35 @@ class LevelSample(Sample):
         squares = (1 - self.inclusion) * (self.block.weight * slope) ** 2
         of_drift = self._within(self.block.x.gram(squares))
 
-        before, after = curves.block.x.predictor(start), curves.block.x.predictor(mode.point)
-        then, now = (curves.pointwise(at, curves.block.y) for at in (before, after))
-        remainders = now.slope - then.slope - then.curvature * (after - before)
-        errors = curves.block.weight * remainders * curves.looseness
+        remainders, then, now = self._curve_remainders(mode.point)
+        # A level that has gone far into its tail has next to no slope left to be wrong about.
+        fading = np.minimum(now / then, 1)
+        errors = curves.block.weight * remainders * curves.looseness * fading
         noise = curves.block.x.gram(errors**2)
         if self.scanned_at is not None:  # Nothing mends the levels' slopes for that move.
             noise += self.block.x.gram((self.block.weight * self._remainders(start)[0]) ** 2)
         return self._with_inherited(replace(noise, core=noise.core + of_drift))
 
     def _remainders(self, theta: Vector) -> tuple[Vector, Vector]:
-        """What the anchor's quadratic misses of each coreset row's slope and curvature."""
+        """What the anchor's quadratic misses of each coreset row's slope and curvature.
+
+        Where a level has moved far, most of that is the level's own remainder, which its rows share
+        by their curvatures. Over all rows those shares add up to no drift, so they are taken out.
+        """
         now = self.pointwise(self.block.x.predictor(theta), self.block.y)
-        foreseen = self._foreseen(theta)
-        return now.slope - foreseen.slope, now.curvature - foreseen.curvature
+        foreseen, by_level = self._foreseen(theta), np.zeros(len(self.totals[0]))
+        remainders, then, there = self._curve_remainders(theta)
+        by_level[self._present] = np.where(np.isclose(there, then, 0.2, 0), 0, remainders / then)
+        shares = foreseen.curvature * by_level[self._category.codes]
+        return now.slope - foreseen.slope - shares, now.curvature - foreseen.curvature
+
+    def _curve_remainders(self, theta: Vector) -> tuple[Vector, Vector, Vector]:
+        """The same for each curve's slope, with its curvatures at the anchor and at θ."""
+        pointwise, block = self.rows
+        before, after = block.x.predictor(self._exact.point), block.x.predictor(theta)
+        then, now = pointwise(before, block.y), pointwise(after, block.y)
+        remainders = now.slope - then.slope - then.curvature * (after - before)
+        return remainders, then.curvature, now.curvature
 
     def _within(self, sums: Symmetric) -> Matrix:
         """The coreset's sums of squares, taken around its levels' means."""

@@ -123,7 +123,7 @@ class LogisticFit(SingleFit[LogisticRecord, LogisticPredictor]):
         assert isinstance(rows, Sampled)
         objective, prior = Objective(BERNOULLI, record.prior), None
         if record.prior.family in ("normal", "cauchy"):  # Each coefficient had a scale of its own.
-            scales = np.nan_to_num(self._coefficients.columns["prior_scale"], nan=1)
+            scales = np.nan_to_num(self._coefficients.columns["prior_scale"], nan=1, posinf=1)
             prior = Prior(
                 record.prior.family, 1, scales / rows.fitted.to_original_units().diagonal()
             )

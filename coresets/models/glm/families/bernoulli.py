@@ -70,9 +70,11 @@ class Bernoulli(SingleFamily):
         """At a predictor η, a level expects the share expit(offset + sharpness·steepness·η) of
         positives. Rows that differ make the sharpness less than 1."""
         weight, slope = levels.weight, levels.slope / (levels.weight * self.steepness)
-        share = np.clip(levels.positive / weight + slope, _LEAST_SHARE, 1 - _LEAST_SHARE)
+        expected = levels.positive / weight + slope
+        share = np.clip(expected, _LEAST_SHARE, 1 - _LEAST_SHARE)
         sharpness = levels.curvature / (weight * share * (1 - share) * self.steepness**2)
-        sharpness = np.minimum(sharpness, self.steepness**2)
+        # Beyond that share a level has no curvature to go by, and its tail is the steepest.
+        sharpness = np.minimum(np.where(share == expected, sharpness, np.inf), self.steepness**2)
         rate = self.steepness * sharpness
         offset = np.log(share / (1 - share)) - rate * levels.predictor
         block = Block(levels.x, share - slope, self.steepness * weight)
