@@ -28,7 +28,7 @@ class Pooling:
     ``settled`` need not be among the rows. The categories that are ``in_full`` have a column for
     every level, and their baselines count only in interactions."""
 
-    min_count: int | None
+    min_count: float | None
     max_levels: int | None
     baselines: Mapping[str, str]
     settled: frozenset[str] = frozenset()
@@ -54,7 +54,7 @@ class Pooling:
                     f"The formula's interactions were summed from the baseline {settled[column]!r} "
                     f"of {column!r}. Leave it out of --baseline, or start again from the data."
                 )
-        limits = settings.get("min_count"), settings.get("max_levels")
+        limits = _least_weight(settings, schema, profile), settings.get("max_levels")
         in_full = frozenset(f.name for f in schema.features if f.lacks_baseline)
         return cls(*limits, baselines | settled, frozenset(settled), in_full)
 
@@ -115,6 +115,17 @@ class Pooling:
                     f"In {term.column!r}, {lost} stay in {OTHER}, since a summary had to pool "
                     "them to keep within the limits. A fit to the data would tell them apart."
                 )
+
+
+def _least_weight(
+    settings: Mapping[str, Any], schema: Schema, profile: Profile | None
+) -> float | None:
+    """Precisions count no rows, so ``--min-count`` is in rows of their mean."""
+    count = settings.get("min_count")
+    if count is None or profile is None or (kind := profile.weight_kind(schema)) is None:
+        return count
+    are_precisions = settings.get("weight_kind", kind) == "precision"
+    return count * profile.weight / profile.rows if are_precisions else count
 
 
 def _were_pooled(column: str, profile: Profile) -> Mask:

@@ -9,16 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coresets.arrays import Mask, Matrix, Vector
+from coresets.arrays import Mask, Matrix
 from coresets.data.cells import Notation
 from coresets.data.label import response
 from coresets.data.levels import MOST_LEVELS, MOST_PLAIN_LEVELS, Levels
 from coresets.data.outcome import check_class_count
 from coresets.data.reader import Dropped
-from coresets.data.schema import MOST_COEFFICIENTS, Schema
+from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Schema
 from coresets.data.spread import NO_SPREADS, Spreads
 from coresets.data.values import OTHER, as_codes, as_numbers, gathered
 from coresets.data.vectors import Vectors
+from coresets.data.weights import WeightKind, Weights
 from coresets.errors import EmptyInputError, InputError, UnusableInputError, listing
 from coresets.summaries.coreset import Coreset
 
@@ -64,28 +65,6 @@ class Entries:
     def _union(cls, parts: Sequence[Self]) -> Self:
         indices = {index for part in parts for index in part.indices}
         return cls(tuple(sorted(indices)), tuple(sorted({n for p in parts for n in p.lengths})))
-
-
-@dataclass(frozen=True)
-class Weights:
-    """A column of weights: whether all are whole numbers, and the sum of their logs."""
-
-    are_whole: bool
-    log_total: float
-
-    @classmethod
-    def of(cls, values: Vector) -> Self:
-        return cls(np.array_equal(values, np.floor(values)), float(np.log(values).sum()))
-
-    @classmethod
-    def merge(cls, parts: Sequence[Self | None]) -> Self | None:
-        known = [part for part in parts if part is not None]
-        if not known or len(known) < len(parts):
-            return None
-        return cls(all(part.are_whole for part in known), sum(part.log_total for part in known))
-
-    def __neg__(self) -> Self:
-        return replace(self, log_total=-self.log_total)
 
 
 @dataclass(frozen=True)
@@ -149,6 +128,13 @@ class Profile:
         if not (schema.takes_shares and schema.target and self.is_graded(schema.target)):
             return False
         return 0 <= self.spreads[schema.target].low <= self.spreads[schema.target].high <= 1
+
+    def weight_kind(self, schema: Schema) -> WeightKind | None:
+        """What the weights mean unless the user says, if they are described."""
+        if self.weights is None:
+            return None
+        are_counts = self.weights.are_whole and not self.has_shares(schema)
+        return "frequency" if are_counts or schema.weight == CORESET_WEIGHT else "precision"
 
     def has_only_placeholders(self, name: str) -> bool:
         """Whether a category's levels would all be missing values, if it had a number too."""

@@ -285,7 +285,8 @@ class Scanner:
         profile = self.count()
         self.table.check_guesses(self.reader.schema, profile)
         profile.check(self.reader.schema, self.is_part, pools=True)
-        if (kept := kept_levels(profile, self.pooling, self.reader)) is None:
+        pooling = Pooling.of(self.recipe.settings, self.reader.schema, profile)
+        if (kept := kept_levels(profile, pooling, self.reader)) is None:
             return False
         if (cluster := self.schema.cluster) in kept:
             raise InputError(

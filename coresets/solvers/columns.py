@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from coresets.arrays import Mask, Matrix, Vector
-from coresets.matrices.symmetric import together
+from coresets.matrices.symmetric import Symmetric, together
 from coresets.summaries.coreset import Block
 
 _SAMPLED_ROWS = 512
+_SPRING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,17 @@ class Columns:
     def stiffness(self) -> Vector:
         """The curvature of a weak prior: one of scale 2.5 for each column's typical difference."""
         return (self.typical / 2.5) ** 2
+
+    def spring(self, hessian: Symmetric) -> Symmetric:
+        """That stiffness, but in no direction more than a small share of the rows' own curvature,
+        so that units and near twins do not matter. Absorbed levels need none."""
+        if hessian.absorbed:
+            return hessian * 0
+        roots = np.sqrt(self.stiffness)
+        rows = _SPRING_SHARE * hessian.core / roots / roots[:, None]
+        both = rows + np.diag(1 + 1e-12 * np.diag(rows))  # A wild row must not leave it singular.
+        in_series = np.linalg.solve(both, rows) * roots * roots[:, None]
+        return Symmetric.of((in_series + in_series.T) / 2)
 
     @cached_property
     def is_step(self) -> Mask:

@@ -7,9 +7,10 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Matrix, Vector, scattered
 from coresets.scores.anchored import Sway, remainder_scores
-from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.loss import Loss, expand
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample
 from coresets.summaries.coreset import Block, Coreset
 from coresets.summaries.priority import compress
 from coresets.summaries.quadratic import Anchor, Quadratic

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from coresets.models.glm.families.bernoulli import BERNOULLI
-from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
+from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.sample import Sample, expected_distance
 from coresets.solvers.prior import Prior
 from coresets.summaries.coreset import Block
 from coresets.summaries.priority import compress

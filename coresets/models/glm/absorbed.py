@@ -16,9 +16,9 @@ from coresets.matrices.design import DesignMatrix
 from coresets.matrices.parts import Codes, Numbers
 from coresets.matrices.symmetric import Symmetric, apart, inverse_of
 from coresets.models.glm.families.family import Curves, LevelSums, SingleFamily
-from coresets.solvers.corrected import Sample
 from coresets.solvers.loss import Loss
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Quadratic
 

@@ -21,9 +21,11 @@ from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
 from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
-from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
+from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.flat import flat_prior, relations_in, restrained_mode
 from coresets.solvers.newton import CLOSE
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample, expected_distance
 from coresets.summaries.coreset import Block
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold
@@ -37,8 +39,6 @@ LEAST_CELLS_TO_SPARE = 100_000_000
 _NEAR = 1.0
 # How many times the expected curvature makes an anchor useless.
 _WILD = 1000
-# What a separated level still expects at an anchor that other rows are to share.
-_LEAST_EVENTS = 0.01
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class Anchoring:
         objective = self.objective.dispersed(model, parts)
         loss = objective.loss(model, parts)
         prior = objective.prior(model, loss)
-        point = whole.fitted.restated(_restrained_mode(loss, prior, CLOSE), model.fitted)
+        point = whole.fitted.restated(restrained_mode(loss, prior, CLOSE), model.fitted)
         loss = loss if whole.fitted == model.fitted else objective.loss(whole, parts)
-        flat, expansion = loss.flat_prior(np.zeros(len(point), bool)), loss.expand(point)
+        flat, expansion = flat_prior(loss), loss.expand(point)
         if whole.fitted.absorbed:
             expansion = loss.drifted(flat.added_to(expansion)).expand(point)
         mode = loss.steadied(flat.added_to(expansion))
@@ -217,7 +217,7 @@ class Anchoring:
         """
         term, block, x = summary.fitted.absorbed_term, summary.block, summary.block.x
         if term is None or summary.anchor is not None or summary.is_whole_table:
-            return _restrained_mode(loss, prior, _NEAR)
+            return restrained_mode(loss, prior, _NEAR)
         family, profile = self.objective.family, summary.profile
         assert isinstance(family, SingleFamily)
         weight, positive = np.array(term.totals(profile)) / min(profile.weight / profile.rows, 1)
@@ -227,7 +227,7 @@ class Anchoring:
         block = replace(block, x=replace(x.core, offset=offset))
         rest = Sample(self.objective.pointwise, block, summary.coreset.inclusion)
         of_core = CorrectedLoss.of([replace(rest, start=family.start(block))])
-        core = _restrained_mode(of_core, of_core.flat_prior(of_core.relations().aliased), _NEAR)
+        core = restrained_mode(of_core, flat_prior(of_core, relations_in(of_core).aliased), _NEAR)
         return together(core, effects, x.absorbed)
 
     def _measure(
@@ -279,15 +279,6 @@ class Anchoring:
             self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
         )
         return expanding, Sampling(scores, summary.size, salt, floor)
-
-
-def _restrained_mode(loss: CorrectedLoss, prior: Prior, close: float) -> Vector:
-    """An anchor for more rows than these, which may well be separated where all are not. Sums that
-    were taken far out would tell nothing of the joint fit."""
-    if prior.family != "flat":
-        return loss.mode(prior, close).point
-    pull = loss.columns.is_step * min(_LEAST_EVENTS, 1 / len(loss.correction.point))
-    return loss.tethered().mode(replace(prior, pull=prior.pull + pull), close).point
 
 
 def _has_cheap_curvature_error(summary: Sampled) -> bool:

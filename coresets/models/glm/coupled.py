@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coresets.solvers.corrected import Sample
+from coresets.solvers.sample import Sample
 from coresets.summaries.quadratic import Quadratic
 
 

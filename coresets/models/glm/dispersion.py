@@ -9,7 +9,7 @@ from operator import add
 from coresets.arrays import Vector
 from coresets.errors import listing
 from coresets.models.glm.families.family import Family
-from coresets.solvers.corrected import Sample
+from coresets.solvers.sample import Sample
 from coresets.summaries.quadratic import Scatter
 
 # Below this dispersion, standard errors are less than a tenth too small.

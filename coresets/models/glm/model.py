@@ -45,9 +45,10 @@ from coresets.scores.anchored import opening_scores
 from coresets.scores.uniform import uniform_scores
 from coresets.scoring.scorer import Scorer
 from coresets.solvers import mala
-from coresets.solvers.corrected import FAR_ROWS, expected_distance
+from coresets.solvers.corrected import FAR_ROWS
 from coresets.solvers.posterior import log_evidence
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import expected_distance
 from coresets.store.formats import finite
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Quadratic

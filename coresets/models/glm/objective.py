@@ -21,9 +21,11 @@ from coresets.models.regression.record import StatedPrior
 from coresets.models.regression.weights import Weighting
 from coresets.scan.summary import Sampled, Summary
 from coresets.scores.anchored import Sway
-from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.flat import flat_prior, relations_in
 from coresets.solvers.loss import Pointwise
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample
 from coresets.summaries.quadratic import Anchor, Quadratic
 
 # The dispersion moves a fit only through the prior, so a few rounds settle both.
@@ -115,9 +117,9 @@ class Objective:
             return self.penalising(summary).prior(penalty)
         family, scale, encoding = self.stated.family, self.stated.scale, summary.fitted
         if family == "flat":
-            held = loss.relations(summary.has_intercept).aliased
+            held = relations_in(loss, summary.has_intercept).aliased
             held[0] = not summary.has_intercept
-            return loss.flat_prior(np.tile(held, encoding.predictors))
+            return flat_prior(loss, np.tile(held, encoding.predictors))
         assert scale is not None
         assert family in ("normal", "cauchy")
         is_centred = encoding.classes is not None and family == "normal"

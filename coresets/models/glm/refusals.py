@@ -9,6 +9,7 @@ from coresets.errors import InputError, listing
 from coresets.scan.summary import Sampled, Summary
 from coresets.solvers.collinear import Relations, beyond_precision, only_by_prior
 from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.flat import relations_in
 from coresets.solvers.prior import Prior
 
 # The typical size of a column whose far rows leave only rounding of the others' squares.
@@ -81,7 +82,7 @@ def check_identified(
     if prior.family == "flat" and prior.held is None:
         return [], []
     names, columns = summary.fitted.names, loss.columns
-    places = [j for j in loss.relations(summary.has_intercept).collinear.tolist() if j > 0]
+    places = [j for j in relations_in(loss, summary.has_intercept).collinear.tolist() if j > 0]
     numbers = [j for j in places if not columns.is_step[j]]
     # A spline's columns are tiny in most rows, which is no sign of far ones.
     of_bases = summary.schema.formula.of_bases if summary.schema.formula else ()

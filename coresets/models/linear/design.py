@@ -13,7 +13,7 @@ from coresets.matrices.symmetric import Symmetric
 from coresets.scan.sketching import sketched_matrix
 from coresets.scan.summary import Factored, Sampled, Sketched, Summary
 from coresets.scan.turnstile import check_keys
-from coresets.solvers.corrected import MOST_PULL
+from coresets.solvers.sample import MOST_PULL
 from coresets.summaries.factor import Squares
 
 T = TypeVar("T", float, Vector)

@@ -17,9 +17,9 @@ from coresets.models.network.scans import Correcting, CurvatureScores, Nodes, op
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, BlockScan, ProfilingScan
 from coresets.scan.summary import Sampled
-from coresets.solvers.corrected import expected_distance
 from coresets.solvers.loss import Pointwise
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import expected_distance
 from coresets.summaries.coreset import Coreset
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold

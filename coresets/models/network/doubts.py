@@ -14,9 +14,11 @@ from coresets.models.regression.weights import Weighting
 _NONE = 1e-4
 
 
-def separated(design: Design, families: dict[str, str], profile: Profile) -> Iterator[str]:
-    """A node that is always 0, or a Bernoulli one that is always 1, at one of the only two values
-    of another column."""
+def separated(
+    design: Design, families: dict[str, str], profile: Profile
+) -> Iterator[tuple[str, str]]:
+    """Each node that is always 0, or a Bernoulli one that is always 1, at one of the only two
+    values of another column, with that column."""
     names = design.encoding.names[1:]
     if not design.is_exact or all(families[name] == "gaussian" for name in names):
         return
@@ -30,11 +32,14 @@ def separated(design: Design, families: dict[str, str], profile: Profile) -> Ite
     always_zero = (x.T @ sides < _NONE).any(axis=0) & (kinds != "gaussian")[:, None]
     always_one = (sides[1].T @ sides < _NONE).any(axis=0) & (kinds == "bernoulli")[:, None]
     is_separated = (always_zero | always_one) & [not spread.graded for spread in spreads]
-    pairs = (f"{names[j]} ~ {names[k]}" for j, k in np.argwhere(is_separated) if j != k)
-    if found := listing(pairs):
+    yield from ((names[j], names[k]) for j, k in np.argwhere(is_separated) if j != k)
+
+
+def separation_warnings(coefficients: list[str]) -> Iterator[str]:
+    if coefficients:
         yield (
-            f"The rows are separated for {found}: at one value of the column the node never "
-            "varies, so that coefficient has no maximum likelihood. --exclude one of the two."
+            f"The rows are separated for {listing(coefficients)}, so those coefficients have no "
+            "maximum likelihood. --exclude one column of each pair."
         )
 
 

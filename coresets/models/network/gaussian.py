@@ -11,8 +11,8 @@ import numpy as np
 
 from coresets.arrays import Matrix, Vector
 from coresets.matrices.symmetric import Symmetric
-from coresets.solvers.corrected import MOST_PULL
 from coresets.solvers.lasso import lasso
+from coresets.solvers.sample import MOST_PULL
 from coresets.summaries.factor import triangular
 from coresets.summaries.quadratic import Quadratic
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,10 @@ class Networks(Model[NetworkOptions, Summary]):
             notices = [f"Constant, and so without edges: {constants}.", *notices]
         notices += notices_of(summary, families, options)
         warnings += accuracy.warnings(summary.method, summary.scans)
-        warnings += doubts.separated(
-            design.reweighted(1 / weighting.unit), families, summary.profile
-        )
+        exact = doubts.separated(design.reweighted(1 / weighting.unit), families, summary.profile)
+        solved = ((name, other) for name, node in nodes.items() for other in node.separated)
+        separated = list(starmap(_name, dict.fromkeys([*exact, *solved])))
+        warnings += doubts.separation_warnings(separated)
         if rule == "significant":
             warnings += doubts.fragile(
                 pairs, list(nodes), families, level, summary.profile, weighting
@@ -106,6 +108,8 @@ class Networks(Model[NetworkOptions, Summary]):
                 count=len(edges), rule=rule, level=level, strongest=edges[:_EDGES_SHOWN]
             ),
             nodes=entries,
+            aliased=[_name(name, other) for name, node in nodes.items() for other in node.aliased],
+            separated=separated,
         )
         graph = Graph({name: entry.family for name, entry in entries.items()}, edges)
         return NetworkFit._of(record, scorer_of(record, summary, design), graph, summary)

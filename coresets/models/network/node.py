@@ -49,6 +49,7 @@ class Node:
     ``sd`` is the full-data standard error, ``edge_sd`` the one by which an edge is judged, and
     ``error`` the summary's own. ``expected`` is the distance from the full-data fit that the last
     suggests, ``measured`` is what a scan found, and ``gaps`` has that for each coefficient.
+    The ``aliased`` columns have the slope 0, and the ``separated`` ones no finite slope.
     """
 
     estimate: Vector
@@ -60,3 +61,5 @@ class Node:
     gaps: Vector
     is_stalled: bool = False
     noise_sd: float | None = None
+    aliased: tuple[str, ...] = ()
+    separated: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from coresets.errors import listing
 from coresets.fits.accuracy import Accuracy
@@ -43,6 +43,8 @@ class NetworkRecord(Record, frozen=True):
     priors: dict[str, StatedPrior]
     edges: EdgesEntry
     nodes: dict[str, NodeEntry]
+    aliased: list[str] = Field(default_factory=list)
+    separated: list[str] = Field(default_factory=list)
 
     def title(self) -> str:
         return self.TITLE + " of log(1 + value)" * self.log1p

@@ -23,10 +23,12 @@ from coresets.models.regression.record import StatedPrior
 from coresets.models.regression.weights import Weighting
 from coresets.scan.summary import Sampled
 from coresets.solvers.collinear import Relations
-from coresets.solvers.corrected import CorrectedLoss, Sample, expected_distance
+from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.flat import flat_prior
 from coresets.solvers.lasso import lasso, penalised
 from coresets.solvers.newton import Minimum, minimise
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample, expected_distance
 from coresets.summaries.coreset import Block
 from coresets.summaries.quadratic import Anchor, Gradients, Quadratic
 
@@ -36,6 +38,7 @@ T = TypeVar("T")
 _MOST_STEPS = 15
 # A row that alone sets a coefficient would have an infinite residual if it were left out.
 _MOST_PULL = 0.999
+_VAGUE = 30
 
 
 class Part(NamedTuple):
@@ -136,7 +139,8 @@ class Regression:
         is_whole = all(sample.inclusion.min() == 1 and not sample.anchor for sample in samples)
         measured = round(mode.distance(), 8) if is_whole else exact.distance() if exact else None
         # Any spring is no part of the model's own curvature.
-        own = self.loss.posterior(self.prior, mode.point).covariance
+        posterior = self.loss.posterior(self.prior, mode.point)
+        own = posterior.covariance
         sd = edge_sd = plain = _deviations(units, own)
         if self.family == "poisson":
             meat, dispersion = self._residual_squares(are_copies)
@@ -149,7 +153,21 @@ class Regression:
         # The distances so far are in the model's own standard errors.
         ratio = float(np.linalg.norm(gaps) / np.linalg.norm(plain_gaps)) if off.any() else 1
         figures = sd, edge_sd, error, ratio * expected, measured and ratio * measured, gaps
-        return Node(units @ theta, *figures, is_stalled=not self.minimum.is_level)
+        names, is_free = np.array(encoding.names)[self.others], self.prior.is_free(len(theta))
+        return Node(
+            units @ theta,
+            *figures,
+            is_stalled=not self.minimum.is_level,
+            aliased=tuple(names[~is_free].tolist()),
+            separated=tuple(names[1:][self._is_separated(posterior)[1:]].tolist()),
+        )
+
+    def _is_separated(self, posterior: Quadratic) -> Mask:
+        """The coefficients that have next to no curvature beside that of a weak spring."""
+        errors = posterior.covariance.deviations()
+        if self.prior.family != "flat" or np.all(errors * self.loss.columns.typical < _VAGUE):
+            return np.zeros(len(errors), bool)
+        return errors > _VAGUE * self.loss.steadied(posterior).covariance.deviations()
 
     def _residual_squares(self, are_copies: bool) -> tuple[Symmetric, float]:
         """The middle of the HC3 sandwich (MacKinnon and White 1985), with the prior's part; and the
@@ -208,8 +226,7 @@ class Regressions:
         if family in ("normal", "cauchy") and scale is not None:
             prior = Prior(family, scale)
         else:
-            held = self.relations(others).aliased if is_collinear else np.zeros(others.sum(), bool)
-            prior = loss.flat_prior(held)
+            prior = flat_prior(loss, self.relations(others).aliased if is_collinear else None)
         return Regression(*node, loss, others, prior, self.penalties[others])
 
 

@@ -99,12 +99,13 @@ class Residuals:
         """
         rows, is_counted = self.weighting.observations, self.is_free.copy()
         unit, idle_rows = self.summary.profile.weight / rows, 0.0
+        are_counts = not self.weighting.are_precisions and self.summary.schema.trials is None
         by_class = is_counted.reshape(-1, self.encoding.width)
         for term in self.encoding.groupings:
             span = self.encoding.spans[term.column]
             sizes = term.totals(self.summary.profile)[0][1:] / unit
             is_idle = self.is_separated.reshape(by_class.shape)[:, span].all(axis=0)
-            is_idle |= np.isclose(sizes, 1) & (not self.weighting.are_precisions)
+            is_idle |= np.isclose(sizes, 1) & are_counts
             by_class[:, span] &= ~is_idle & (term.column not in nested)
             idle_rows = max(idle_rows, float(sizes[is_idle].sum()))
         return rows - idle_rows, int(is_counted.sum())

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from coresets.data.schema import CORESET_WEIGHT
 from coresets.data.values import as_numbers
 from coresets.models.regression.options import WeightKind
 from coresets.scan.summary import Sampled, Summary
@@ -45,13 +44,9 @@ class Weighting:
 
 
 def _default_kind(summary: Summary) -> WeightKind:
-    profile, schema = summary.profile, summary.schema
-    if schema.weight == CORESET_WEIGHT:
-        return "frequency"
-    if profile.weights is None:  # Before format 6, the kind of errors decided.
-        return "precision" if summary.settings.get("errors") == "robust" else "frequency"
-    are_counts = profile.weights.are_whole and not profile.has_shares(schema)
-    return "frequency" if are_counts else "precision"
+    """Before format 6, the kind of errors decided."""
+    former: WeightKind = "precision" if summary.settings.get("errors") == "robust" else "frequency"
+    return summary.profile.weight_kind(summary.schema) or former
 
 
 def _total_weight(summary: Summary) -> float:

@@ -3,7 +3,8 @@ import pytest
 
 from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.models.glm.hardness import hardness
-from coresets.solvers.corrected import CorrectedLoss, Sample
+from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.sample import Sample
 from coresets.solvers.prior import Prior
 from tests.tables import exact_hardness, people, random_block
 
