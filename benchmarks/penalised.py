@@ -59,8 +59,7 @@ class Net:
         offset, precisions = np.log(exposure), None
         if model in ("gamma", "tweedie"):
             y, offset, precisions = y / exposure, np.zeros(len(y)), exposure
-        means = np.average(z, axis=0, weights=precisions)
-        deviations = np.sqrt(np.average((z - means) ** 2, axis=0, weights=precisions))
+        means, deviations = z.mean(axis=0), z.std(axis=0)
         z, deviation = (z - means) / deviations, y.std() if model == "linear" else 1
         return cls(model, names, z, means, deviations, y, offset, deviation, precisions)
 
@@ -74,12 +73,13 @@ class Net:
         return replace(self, **own, copies=copies.astype(float))
 
     def solved(self, l1: float, l2: float) -> np.ndarray:
-        """The intercept and slopes for ``z``."""
+        """The intercept and slopes for ``z``. A penalty weighs against the mean loss of a row."""
         l2 /= self.target_deviation
+        unit = 1 if self.precisions is None else self.precisions.mean()
         peer = GeneralizedLinearRegressor(
             family=_FAMILIES.get(self.model, self.model),
             link="log" if self.model in ("gamma", "tweedie") else "auto",
-            alpha=l1 + l2,
+            alpha=(l1 + l2) / unit,
             l1_ratio=l1 / (l1 + l2) if l1 else 0,
             gradient_tol=1e-9,
             max_iter=200,
@@ -110,7 +110,7 @@ class Net:
             curvature, dispersion = np.ones(len(x)), np.mean((self.y - predictor) ** 2)
         else:
             power, mean = {"poisson": 1, "tweedie": 1.5, "gamma": 2}[self.model], np.exp(predictor)
-            weight = 1 if self.precisions is None else self.precisions / self.precisions.mean()
+            weight = 1 if self.precisions is None else self.precisions
             curvature = weight * mean ** (2 - power)
             dispersion = np.mean(weight * (self.y - mean) ** 2 / mean**power) if power > 1 else 1
         ridge = len(x) * l2 / self.target_deviation * np.diag(np.arange(len(theta)) > 0)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.tables import assert_matches, assert_same_fit, full_data, people
 
-TABLE = people(500)
+TABLE = people(400)
 Y = TABLE.y == 1
 
 
@@ -39,7 +39,7 @@ def test_every_spelling_of_the_target_gives_the_same_fit(coresets, values, posit
     ],
 )
 def test_choosing_features(coresets, flags, names):
-    assert list(coresets.fit(TABLE, **flags)["coefficients"]) == ["(intercept)", *names]
+    assert list(coresets.fit(people(1000), **flags)["coefficients"]) == ["(intercept)", *names]
 
 
 def test_numeric_levels_sort_as_numbers(coresets):

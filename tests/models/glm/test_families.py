@@ -151,7 +151,7 @@ def test_another_tool_gets_the_fit_from_the_exported_coreset(tmp_path, model):
 
 @models
 def test_weights_count_rows(model):
-    table = TABLE[:1500].assign(w=np.resize([1, 3, 2, 0], 1500))
+    table = TABLE[:6000].assign(w=np.resize([1, 3, 2, 0], 6000))
     asked = options(model, size=None)
     weighted = fit(model, table, weight="w", **asked)
     repeated = fit(model, table.loc[table.index.repeat(table.w)], **asked)
@@ -220,7 +220,9 @@ def test_predictions_and_metrics_of_new_rows_from_a_stored_fit(coresets, model):
     else:
         expected, power = np.exp(predictor), {"poisson": 1, "gamma": 2, "tweedie": 1.5}[model]
         assert_allclose(scores.prediction, expected, rtol=1e-3)
-        deviance = metrics.mean_tweedie_deviance(y, expected, power=power)
+        years = new.years if model == "tweedie" else np.ones(len(new))
+        rates = y / years, expected / years
+        deviance = metrics.mean_tweedie_deviance(*rates, sample_weight=years, power=power)
         assert found["mean_deviance"] == pytest.approx(deviance, rel=1e-4)
     assert_allclose(load(folder).without_rows().predict(new), expected, rtol=1e-3)
 

@@ -224,7 +224,8 @@ def test_aliased_and_constant_columns_are_left_out(linear, method):
     table = TABLE.assign(far=1e6 + 0.001 * TABLE.age, tenth=0.1)
     model, full = linear(table, method=method, size=500), least_squares(TABLE, "y")
     assert (model["aliased"], list(model["coefficients"])) == (["far"], list(full.params.index))
-    assert ((column(model) - full.params) / full.bse).abs().max() < 0.3
+    gaps = (column(model) - full.params) / column(model, "std_error")
+    assert gaps.abs().max() < (1e-6 if method == "qr" else 4.5)  # Errors include the sampling's.
     assert "constant: 'tenth'" in " ".join(model["notices"])
 
 

@@ -390,9 +390,9 @@ class TestSmallerModels:
     def test_beside_an_absorbed_category(self, model, target, exclude):
         table = shops(30_000)[["price", "store", "till", target]]
         summary = summarize(model, table, target=target, size=None if model == "linear" else 4000)
-        ours, direct = (
-            fit(model, rows, target=target, exclude=exclude) for rows in (summary, table)
-        )
+        ours = fit(model, summary, exclude=exclude)
+        whole = {} if model == "linear" else {"size": len(table)}
+        direct = fit(model, table, target=target, exclude=exclude, **whole)
         gaps = (ours.estimates - direct.estimates) / direct.std_errors
         assert np.sqrt(np.mean(gaps**2)) < max(2.5 * ours.to_dict()["accuracy"]["distance"], 1e-6)
 
