@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from coresets.arrays import Vector
 from coresets.data import notices as data
 from coresets.data.source import TableVersion
+from coresets.data.weights import WeightKind
 from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
 from coresets.store.manifest import FORMAT_VERSION
@@ -46,7 +47,7 @@ class Facts(BaseModel, frozen=True):
     exposure: str | None = None
     trials: str | None = None
     cluster: str | None = None
-    weight_kind: Literal["frequency", "precision"] | None = None
+    weight_kind: WeightKind | None = None
     left_out: list[str] = []
     snapshots: list[TableVersion] = []
     target: str | None = None

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.solvers.corrected import CorrectedLoss
-from coresets.solvers.sample import Sample, expected_distance
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample, expected_distance
 from coresets.summaries.coreset import Block
 from coresets.summaries.priority import compress
 from coresets.summaries.quadratic import Anchor

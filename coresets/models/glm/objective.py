@@ -9,13 +9,13 @@ import numpy as np
 
 from coresets.arrays import Mask, Matrix, Vector
 from coresets.data.encoding import Encoding
+from coresets.data.weights import WeightKind
 from coresets.fits.accuracy import Distance
 from coresets.models.glm.absorbed import LevelSample
 from coresets.models.glm.coupled import ClassSample
 from coresets.models.glm.dispersion import dispersion_of, scatter_at
 from coresets.models.glm.families.family import Family, SingleFamily
 from coresets.models.glm.separation import estimable_baselines
-from coresets.models.regression.options import WeightKind
 from coresets.models.regression.penalty import Penalising
 from coresets.models.regression.record import StatedPrior
 from coresets.models.regression.weights import Weighting

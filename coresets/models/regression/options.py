@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from coresets.data.selection import Selection
 
 Family = Literal["normal", "cauchy", "flat"]
-WeightKind = Literal["frequency", "precision"]
 MOST_DRAWN, _FOLDS = 200_000_000, 5
 
 
@@ -47,7 +46,7 @@ class PriorOptions(Options, panel="Regression"):
 
 
 class WeightOptions(Options, panel="Columns"):
-    weight_kind: WeightKind | None = option(
+    weight_kind: Literal["frequency", "precision"] | None = option(
         None,
         "KIND",
         "frequency or precision. Default: frequency if every weight is a whole number.",

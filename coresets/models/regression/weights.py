@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from coresets.data.values import as_numbers
-from coresets.models.regression.options import WeightKind
+from coresets.data.weights import WeightKind
 from coresets.scan.summary import Sampled, Summary
 from coresets.store.formats import Document
 

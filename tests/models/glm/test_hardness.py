@@ -4,8 +4,8 @@ import pytest
 from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.models.glm.hardness import hardness
 from coresets.solvers.corrected import CorrectedLoss
-from coresets.solvers.sample import Sample
 from coresets.solvers.prior import Prior
+from coresets.solvers.sample import Sample
 from tests.tables import exact_hardness, people, random_block
 
 TABLE = people(3000)
