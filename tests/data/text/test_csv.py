@@ -11,7 +11,7 @@ import pytest
 from coresets.data.text import span
 from tests.tables import assert_same_fit, people
 
-TABLE = people(400, seed=2).replace({"Oslo": "Tromsø", "Lima": "São Paulo"})
+TABLE = people(400).replace({"Oslo": "Tromsø", "Lima": "São Paulo"})
 TEXT = TABLE.to_csv(index=False)
 LINES = TEXT.splitlines(keepends=True)
 

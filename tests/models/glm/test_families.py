@@ -223,6 +223,7 @@ def test_predictions_and_metrics_of_new_rows_from_a_stored_fit(coresets, model):
         years = new.years if model == "tweedie" else np.ones(len(new))
         rates = y / years, expected / years
         deviance = metrics.mean_tweedie_deviance(*rates, sample_weight=years, power=power)
+        deviance *= years.mean()  # It is a mean over rows.
         assert found["mean_deviance"] == pytest.approx(deviance, rel=1e-4)
     assert_allclose(load(folder).without_rows().predict(new), expected, rtol=1e-3)
 
