@@ -80,7 +80,9 @@ def test_r_prints_what_is_shown():
 def test_the_notebook_prints_what_it_holds(tmp_path):
     def texts(notebook):
         outputs = (own for cell in notebook.cells for own in cell.get("outputs", ()))
-        return "".join(own.get("text") or own.data["text/plain"] for own in outputs).split()
+        text = "".join(own.get("text") or own.data["text/plain"] for own in outputs)
+        # The measured distance depends on the draw, and a stored output cannot leave it out.
+        return re.sub(r"Within 0\.\d+", "Within", text).split()
 
     notebook = nbformat.read(ROOT / "docs" / "flights.ipynb", as_version=4)
     stored = texts(notebook)
