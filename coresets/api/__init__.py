@@ -59,7 +59,8 @@ def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     - Weights: ``weight_kind``, "frequency" or "precision". Whole numbers default to the first.
     - Rows: ``where``, a condition in SQL; ``missing``, which is "drop", "keep" or "error".
     - Effort: ``tolerance`` in standard errors, ``scans``, ``size``, ``method``, ``seed``.
-    - Regressions: ``formula``, ``offset``, ``exposure``, ``trials``, ``min_count``, ``no_intercept``.
+    - Regressions: ``formula``, ``offset``, ``exposure``, ``trials``, ``min_count``,
+      ``no_intercept``.
     - Their priors: ``prior`` ("normal" or "cauchy"), ``prior_scale``. By default there is none.
     - Their penalties: ``l1`` and ``l2``, each a number or "auto"; ``cv``, a number of folds.
     - Their standard errors: ``errors`` ("model" or "robust"), ``cluster``.
