@@ -132,6 +132,8 @@ def _contradictions(summary: Summary, given: Given) -> Iterator[tuple[str, str]]
             wanted = spelt(wanted, [value])
         if wanted != value and name not in adjustable:
             yield name, f"{name} {value!r}" if value is not None else f"no {name}"
+    if given.get("no_intercept") and schema.target_rule and summary.has_intercept:
+        yield "no_intercept", "an intercept"
     if label and "positive" in given:
         kind: Kind = "text" if label.is_text else "number"
         stated = label.parse(label.column, kind, given["positive"])

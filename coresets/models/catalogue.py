@@ -51,6 +51,8 @@ def model_for(name: str, given: Given) -> "AnyModel":
     for option in sorted(given.keys() - MODELS[name].options.declared.keys()):
         if owners := [other for other, entry in MODELS.items() if option in entry.options.declared]:
             hint = " To keep that column out of the fit, use --exclude." * (option == "target")
+            if (option, name) == ("offset", "linear"):
+                hint = " A --formula takes one, as in 'y ~ x + offset(z)'."
             raise InputError(
                 f"{flag(option)} is for {joined(owners)}, not {name}. Leave it out.{hint}"
             )

@@ -84,9 +84,10 @@ class Account:
             yield f"Query:   {' '.join(facts.sql.split())}"
         if facts.formula:
             yield f"Formula: {facts.formula}"
-        added = [facts.offset, facts.exposure and f"log({facts.exposure})"]
-        if any(added):
-            yield f"Offset:  {' + '.join(filter(None, added))}"
+        if facts.offset:
+            yield f"Offset:  {facts.offset}"
+        if facts.exposure:
+            yield f"Exposure: {facts.exposure}"
         if facts.snapshots:
             others = len(facts.snapshots) - 1
             yield f"Input:   {facts.snapshots[-1]}" + f", and {others} more" * bool(others)
@@ -101,7 +102,10 @@ class Account:
         if facts.rows_dropped:
             causes = [f"{count:,} lack {name}" for name, count in facts.missing.items()]
             if facts.rows_of_zero_weight:
-                causes.append(f"{facts.rows_of_zero_weight:,} of weight 0")
+                causes.append(
+                    f"{facts.rows_of_zero_weight:,} of weight 0"
+                    + " or no trials" * bool(facts.trials)
+                )
             yield f"Dropped: {facts.rows_dropped:,} ({', '.join(causes)})"
         scans = counted(facts.scans, "scan")
         how = f"{facts.method}, {scans}, seed {facts.seed}"

@@ -88,7 +88,9 @@ def facts_of(
         facts["left_out"] = list(summary.left_out)
     if schema.target is not None:
         facts["target"] = str(schema.label or schema.target)
-    if schema.label is not None:
+    if profile.has_shares(schema):
+        facts["target"] = schema.target
+    elif schema.label is not None:
         facts["rows_positive"] = profile.positive_rows
     if isinstance(summary, Sampled):
         kind = export.kind if export else "plain"

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from coresets.arrays import Mask, Matrix, Vector
+from coresets.arrays import Indices, Mask, Matrix, Vector
 from coresets.matrices.symmetric import Symmetric, together
 from coresets.summaries.coreset import Block
 
-_SAMPLED_ROWS = 512
+_SAMPLED_ROWS, _LEAST_GAPS = 512, 10
 _SPRING_SHARE = 0.02
 
 
@@ -33,9 +33,14 @@ class Columns:
         count = max(_SAMPLED_ROWS // len(self.blocks), 16)
         cores, absorbed = [block.x.core for block in self.blocks], self.blocks[0].x.absorbed
         x = np.vstack([core[:: max(len(core) // count, 1)].dense() for core in cores])
-        gaps = np.sort(np.abs(x - np.sort(x, axis=0)[len(x) // 2]), axis=0)
-        zeros = np.sum(gaps == 0, axis=0)
-        deciles = gaps[zeros + (len(x) - 1 - zeros) // 10, np.arange(x.shape[1])]
+        medians = np.sort(x, axis=0)[len(x) // 2]
+        deciles, counts = _deciles(np.abs(x - medians))
+        # So few rows may show nothing of a number that nearly always has one value.
+        for j in np.flatnonzero(counts < _LEAST_GAPS):
+            every = [core.numbers.values[:, core.numbers.places == j].ravel() for core in cores]
+            gaps = np.abs(np.concatenate(every) - medians[j])
+            if gaps.any():
+                [deciles[j]], _ = _deciles(gaps[gaps > 0, None])
         typical = np.where(deciles > 0, np.minimum(8 * deciles, 1), 1)
         return self._repeated(together(typical, np.ones(len(absorbed)), absorbed))
 
@@ -89,3 +94,10 @@ class Columns:
 
     def _repeated(self, by_column: Vector) -> Vector:
         return np.tile(by_column, self.blocks[0].x.predictors or 1)
+
+
+def _deciles(gaps: Matrix) -> tuple[Vector, Indices]:
+    """Each column's first decile of the gaps that are not 0, and how many those are."""
+    zeros = np.sum(gaps == 0, axis=0)
+    places = zeros + (len(gaps) - 1 - zeros) // 10
+    return np.sort(gaps, axis=0)[places, np.arange(gaps.shape[1])], len(gaps) - zeros

@@ -139,7 +139,8 @@ class Glm(Model[O, Sampled]):
         shared = solution.for_predictor(scattered(marginals.estimate, is_free), accuracy.converged)
         predictor = own.predictor(*shared)
         model = summary, encoding, is_free, solution.weighting
-        inference = Inference(*model, is_lasso, solution.sandwich, trials, self.options.folds)
+        tuning, marked = (trials, self.options.folds), separation.marked(solution)
+        inference = Inference(*model, is_lasso, solution.sandwich, *tuning, marked)
         coefficients = inference.shown(coefficients)
         notices += inference.notices(coefficients, solution.model_covariance)
         warnings += inference.warnings()
@@ -151,7 +152,6 @@ class Glm(Model[O, Sampled]):
             "posterior": sampler,
             "accuracy": accuracy,
             "log_evidence": log_evidence(mode) if has_evidence else None,
-            "separated": separation.marked(solution),
             **own.recorded,
         }
         record = self.FIT._RECORD.model_validate(recorded)

@@ -1,4 +1,4 @@
-"""Where a class or a count is so rare that its posterior is skewed."""
+"""Where a class or a count is so rare that its likelihood is skewed."""
 
 from collections.abc import Callable, Collection, Iterator
 
@@ -19,12 +19,12 @@ def skew_notices(solution: Solution, passed_over: Collection[str]) -> Iterator[s
     if worst := listing(
         sorted(skews.keys() - passed_over, key=lambda name: (-skews[name], name)), most=20
     ):
-        remedy = (
-            "--min-count" if summary.fitted.absorbed or solution.sandwich else "--posterior mcmc"
-        )
+        remedy = "--posterior mcmc, whose default prior is weak"
+        if summary.fitted.absorbed or solution.sandwich:
+            remedy = "--min-count"
         cause = "One class is so rare" if has_classes(summary) else "The counts are so small"
         yield (
-            f"{cause} for {worst} that the posterior is skewed, and these symmetric intervals do "
+            f"{cause} for {worst} that the likelihood is skewed, and these symmetric intervals do "
             f"not follow it. Use {remedy}."
         )
 

@@ -56,7 +56,8 @@ class Separation:
         return list(compress(names, self.coefficients)) if solution.prior.family == "flat" else []
 
     def warnings(self, solution: Solution) -> Iterator[str]:
-        consequence = "only the prior keeps those coefficients finite"
+        cause = "penalty" if solution.objective.stated.penalty else "prior"
+        consequence = f"only the {cause} keeps those coefficients finite"
         if solution.prior.family == "flat":
             consequence = "the estimates marked as separated only stand for infinite ones"
         if self.names:

@@ -1,7 +1,7 @@
 """The table of coefficients, in the user's names and units."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
 from itertools import cycle
 from statistics import NormalDist
@@ -28,12 +28,15 @@ Entries = dict[str, dict[str, float | None]]
 
 
 class LongTerm(BaseModel, frozen=True):
+    """The figures leave out the ``separated`` coefficients, unless all are."""
+
     coefficients: int
     first: str
     estimates: dict[str, float]
     median_std_error: float | None
     clear_of_zero: int
     absorbed: bool
+    separated: int = 0
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,7 @@ class Coefficients:
         keys = (key for key in self.columns if key.endswith(_INFERRED))
         return replace(self, columns=self.columns | dict.fromkeys(keys, unknown))
 
-    def recorded(self, encoding: Encoding, is_free: Mask) -> Document:
+    def recorded(self, encoding: Encoding, is_free: Mask, separated: Set[str]) -> Document:
         """As keywords for a record, which leaves out an absorbed category. These are the
         encoding's coefficients that are free."""
         before = np.append(0, np.cumsum(is_free)).tolist()
@@ -126,7 +129,9 @@ class Coefficients:
             for column, span in encoding.spans.items():
                 term = slice(before[start + span.start], before[start + span.stop])
                 if term.stop - term.start > _MOST_SHOWN:
-                    long[prefix + column] = self._summed_up(term, span == encoding.absorbed)
+                    long[prefix + column] = self._summed_up(
+                        term, span == encoding.absorbed, separated
+                    )
             core = (j for j in encoding.core.tolist() if is_free[start + j])
             by_class.append({encoding.names[j]: self._entry(before[start + j]) for j in core})
         entries = dict(zip(labels, by_class, strict=True)) if labels else by_class[0]
@@ -169,17 +174,20 @@ class Coefficients:
     def _entry(self, place: int) -> dict[str, float | None]:
         return {key: finite(values[place]) for key, values in self.columns.items()}
 
-    def _summed_up(self, term: slice, is_absorbed: bool) -> LongTerm:
-        estimates, names = self.columns["estimate"][term], self.names[term]
-        quantiles = np.quantile(estimates, [0, 0.25, 0.5, 0.75, 1]).tolist()
-        ends = self.ends[term]
+    def _summed_up(self, term: slice, is_absorbed: bool, separated: Set[str]) -> LongTerm:
+        every = range(term.start, term.stop)
+        finite_ones = [j for j in every if self.names[j] not in separated]
+        places = finite_ones or list(every)
+        quantiles = np.quantile(self.columns["estimate"][places], [0, 0.25, 0.5, 0.75, 1]).tolist()
+        ends = self.ends[places]
         return LongTerm(
-            coefficients=len(names),
-            first=names[0],
+            coefficients=len(every),
+            first=self.names[term.start],
             estimates=dict(zip(_QUANTILES, quantiles, strict=True)),
-            median_std_error=finite(np.median(self.columns["std_error"][term])),
+            median_std_error=finite(np.median(self.columns["std_error"][places])),
             clear_of_zero=int(np.sum(ends[:, 0] * ends[:, 2] > 0)),
             absorbed=is_absorbed,
+            separated=len(every) - len(finite_ones),
         )
 
 

@@ -1,7 +1,7 @@
 """What every regression says of its errors, its terms and its choice of a penalty."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -33,6 +33,7 @@ class Inference:
     sandwich: Sandwich | None
     trials: list[Trial]
     folds: int
+    separated: Sequence[str] = ()
 
     def shown(self, coefficients: Coefficients) -> Coefficients:
         """The usual errors do not hold for coefficients that were chosen on the same rows."""
@@ -46,7 +47,8 @@ class Inference:
         self, shown: Coefficients, theta: Vector, covariance: Covariance, freedom: float = math.inf
     ) -> Document:
         """As keywords for a record."""
-        found = shown.recorded(self.encoding, self.is_free) | self.weighting.recorded()
+        found = shown.recorded(self.encoding, self.is_free, set(self.separated))
+        found |= self.weighting.recorded() | {"separated": self.separated}
         found |= {"baselines": self.encoding.baselines, "aliased": self.aliased}
         found |= {"folds": self.folds, "selection": self.trials} if self.trials else {}
         if self.is_lasso:

@@ -147,5 +147,7 @@ def _long_terms(terms: dict[str, LongTerm]) -> Iterator[Piece]:
         figures = *map(figure, values), error
         rows.append([name, f"{term.coefficients:,}", *figures, f"{term.clear_of_zero:,}"])
     yield table([*headings, "clear of 0"], rows)
+    if count := sum(term.separated for term in terms.values()):
+        yield line(f"Separated, and left out of those figures: {count:,} of the coefficients.")
     is_absorbed = any(term.absorbed for term in terms.values())
     yield line(f"Every coefficient is in {COEFFICIENTS if is_absorbed else MODEL}.")

@@ -47,7 +47,7 @@ class Statistics(BaseModel, frozen=True):
         caveat = " (estimated from the summary)" * self.estimated
         if self.log_likelihood is not None:
             criteria = f"AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"
-            yield line(f"Log-likelihood: {self.log_likelihood:,.2f}, {criteria}{caveat}")
+            yield line(f"Log-likelihood: {self.log_likelihood:z,.2f}, {criteria}{caveat}")
         if with_deviance and self.pseudo_r_squared is not None:
             yield line(
                 f"Deviance: {self.deviance:,.8g} against {self.null_deviance:,.8g} without "

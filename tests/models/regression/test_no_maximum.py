@@ -129,3 +129,20 @@ def test_a_fit_through_the_origin_merges(size):
         ours = fit("poisson", data, **asked)
         assert np.abs((ours.estimates - full.params) / full.bse).max() < 0.05
         assert_allclose(ours.std_errors, full.bse, rtol=0.01)
+
+
+def test_a_refit_cannot_drop_the_intercept_in_silence():
+    summary = summarize("poisson", TABLE, formula="claims ~ age")
+    with pytest.raises(InputError, match="summarised with an intercept"):
+        fit("poisson", summary, no_intercept=True)
+
+
+@pytest.mark.parametrize("size", [None, 40_000])
+@pytest.mark.parametrize("far", [1e9, 1e15])
+def test_a_far_value_in_a_column_of_mostly_zeros_is_no_separation(far, size):
+    rng = np.random.default_rng(0)
+    x = np.append(far, np.where(np.arange(39_999) % 640 == 7, rng.exponential(size=39_999), 0))
+    table = pd.DataFrame({"x": x, "y": (rng.logistic(size=40_000) < x - 1) * 1})
+    full = smf.logit("y ~ x", table[1:]).fit(disp=0)
+    ours = fit("logistic", table, target="y", size=size)
+    assert np.abs((ours.estimates - full.params) / full.bse).max() < 0.1
