@@ -248,8 +248,8 @@ def test_a_record_has_a_longest_length(coresets, write, monkeypatch):
 
 def test_files_align_by_name_whatever_their_dialect_and_spelling(coresets, clean, write, tmp_path):
     table = TABLE.assign(y=np.where(TABLE.y, ">50K", "<=50K"))
-    write(saved(table[:200]), "a.csv")
-    rest = table[200:].assign(y=table.y + ".", city=table.city.str.upper() + ".").iloc[:, ::-1]
+    write(saved(table[:370]), "a.csv")  # It has each city, so its spellings name the levels.
+    rest = table[370:].assign(y=table.y + ".", city=table.city.str.upper() + ".").iloc[:, ::-1]
     write(saved(rest.rename(columns=str.title), sep=";", decimal=",").encode("utf-16"), "b.csv")
     write(LINES[0], "c.csv")
     model = coresets.fit(tmp_path / "*.csv", positive=">50K")

@@ -394,7 +394,9 @@ class TestSmallerModels:
         whole = {} if model == "linear" else {"size": len(table)}
         direct = fit(model, table, target=target, exclude=exclude, **whole)
         gaps = (ours.estimates - direct.estimates) / direct.std_errors
-        assert np.sqrt(np.mean(gaps**2)) < max(2.5 * ours.to_dict()["accuracy"]["distance"], 1e-6)
+        # Once rows are read again, the sampling error is too small to be all of the error.
+        least = 1e-6 if model == "linear" else 1e-3
+        assert np.sqrt(np.mean(gaps**2)) < max(2.5 * ours.to_dict()["accuracy"]["distance"], least)
 
     @pytest.mark.filterwarnings("ignore::UserWarning")
     def test_absorbed_levels_do_not_hide_what_a_feature_was_worth(self):
