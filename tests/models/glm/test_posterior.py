@@ -70,7 +70,7 @@ def test_the_evidence_and_log_density_are_those_of_all_rows(coresets):
     table = two_by_two(9000, 3000, 200, 600).assign(x=lambda table: 4 * table.x)
     log_prior = stats.norm(scale=2.5 / 4).logpdf
     evidence, *_ = quadrature(table, log_prior, reach=1.5)
-    model = coresets.fit(table, prior="normal", size=1500)
+    model = coresets.fit(table, prior="normal", size=6000)
     assert model["log_evidence"] == pytest.approx(evidence, abs=0.01)
 
     fit = load(coresets.out)

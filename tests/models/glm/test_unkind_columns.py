@@ -194,12 +194,12 @@ def test_the_worst_coefficient_is_given_beside_the_mean(coresets):
 def test_separation_is_claimed_only_for_levels_that_all_rows_separate(coresets):
     table = shops(60_000, 300).drop(columns="spent")
     table = table[table.groupby("store").y.transform("nunique") == 2]
-    model = coresets.fit(table, size=2000, max_scans=3)
+    model = coresets.fit(table, size=2000, scans=3)
     assert not said(model, "warnings", "separated")
     assert model["hardness"]["reading"] != "separable"
     assert "ardness" not in coresets("inspect", coresets.out).out
     store = table.store.iloc[0]
-    model = coresets.fit(table.assign(y=table.y * (table.store != store)), size=2000, max_scans=3)
+    model = coresets.fit(table.assign(y=table.y * (table.store != store)), size=2000, scans=3)
     assert said(model, "warnings", f"separated by 'store={store}', so")
 
 

@@ -84,4 +84,4 @@ def test_a_node_that_a_flag_separates_draws_a_warning(size):
     assert fit("network", table, family="mixed", size=size).to_dict()["warnings"] == []
     table["returns"] *= ~table.member
     [warning] = fit("network", table, family="mixed", size=size).to_dict()["warnings"]
-    assert "separated for 'returns ~ member':" in warning
+    assert "separated for 'returns ~ member'," in warning

@@ -112,7 +112,7 @@ class TestLogistic:
         table = pd.read_parquet(tmp_path / "fit/coefficients.parquet").set_index("name")
         assert (list(table.index), len(table)) == (fit.names, levels + 4)
         assert table.loc["price"].replace(np.inf, None).to_dict() == model["coefficients"]["price"]
-        median = table.estimate.filter(like="store=").median()
+        median = table.estimate.drop(model["separated"]).filter(like="store=").median()
         assert model["long_terms"]["store"]["estimates"]["median"] == pytest.approx(median)
 
     def test_a_prior(self):

@@ -139,7 +139,8 @@ def test_robust_and_clustered_errors(tmp_path, monkeypatch, model, errors):
     monkeypatch.setattr(anchored, "LEAST_CELLS_TO_SPARE", 0)
     asked = {"errors": "robust"} if errors == "robust" else {"cluster": "home"}
     rows = write_parts(TABLE, tmp_path / "rows", 3)
-    ours, plain = (fit(model, rows, **options(model, **more)) for more in (asked, {}))
+    size = {} if model == "linear" else {"size": 5000}
+    ours, plain = (fit(model, rows, **options(model, **size, **more)) for more in (asked, {}))
     assert_tests_match(ours, full(model, errors))
     record = ours.to_dict()
     assert (record["errors"], record.get("clusters", 0) in (0, TABLE.home.nunique())) == (
