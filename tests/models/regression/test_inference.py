@@ -404,7 +404,7 @@ class TestSmallerModels:
         """Without a prior, a level that a fold leaves with one class has an unbounded loss."""
         table, asked = shops(20_000), {"target": "y", "cv": 3, "prior": "normal"}
         whole = fit("logistic", table, features="price,store,till", size=3000, **asked)
-        ours = fit("logistic", whole, exclude="till")
+        ours = fit("logistic", whole, exclude="till", prior="normal")
         exact = fit("logistic", table, features="price,store", size=len(table), **asked)
         [found], [true] = (own.to_dict()["selection"] for own in (ours, exact))
         assert abs(found["held_out_loss"] - true["held_out_loss"]) < 0.1 * true["std_error"]
