@@ -75,7 +75,7 @@ class Covariance:
     def sandwich(self, noise: Symmetric) -> Self:
         """That of covariance·g, for such a gradient, less any correlation of the uₗ with θ."""
         filling = arrays.square_root(self.root.T @ self._in_core(noise) @ self.root)
-        variances = self.variances**2 * noise.diagonal
+        variances = self.variances**2 * np.maximum(noise.diagonal, 0)  # A difference may round so.
         return replace(self, root=self.root @ filling.T, variances=variances)
 
     def centred(self, noise: Symmetric) -> Symmetric:

@@ -56,8 +56,8 @@ class Columns:
             return hessian * 0
         roots = np.sqrt(self.stiffness)
         rows = _SPRING_SHARE * hessian.core / roots / roots[:, None]
-        both = rows + np.diag(1 + 1e-12 * np.diag(rows))  # A wild row must not leave it singular.
-        in_series = np.linalg.solve(both, rows) * roots * roots[:, None]
+        rows += 1e-12 * np.diag(np.diag(rows))  # A wild row must not leave it singular.
+        in_series = np.linalg.solve(rows + np.eye(len(rows)), rows) * roots * roots[:, None]
         return Symmetric.of((in_series + in_series.T) / 2)
 
     @cached_property
@@ -84,6 +84,11 @@ class Columns:
         total, sums = self._sums(value_of)
         high = sums - total * self.ranges[0]
         return np.array([total - high, high])
+
+    def is_on(self, sides: Mask, block: Block) -> Mask:
+        """Which rows are on any of these low and high sides."""
+        (low, high), (below, above) = self.ranges, sides.astype(float)
+        return np.asarray(block.x @ (above - below) + high @ below - low @ above > 0.5)
 
     def _sums(self, value_of: Callable[[Block], Vector]) -> tuple[Vector, Vector]:
         """A value's total, and its products with the columns. Each predictor may have its own."""

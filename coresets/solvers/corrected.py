@@ -27,6 +27,12 @@ _ROUGH = 1.0
 # A column's typical size below which its far rows could make a rough fit stop anywhere.
 FAR_ROWS = 0.01
 _FAR_WORSE = 10
+# Less is the curvature of a separated coefficient.
+_FAINT_CURVATURE = 0.1
+# A coefficient's move, for its column's typical difference, that takes certainty to its opposite.
+_LEAP = 25
+# How far a quadratic can carry a level.
+_REACH = 2
 
 
 @dataclass(frozen=True)
@@ -114,10 +120,11 @@ class CorrectedLoss:
         if not (drifts := [d for sample in self.samples if (d := sample.drift(there.point))]):
             return self
         drift = reduce(add, drifts)
-        doubled = (drift.hessian * 2).without(there.hessian.whole_diagonal() == 0)
-        if not is_positive_definite((there.hessian + doubled).reduced()):
-            drift = replace(drift, hessian=drift.hessian * 0)
-        return replace(self, correction=self.correction + drift)
+        curvatures = there.hessian.whole_diagonal()
+        hessian = drift.hessian.without(curvatures < _FAINT_CURVATURE)
+        if not is_positive_definite((there.hessian + hessian * 2).reduced()):
+            hessian *= 0
+        return replace(self, correction=self.correction + replace(drift, hessian=hessian))
 
     @cached_property
     def columns(self) -> Columns:
@@ -136,11 +143,7 @@ class CorrectedLoss:
         if self.columns.typical.min() < FAR_ROWS:
             close = CLOSE
         if self.correction.hessian.absorbed:
-            if len(self.samples) == 1 and prior.rates is None:
-                start = self.samples[0].improved(start, prior)
-            rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
-            drifted = partial(self.drifted(rough).posterior, prior)
-            return minimise(drifted, rough.point, close=close)
+            return self._with_levels(prior, close)
         if not any(sample.anchor for sample in self.samples):
             return minimise(whole, start, close=close)
         if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
@@ -158,6 +161,19 @@ class CorrectedLoss:
                 return refined if loss is self else Minimum(whole(refined.expansion.point), True)
         there, is_convex = whole(safe.point), objective(safe.point).is_convex
         return Minimum(there if is_convex else replace(there, hessian=safe.hessian), is_level)
+
+    def final(self, prior: Prior, close: float) -> Minimum:
+        """The minimum where no scan will follow. A leap that gains next to nothing over the anchor
+        runs along a separated direction, and may pass rows that the coreset lacks."""
+        found = self.minimum(prior, close)
+        step = found.expansion.point - self.correction.point
+        if np.abs(step * self.columns.typical).max() < _LEAP:
+            return found
+        if step @ self.at_anchor().hessian @ step > len(step):
+            return found
+        near, is_level = self.tethered(spring=self.cold_spring).minimum(prior, close)
+        there = self.posterior(prior, near.point)
+        return Minimum(there if there.is_convex else near, is_level)
 
     def bare(self) -> "CorrectedLoss":
         """The coresets' own loss."""
@@ -182,6 +198,32 @@ class CorrectedLoss:
 
     def _uncorrected(self, theta: Vector) -> Quadratic:
         return reduce(add, (sample.expand(theta) for sample in self.samples))
+
+    def _with_levels(self, prior: Prior, close: float) -> Minimum:
+        """A rough fit, and then one with the drift there."""
+        start, loss, roughly = self.correction.point, self, max(close, _ROUGH)
+        if (is_single := len(self.samples) == 1) and prior.rates is None:
+            start = self.samples[0].improved(start, prior)
+        rough = minimise(partial(self.posterior, prior), start, close=roughly).expansion
+        if is_single and self.samples[0].anchor and (leash := self._leash(rough.point)):
+            loss = self.tethered(spring=leash)
+            rough = minimise(partial(loss.posterior, prior), start, close=roughly).expansion
+        drifted = loss.drifted(rough)
+        found = minimise(partial(drifted.posterior, prior), rough.point, close=close)
+        if loss is self or leash is None:
+            return found
+        unleashed = drifted.tethered(spring=leash * -1).posterior(prior, found.expansion.point)
+        return found._replace(expansion=unleashed) if unleashed.is_convex else found
+
+    def _leash(self, point: Vector) -> Symmetric | None:
+        """Levenberg's damping for any level of another category that has gone far. No curve carries
+        such a level, and from its tail a Newton step overshoots without bound."""
+        anchor = self.at_anchor()
+        is_far = np.abs(point - anchor.point) > _REACH
+        is_far[0] = is_far[anchor.hessian.absorbed] = False
+        if not (is_far.any() and (is_far := is_far & self.columns.is_step).any()):
+            return None
+        return (anchor.hessian * 0).plus_diagonal(is_far * np.abs(anchor.gradient) / _REACH)
 
     def _steadier(self, point: Vector) -> Iterator[Self]:
         """The loss itself, and then with the curvature that separated directions lack."""

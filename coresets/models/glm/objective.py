@@ -108,8 +108,8 @@ class Objective:
         profile, unit = summary.profile, self.unit(summary)
         if self.stated.family != "flat" and not self.stated.penalty:
             return unit
-        of_event = profile.positive_weight / profile.positive_rows if profile.positive_rows else 1
-        return min(unit, profile.weight / profile.rows, of_event)
+        of_row, events = profile.weight / profile.rows, profile.positive_rows
+        return min(unit, of_row, profile.positive_weight / events if events else of_row)
 
     def prior(self, summary: Summary, loss: CorrectedLoss) -> Prior:
         """For the loss of the summary's rows."""

@@ -61,7 +61,8 @@ class Solution:
         notices, warnings = check_identified(summary, loss, prior)
         notices = [*of_levels, *summary.fitted.notices(), *notices]
         is_rough = prior.family == "flat" and not summary.is_whole_table
-        mode, is_level = loss.minimum(prior, _CLOSE_ENOUGH if is_rough else CLOSE)
+        solve = loss.final if is_rough and summary.is_corrected else loss.minimum
+        mode, is_level = solve(prior, _CLOSE_ENOUGH if is_rough else CLOSE)
         scatter = scatter_at(objective.family, loss.samples, mode.point)
         return cls(summary, objective, prior, loss, mode, not is_level, notices, warnings, scatter)
 

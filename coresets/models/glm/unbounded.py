@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from coresets.arrays import Mask, Vector
+from coresets.arrays import Indices, Mask, Vector
 from coresets.errors import listing
 from coresets.models.glm.families.softmax import ClassTerms
 from coresets.models.glm.refusals import separated
@@ -21,6 +21,8 @@ _MOST_CANDIDATES = 60
 _NONE = 1e-8
 # A curvature that keeps collinear columns in place, and nothing else.
 _FAINT = 1e-12
+# A standard error, for a column's typical difference, that even a single row does not leave.
+_VAST_ERROR = 10
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Separation:
         is_unbounded = search.unbounded()
         causes = search.causes(is_unbounded & ~is_level)
         is_unbounded &= causes is not None
-        names += (encoding.names[j] for j in causes or ())
+        names += (encoding.names[j] for j in causes or search.held_back())
         return cls((is_level | is_unbounded) & solution.is_free, names)
 
     def marked(self, solution: Solution) -> list[str]:
@@ -84,16 +86,22 @@ class _Search:
         # Centred, a column of 0 and 1 would take the intercept with it.
         plain = encoding.rescaled(lambda t: replace(t, centre=0) if abs(t.centre) < t.scale else t)
         x = plain.design(solution.summary.coreset.rows)
+
+        def undetermined(rows: Vector) -> Indices:
+            if encoding.classes is None:
+                moments = x.gram(rows)
+            else:
+                moments = ClassTerms(rows, rows, rows).hessian(x, np.ones(len(x)))
+            return Relations.of_moments(moments.without(~solution.is_free)).collinear
+
         stays = np.where(self._is_leaving | self._is_certain, 0.0, 1.0)
-        if encoding.classes is None:
-            moments = x.gram(stays)
-        else:
-            moments = ClassTerms(stays, stays, stays).hessian(x, np.ones(len(x)))
-        is_unbounded[Relations.of_moments(moments.without(~solution.is_free)).collinear] = True
-        # The coreset may merely lack a rare column's rows, but then its error is small.
+        is_unbounded[undetermined(stays)] = True
+        # The coreset may merely lack a rare column's rows, but then its error is smaller.
+        least = np.full(len(is_unbounded), 1 if solution.prior.family == "flat" else 0)
+        if not solution.summary.is_whole_table:
+            least[undetermined(np.ones_like(stays))] = _VAST_ERROR
         errors = solution.mode.covariance.deviations() * solution.loss.columns.typical
-        is_vague = errors > 1 if solution.prior.family == "flat" else errors > 0
-        return is_unbounded & is_vague & solution.is_free
+        return is_unbounded & (errors > least) & solution.is_free
 
     def causes(self, is_unbounded: Mask) -> list[int] | None:
         """Few columns, where few separate the rows by themselves. There are none if pure levels
@@ -110,20 +118,34 @@ class _Search:
             return []
         is_left, alone = ~self.is_pure, list[int]()
         if encoding.classes is None:
-            sides = (columns.pure_sides & is_suspect & encoding.is_number).astype(float)
-            (low, high), (below, above) = columns.ranges, sides
-            alone = np.flatnonzero(below + above).tolist()
-            is_left &= block.x @ (above - below) + high @ below - low @ above < 0.5
+            sides = columns.pure_sides & is_suspect & encoding.is_number
+            alone = np.flatnonzero(sides.any(axis=0)).tolist()
+            is_left &= ~columns.is_on(sides, block)
         if not (is_leaving & is_left).any():
             return alone
         is_suspect[alone] = False
-        sizes = np.abs(self.solution.mode.point).reshape(-1, encoding.width).max(axis=0)
-        ranked = np.argsort(-sizes * is_suspect)[: is_suspect.sum()]
-        candidates = np.sort(ranked[: 1 + _MOST_CANDIDATES // encoding.predictors])
+        candidates = self._largest(is_suspect)
         found = separating_among(block.take(np.flatnonzero(is_left)), candidates).tolist()
-        if found or alone or len(candidates) < len(ranked):
+        if found or alone or len(candidates) < is_suspect.sum():
             return alone + found or candidates.tolist()
         return None
+
+    def held_back(self) -> list[int]:
+        """Numbers that separate the rows, where a prior stops the fit before the rows near their
+        boundary are certain. Most of the others are still leaving."""
+        solution, block = self.solution, self.solution.summary.block
+        is_leaving = np.atleast_2d(self._is_leaving).any(axis=0) & ~self.is_pure
+        if solution.prior.family == "flat" or block.weight @ is_leaving < block.weight.sum() / 2:
+            return []
+        is_continuous = ~solution.loss.columns.is_step[: solution.summary.fitted.width]
+        return separating_among(block, self._largest(is_continuous)).tolist()
+
+    def _largest(self, is_suspect: Mask) -> Indices:
+        """As many of these columns as a linear programme can take."""
+        encoding = self.solution.summary.fitted
+        sizes = np.abs(self.solution.mode.point).reshape(-1, encoding.width).max(axis=0)
+        ranked = np.argsort(-sizes * is_suspect)[: is_suspect.sum()]
+        return np.sort(ranked[: 1 + _MOST_CANDIDATES // encoding.predictors])
 
     @cached_property
     def _step(self) -> tuple[Vector, Vector]:
@@ -146,7 +168,12 @@ class _Search:
         # A probit's tail is steeper than a logit's, so a shorter move takes all of a row's slope.
         enough = 0.9 * np.minimum(np.abs(slope), curvature) / np.maximum(curvature, 1e-300)
         holds_up, holds_down = block.resistance
-        return self.is_pure | ((holds_up * 1.0 - holds_down) * (block.x @ step) > enough)
+        is_leaving = (holds_up * 1.0 - holds_down) * (block.x @ step) > enough
+        # Until the other columns have settled, they hold back some rows of a pure side.
+        columns = self.solution.loss.columns
+        leaving = columns.sides(lambda _: curvature * is_leaving)
+        is_going = columns.pure_sides & (leaving > columns.sides(lambda _: curvature) / 2)
+        return self.is_pure | is_leaving | columns.is_on(is_going, block)
 
     @property
     def _is_certain(self) -> Mask:
