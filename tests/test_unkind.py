@@ -9,6 +9,7 @@ import pytest
 from benchmarks.unkind import outcomes
 from benchmarks.unkind_tables import CASES, FAULTS
 from coresets import fit, summarize
+from coresets.errors import ConvergenceError
 from tests.tables import homes
 
 OPTIONS = {
@@ -63,7 +64,13 @@ def test_a_long_stream_of_rising_values_has_no_far_ones():
     np.testing.assert_allclose(time, (np.arange(16) + 0.5) / 16 * 120, atol=30)
 
 
-def test_least_squares_warns_of_rounding():
+def test_least_squares_fails_where_rounding_spoils_it():
     far = TABLE.assign(area=TABLE.area.where(TABLE.index > 3, 1e16))
-    with pytest.warns(UserWarning, match="far values of 'y'"):
+    with pytest.raises(ConvergenceError, match=r"for 'y'\. Look for far values"):
         fit("linear", far.assign(y=TABLE.y + 2 * (far.area - TABLE.area)), target="y")
+
+
+def test_a_perfect_fit_with_a_far_value_does_not():
+    x = np.append(np.arange(400) / 7, 1e8)
+    found = fit("linear", pd.DataFrame({"x": x, "y": 3 * x + 1}), target="y")
+    np.testing.assert_allclose(found.estimates, [1, 3], rtol=1e-6)

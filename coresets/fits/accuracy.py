@@ -140,7 +140,7 @@ class Accuracy:
         if self.stalled:
             yield (
                 f"The solver did not converge for {self.worst_coefficient!r}, so do not rely on "
-                "this fit. Look for far values in that column, or --exclude it."
+                "this fit. Look for far values in that column, and leave them out with --where."
             )
         elif method == "anchored" and not self.converged:
             is_lost = self._is_lost(scans)

@@ -102,7 +102,7 @@ def failure(
     if not is_default or not accuracy.fails(scans):
         return None
     if accuracy.stalled:
-        remedy = "Look for far values in that column, or --exclude it."
+        remedy = "Look for far values in that column, and leave them out with --where."
     else:
         enough = math.ceil(accuracy.bound(scans))
         remedy = f"Raise --size or --max-scans, or accept it with --tolerance={enough}."

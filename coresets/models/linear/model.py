@@ -81,7 +81,15 @@ class Linear(Model[LinearOptions, Summary]):
 
         notices = [*level_notices, *_notices(regression, summary)]
         notices += inference.notices(coefficients, posterior.spread)
-        warnings = [*_rounded(regression, summary), *inference.warnings()]
+        accuracy, warnings = _accuracy(regression, exact, options.tolerance), []
+        if _is_rounded_away(regression, summary):
+            target = summary.schema.target
+            accuracy = replace(accuracy, converged=False, stalled=True, worst_coefficient=target)
+            warnings.append(
+                f"The far values of {target!r} are so large that rounding may move the "
+                "coefficients by more than their standard errors. Leave them out with --where."
+            )
+        warnings += inference.warnings()
         scans, weights = (scanner or summary).scans, self.export(summary)
         record = LinearRecord(
             **facts_of(summary, weights, *notices, scans=scans, warnings=warnings),
@@ -89,7 +97,7 @@ class Linear(Model[LinearOptions, Summary]):
             statistics=_statistics(regression, summary, weighting),
             intercept=regression.has_intercept,
             prior=regression.prior,
-            accuracy=_accuracy(regression, exact, options.tolerance),
+            accuracy=accuracy,
             r_squared=regression.r_squared,
             noise_sd=_noise(posterior.noise_sd * regression.unit**0.5, posterior.freedom),
             degrees_of_freedom=posterior.freedom,
@@ -225,9 +233,10 @@ def _far_length(summary: Summary) -> float:
     return float(np.sqrt(spread.variance * summary.profile.weight))
 
 
-def _rounded(regression: Regression, summary: Summary) -> Iterator[str]:
-    if 100 * np.finfo(float).eps * _far_length(summary) > regression.posterior.noise_sd:
-        yield (
-            f"The far values of {summary.schema.target!r} are so large that rounding may move the "
-            "coefficients by more than their standard errors. Leave them out with --where."
-        )
+def _is_rounded_away(regression: Regression, summary: Summary) -> bool:
+    """Whether far values leave too few digits for the others. A perfect fit has no noise, so the
+    usual values' spread counts too."""
+    if not (rounding := 100 * np.finfo(float).eps * _far_length(summary)):
+        return False
+    usual = summary.profile.spreads[str(summary.schema.target)].bulk.width
+    return bool(rounding > max(regression.posterior.noise_sd, 1e-6 * usual))
