@@ -83,11 +83,11 @@ class Label:
         return not self.implied or set(values) <= {0, 1} or set(values) <= {-1, 1}
 
     def unsuited(self, low: float, high: float) -> UnnamedClassError:
+        shares = " For shares, give their numbers of trials as the --weight."
         return UnnamedClassError(
             f"The target {self.column!r} is neither 0/1 nor ±1: it runs from {low:g} to {high:g}. "
             "Name the positive class with --positive, as a value or a comparison such as '>15'."
-            + " For shares, give their numbers of trials as the --weight."
-            * (0 <= low < high <= 1),
+            f"{shares * (0 <= low < high <= 1)}",
             [self.column],
         )
 

@@ -106,7 +106,7 @@ def test_one_value_is_one_level_in_any_type(tmp_path, case):
     folder = write_files(tmp_path / "rows", parquet=tables, csv=as_text)
     assert len(levels(folder)) == 2
     options = {"target": "y", "categorical": "c"}
-    summaries = [api.summarize("linear", path, **options) for path in folder.iterdir()]
+    summaries = [api.summarize("linear", path, **options) for path in sorted(folder.iterdir())]
     merged, whole = api.fit("linear", summaries), api.fit("linear", folder, **options)
     np.testing.assert_allclose(merged.std_errors, whole.std_errors)
     for table in tables:

@@ -53,7 +53,9 @@ def test_a_networks_flag_takes_no_third_answer(tmp_path):
 def test_an_anchor_is_carried_from_a_flag_to_its_levels(tmp_path):
     tables = [answers(20_000, seed, ["yes", "no", "no"], "logistic") for seed in (0, 1)]
     folder = write_files(tmp_path, csv=tables[:1], parquet=tables[1:])
-    parts = [api.summarize("logistic", path, target="y", size=1000) for path in folder.iterdir()]
+    parts = [
+        api.summarize("logistic", path, target="y", size=1000) for path in sorted(folder.iterdir())
+    ]
     assert [api.fit("logistic", part).names[-1][:6] for part in parts] in (
         ["owner", "owner="],
         ["owner=", "owner"],

@@ -8,7 +8,8 @@ are. Python runs this file at the start of each process that has its folder on P
 import os
 import sys
 from functools import partial
-from importlib.machinery import PathFinder, SourceFileLoader
+from importlib.abc import Loader
+from importlib.machinery import PathFinder
 from pathlib import Path
 
 VARIABLE = "CORESETS_TEST_SALT"
@@ -26,9 +27,12 @@ def add_salt(source):
     source.stable_hash = partial(stable_hash, os.environ[VARIABLE])
 
 
-class SaltingLoader(SourceFileLoader):
+class SaltingLoader(Loader):
+    def __init__(self, plain):
+        self.plain = plain
+
     def exec_module(self, module):
-        super().exec_module(module)
+        self.plain.exec_module(module)
         add_salt(module)
 
 
@@ -39,9 +43,8 @@ class SaltingFinder:
     def find_spec(name, path=None, target=None):
         if name != "coresets.data.source":
             return None
-        spec = PathFinder.find_spec(name, path, target)
-        if spec and isinstance(spec.loader, SourceFileLoader):  # Not an executor's zip.
-            spec.loader = SaltingLoader(name, spec.origin)
+        if spec := PathFinder.find_spec(name, path, target):
+            spec.loader = SaltingLoader(spec.loader)
         return spec
 
 

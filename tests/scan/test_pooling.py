@@ -194,5 +194,7 @@ def test_nights(coresets, tmp_path, model, stores, options):
         gaps = (estimates - full.estimates_of(fit.names)) / full.std_errors_of(fit.names)
         assert gaps.abs().max() < 0.5
     drift = json.loads(max((tmp_path / "store" / "runs").iterdir()).read_text())["drift"]
-    assert drift["loss"]["2026-01-04"] == pytest.approx(drift["usual_loss"], rel=0.3)
+    # A new event costs much in a level that has been separated until then.
+    most = 2 if fit.to_dict()["separated"] else 1.3
+    assert 0.7 < drift["loss"]["2026-01-04"] / drift["usual_loss"] < most
     assert 0 < max(drift["shifts"].values()) < 6

@@ -1,5 +1,6 @@
 """Other families and formulas, in a window of days."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -41,8 +42,8 @@ def test_the_gate_holds_a_day_whose_counts_have_leapt(job):
 def test_a_store_whose_exposure_is_only_an_offset_carries_on_until_it_is_rebuilt(job, monkeypatch):
     def distance(is_precision, *days):
         rows = job.rows(*days)
-        more = {"var_weights": rows.years} if is_precision else {}
-        theirs = Full.of("gamma", indicators(rows[["age"]]), rows.cost, exposure=rows.years, **more)
+        more = {"exposure": rows.years} if is_precision else {"offset": np.log(rows.years)}
+        theirs = Full.of("gamma", indicators(rows[["age"]]), rows.cost, **more)
         return theirs.distance(load(job.store))
 
     job.config |= {"model": "gamma", "target": "cost", "exposure": "years", "features": ["age"]}

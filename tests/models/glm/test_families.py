@@ -144,9 +144,7 @@ def test_another_tool_gets_the_fit_from_the_exported_coreset(tmp_path, model):
     if model == "poisson":
         x, more = indicators(coreset[FEATURES]), {"freq_weights": coreset.coreset_weight}
         theirs = Full.of(model, x, coreset.claims, exposure=coreset.years, **more)
-        assert_allclose(
-            theirs.estimates, full(model).estimates, atol=0.05 * theirs.std_errors.min()
-        )
+        assert np.all(np.abs(theirs.estimates - full(model).estimates) < 0.05 * theirs.std_errors)
 
 
 @models

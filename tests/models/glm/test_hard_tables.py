@@ -67,7 +67,9 @@ def test_separation_is_fitted_and_its_cause_is_named(coresets, size, table, culp
     model = coresets.fit(table, size=size, prior=prior)
     assert all(part in model["warnings"][0] for part in ["separated", *culprits])
     assert np.isfinite(column(model)).all()
-    assert_matches(model, full_data(table, prior_scale=2.5 if prior else np.inf))
+    # In an exponential tail, the loss that is left is twice what a Newton step expects.
+    distance = 0.1 if prior else 0.1 * 2**0.5
+    assert_matches(model, full_data(table, prior_scale=2.5 if prior else np.inf), distance)
 
 
 def test_one_overlapping_row_undoes_a_separation(coresets):

@@ -209,7 +209,8 @@ def test_summaries_of_parts_merge(linear, coresets, tmp_path, method):
     folder = write_parts(TABLE.sort_values("city"), tmp_path / "data", 4)
     flags, last = {"method": method, "size": 500, "target": "y"}, max(folder.iterdir())
     pd.read_parquet(last).iloc[:, ::-1].to_parquet(last)  # Its columns come in another order.
-    parts = [coresets.folder_of("summarize", "linear", file, **flags) for file in folder.iterdir()]
+    files = sorted(folder.iterdir())
+    parts = [coresets.folder_of("summarize", "linear", file, **flags) for file in files]
     merged = linear(coresets.folder_of("merge", *parts))
     assert merged["rows"] == len(TABLE)
     assert ((column(merged) - FULL.params).abs() < 4 * column(merged, "std_error")).all(
