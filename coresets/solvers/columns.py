@@ -57,8 +57,12 @@ class Columns:
         roots = np.sqrt(self.stiffness)
         rows = _SPRING_SHARE * hessian.core / roots / roots[:, None]
         rows += 1e-12 * np.diag(np.diag(rows))  # A wild row must not leave it singular.
-        in_series = np.linalg.solve(rows + np.eye(len(rows)), rows) * roots * roots[:, None]
-        return Symmetric.of((in_series + in_series.T) / 2)
+        sizes = np.outer(*[np.sqrt(1 + np.diag(rows))] * 2)
+        inverse = np.linalg.inv((rows + np.eye(len(rows))) / sizes) / sizes
+        # I − inverse, with a diagonal that does not cancel.
+        in_series = -(inverse + inverse.T) / 2
+        np.fill_diagonal(in_series, np.sum(inverse * rows, axis=1))
+        return Symmetric.of(in_series * roots * roots[:, None])
 
     @cached_property
     def is_step(self) -> Mask:

@@ -31,8 +31,7 @@ _FAR_WORSE = 10
 _FAINT_CURVATURE = 0.1
 # A coefficient's move, for its column's typical difference, that takes certainty to its opposite.
 _LEAP = 25
-# How far a quadratic can carry a level.
-_REACH = 2
+_LEAST_OVERSHOOT = 2
 
 
 @dataclass(frozen=True)
@@ -134,33 +133,14 @@ class CorrectedLoss:
         return self.minimum(prior, close).expansion
 
     def minimum(self, prior: Prior, close: float = CLOSE) -> Minimum:
-        """The posterior's expansion at its mode, to within a squared decrement of ``close``.
-
-        The convex loss is minimised first. The whole correction is more accurate but has no
-        global minimum, so it only refines that result, and only if it finds a minimum close by.
-        """
-        start, whole = self.correction.point, partial(self.posterior, prior)
-        if self.columns.typical.min() < FAR_ROWS:
-            close = CLOSE
-        if self.correction.hessian.absorbed:
-            return self._with_levels(prior, close)
-        if not any(sample.anchor for sample in self.samples):
-            return minimise(whole, start, close=close)
-        if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
+        """The posterior's expansion at its mode, to within a squared decrement of ``close``."""
+        found = self._search(prior, close)
+        if prior.family != "flat" or (leash := self._leash(found.expansion.point)) is None:
             return found
-        is_flat = prior.family == "flat"
-        convex = self.convex().tethered() if is_flat else self.convex()
-        here = convex.posterior(prior, start)
-        safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
-        first = safe.point - here.point
-        for loss in self._steadier(safe.point) if is_flat else [self]:
-            objective = partial(loss.posterior, prior)
-            refined = minimise(objective, safe.point, _MOST_STEPS, close, while_convex=is_flat)
-            second = refined.expansion.point - safe.point
-            if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
-                return refined if loss is self else Minimum(whole(refined.expansion.point), True)
-        there, is_convex = whole(safe.point), objective(safe.point).is_convex
-        return Minimum(there if is_convex else replace(there, hessian=safe.hessian), is_level)
+        near, is_level = self.tethered(spring=leash)._search(prior, close)
+        start = self.correction.point
+        there = near - Quadratic(start, 0, 0 * start, leash)
+        return Minimum(there if there.is_convex else near, is_level)
 
     def final(self, prior: Prior, close: float) -> Minimum:
         """The minimum where no scan will follow. A leap that gains next to nothing over the anchor
@@ -199,31 +179,51 @@ class CorrectedLoss:
     def _uncorrected(self, theta: Vector) -> Quadratic:
         return reduce(add, (sample.expand(theta) for sample in self.samples))
 
-    def _with_levels(self, prior: Prior, close: float) -> Minimum:
-        """A rough fit, and then one with the drift there."""
-        start, loss, roughly = self.correction.point, self, max(close, _ROUGH)
-        if (is_single := len(self.samples) == 1) and prior.rates is None:
-            start = self.samples[0].improved(start, prior)
-        rough = minimise(partial(self.posterior, prior), start, close=roughly).expansion
-        if is_single and self.samples[0].anchor and (leash := self._leash(rough.point)):
-            loss = self.tethered(spring=leash)
-            rough = minimise(partial(loss.posterior, prior), start, close=roughly).expansion
-        drifted = loss.drifted(rough)
-        found = minimise(partial(drifted.posterior, prior), rough.point, close=close)
-        if loss is self or leash is None:
+    def _search(self, prior: Prior, close: float) -> Minimum:
+        """The convex loss is minimised first. The whole correction is more accurate but has no
+        global minimum, so it only refines that result, and only if it finds a minimum close by.
+        """
+        start, whole = self.correction.point, partial(self.posterior, prior)
+        if self.columns.typical.min() < FAR_ROWS:
+            close = CLOSE
+        if self.correction.hessian.absorbed:
+            if len(self.samples) == 1 and prior.rates is None:
+                start = self.samples[0].improved(start, prior)
+            rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
+            drifted = partial(self.drifted(rough).posterior, prior)
+            return minimise(drifted, rough.point, close=close)
+        if not any(sample.anchor for sample in self.samples):
+            return minimise(whole, start, close=close)
+        if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
             return found
-        unleashed = drifted.tethered(spring=leash * -1).posterior(prior, found.expansion.point)
-        return found._replace(expansion=unleashed) if unleashed.is_convex else found
+        is_flat = prior.family == "flat"
+        convex = self.convex().tethered() if is_flat else self.convex()
+        here = convex.posterior(prior, start)
+        safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
+        first = safe.point - here.point
+        for loss in self._steadier(safe.point) if is_flat else [self]:
+            objective = partial(loss.posterior, prior)
+            refined = minimise(objective, safe.point, _MOST_STEPS, close, while_convex=is_flat)
+            second = refined.expansion.point - safe.point
+            if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
+                return refined if loss is self else Minimum(whole(refined.expansion.point), True)
+        there, is_convex = whole(safe.point), objective(safe.point).is_convex
+        return Minimum(there if is_convex else replace(there, hessian=safe.hessian), is_level)
 
     def _leash(self, point: Vector) -> Symmetric | None:
-        """Levenberg's damping for any level of another category that has gone far. No curve carries
-        such a level, and from its tail a Newton step overshoots without bound."""
-        anchor = self.at_anchor()
-        is_far = np.abs(point - anchor.point) > _REACH
-        is_far[0] = is_far[anchor.hessian.absorbed] = False
-        if not (is_far.any() and (is_far := is_far & self.columns.is_step).any()):
+        """A spring for each level that has overshot from its tail, as one does whose rows the
+        coreset lacks. A quadratic takes the step g / h there, and the loss only log(1 + g / h)."""
+        [sample, *others], steps = self.samples, np.abs(point - self.correction.point)
+        if others or sample.anchor is None or steps.max() < _LEAST_OVERSHOOT:
             return None
-        return (anchor.hessian * 0).plus_diagonal(is_far * np.abs(anchor.gradient) / _REACH)
+        anchor, x = self.at_anchor(), sample.block.x
+        slopes, curvatures = np.abs(anchor.gradient), anchor.hessian.whole_diagonal()
+        reaches = np.log1p(slopes / np.maximum(curvatures, 1e-12))
+        is_over = (reaches > 1) & (steps > reaches + 1) & self.columns.is_step
+        is_over[:: x.width] = is_over[x.absorbed] = False
+        if not is_over.any():
+            return None
+        return (anchor.hessian * 0).plus_diagonal(is_over * slopes / np.maximum(reaches, 1))
 
     def _steadier(self, point: Vector) -> Iterator[Self]:
         """The loss itself, and then with the curvature that separated directions lack."""

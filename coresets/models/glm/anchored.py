@@ -14,14 +14,14 @@ from coresets.models.glm.dispersion import scatter_at
 from coresets.models.glm.families.family import SingleFamily
 from coresets.models.glm.folds import Fold
 from coresets.models.glm.likelihood import totals_of
-from coresets.models.glm.objective import Objective, distance_of
+from coresets.models.glm.objective import Objective, anchor_distance, distance_of
 from coresets.models.glm.refusals import can_be_fitted
 from coresets.scan.scanner import Scanner
 from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
 from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
-from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.corrected import FAR_ROWS, CorrectedLoss
 from coresets.solvers.flat import flat_prior, relations_in, restrained_mode
 from coresets.solvers.newton import CLOSE
 from coresets.solvers.prior import Prior
@@ -152,7 +152,7 @@ class Anchoring:
             loss, known = objective.loss(summary), objective.exact_loss(summary)
             prior = objective.prior(summary, loss)
             best = known and prior.added_to(known)
-            if best and scanner.stops_when_close and at._is_settled(summary, loss, best):
+            if best and scanner.stops_when_close and at._is_settled(summary, loss, prior, best):
                 break
             point, expected = at._next_fit(summary, loss, prior)
             point = best.point + stride * (point - best.point) if best else point
@@ -183,12 +183,17 @@ class Anchoring:
         )
         return replace(summary, notices=(*summary.notices, notice)) if curvature_error else summary
 
-    def _is_settled(self, summary: Sampled, loss: CorrectedLoss, best: Quadratic) -> bool:
+    def _is_settled(
+        self, summary: Sampled, loss: CorrectedLoss, prior: Prior, best: Quadratic
+    ) -> bool:
         """Whether the anchor is close, and the coreset can carry its Hessian over the last step.
 
         One heavily weighted row with an outlying value can spoil that, however short the step.
         """
-        if not distance_of(best, summary.fitted).is_within(self.tolerance):
+        found = distance_of(best, summary.fitted)
+        if found.is_within(self.tolerance) and loss.columns.typical.min() < FAR_ROWS:
+            found = anchor_distance(best, loss.mode(prior), summary.fitted)
+        if not found.is_within(self.tolerance):
             return False
         if not _has_cheap_curvature_error(summary):
             return True

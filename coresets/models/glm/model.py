@@ -19,7 +19,7 @@ from coresets.models.glm.anchored import Anchoring
 from coresets.models.glm.export import export
 from coresets.models.glm.families.family import Family
 from coresets.models.glm.likelihood import statistics_of
-from coresets.models.glm.objective import Objective, distance_of
+from coresets.models.glm.objective import Objective, anchor_distance, distance_of
 from coresets.models.glm.options import GlmOptions
 from coresets.models.glm.predictors.predictor import GlmPredictor
 from coresets.models.glm.rarity import skew_notices
@@ -216,9 +216,7 @@ class Glm(Model[O, Sampled]):
         estimate = expected_distance(solution.steadied, solution.noise)
         if exact is not None:
             exact = solution.prior.added_to(exact)
-            found = distance_of(exact, encoding)
-            # The last step cannot be much longer than the distance, unless a far row has hidden it.
-            found = max(found, distance_of(mode, encoding, (mode.point - exact.point) / 2))
+            found = anchor_distance(exact, mode, encoding)
             # A single scan has measured only the pilot's fit, and not this one.
             is_of_pilot = summary.anchor is not None and summary.scans == 1
             if not is_of_pilot or found.is_within(self.options.tolerance):

@@ -208,3 +208,9 @@ def distance_of(posterior: Quadratic, encoding: Encoding, step: Vector | None = 
     errors, sds = units @ (covariance @ gradient), covariance.deviations(units)
     overall = covariance.root_mean(covariance.squares(gradient))
     return Distance.of(overall, errors, sds, encoding.coefficients)
+
+
+def anchor_distance(exact: Quadratic, mode: Quadratic, encoding: Encoding) -> Distance:
+    """The step to the fit cannot be much longer than the distance, unless a far row hides that."""
+    halfway = distance_of(mode, encoding, (mode.point - exact.point) / 2)
+    return max(distance_of(exact, encoding), halfway)

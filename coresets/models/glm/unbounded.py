@@ -169,6 +169,8 @@ class _Search:
         enough = 0.9 * np.minimum(np.abs(slope), curvature) / np.maximum(curvature, 1e-300)
         holds_up, holds_down = block.resistance
         is_leaving = (holds_up * 1.0 - holds_down) * (block.x @ step) > enough
+        if block.highest == 1:  # A row on the wrong side is only on its way back.
+            is_leaving &= np.abs(slope) <= 2 * curvature
         # Until the other columns have settled, they hold back some rows of a pure side.
         columns = self.solution.loss.columns
         leaving = columns.sides(lambda _: curvature * is_leaving)

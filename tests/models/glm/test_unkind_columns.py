@@ -203,6 +203,18 @@ def test_separation_is_claimed_only_for_levels_that_all_rows_separate(coresets):
     assert said(model, "warnings", f"separated by 'store={store}', so")
 
 
+@pytest.mark.parametrize("seed", [5, 7])
+def test_a_level_that_the_coreset_lacks_comes_back_from_its_tail(seed):
+    table = shops(60_000, 300).drop(columns="spent")
+    table = table[table.groupby("store").y.transform("nunique") == 2]
+    table = table.assign(y=table.y * (table.store != table.store.iloc[0]))
+    with pytest.warns(UserWarning, match=f"separated by 'store={table.store.iloc[0]}', so"):
+        sampled, whole = (
+            fit("logistic", table, target="y", size=size, seed=seed) for size in (2000, 60_000)
+        )
+    assert np.abs((sampled.estimates - whole.estimates) / whole.std_errors).max() < 0.5
+
+
 def test_intervals_say_when_the_posterior_is_skewed_and_chains_follow_it(coresets):
     sizes, events = {"a": 40_000, "b": 1500, "c": 20_000}, {"a": 120, "b": 4, "c": 60}
     y = np.concatenate([np.arange(sizes[shop]) < events[shop] for shop in sizes])

@@ -213,9 +213,7 @@ def test_summaries_of_parts_merge(linear, coresets, tmp_path, method):
     parts = [coresets.folder_of("summarize", "linear", file, **flags) for file in files]
     merged = linear(coresets.folder_of("merge", *parts))
     assert merged["rows"] == len(TABLE)
-    assert ((column(merged) - FULL.params).abs() < 4 * column(merged, "std_error")).all(
-        skipna=False
-    )
+    assert (column(merged) - FULL.params).abs().lt(4 * column(merged, "std_error")).all()
     if "coreset_rows" not in merged:
         assert_same_fit(merged, linear(folder, **flags))
 
