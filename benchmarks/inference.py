@@ -184,7 +184,7 @@ def _smaller(problem: Problem) -> Iterator[list[object]]:
     terms = whole.to_dict()["terms"]
     ordered = sorted(terms, key=lambda term: terms[term]["statistic"])
     for term in (ordered[0], ordered[len(ordered) // 2], ordered[-1]):
-        fit = problem.fit(whole, exclude=term)
+        fit = problem.fit(whole, exclude=term, scans=1)
         full = problem.full([name for name in problem.features if name != term])
         reported, statistic = (
             fit.to_dict()["accuracy"]["distance"],

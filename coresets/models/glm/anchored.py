@@ -33,6 +33,8 @@ from coresets.summaries.quadratic import Anchor, Quadratic
 
 # A standard error is then expected to be off by at most 1%.
 _MOST_CURVATURE_ERROR = 0.02
+# A level's standard error changes by up to half its step. A greater error is a separated level's.
+_MOST_LEVEL_STEP, _SEPARATED_ERROR = 0.2, 3
 # In a table of fewer values, leaving the Hessian out of a scan saves too little to matter.
 LEAST_CELLS_TO_SPARE = 100_000_000
 # The squared decrement after which one more Newton step gives a fit that is good enough to scan at.
@@ -193,12 +195,22 @@ class Anchoring:
         found = distance_of(best, summary.fitted)
         if found.is_within(self.tolerance) and loss.columns.typical.min() < FAR_ROWS:
             found = anchor_distance(best, loss.mode(prior), summary.fitted)
-        if not found.is_within(self.tolerance):
+        if not found.is_within(self.tolerance) or self._is_level_moving(loss, best):
             return False
         if not _has_cheap_curvature_error(summary):
             return True
         error = loss.curvature_error(best.at(best.point + best.newton_step()))
         return error <= max(_MOST_CURVATURE_ERROR, self.tolerance / 5)
+
+    def _is_level_moving(self, loss: CorrectedLoss, best: Quadratic) -> bool:
+        """Whether the last step changes the curvature of a rare level that is neither separated nor
+        absorbed. The coreset may lack its rows, and so show nothing of that."""
+        is_moving = np.abs(best.newton_step()) > max(_MOST_LEVEL_STEP, 2 * self.tolerance)
+        is_moving[best.hessian.absorbed] = False
+        if not is_moving.any():
+            return False
+        is_bounded = best.covariance.deviations() < _SEPARATED_ERROR
+        return bool(np.any(is_moving & is_bounded & loss.columns.is_step))
 
     def _next_fit(
         self, summary: Sampled, loss: CorrectedLoss, prior: Prior

@@ -68,11 +68,7 @@ class TestLogistic:
     def test_two_long_categories(self, stores):
         table = shops(30_000, stores).drop(columns="spent").assign(buyer=np.arange(30_000) % 1100)
         fit = library.fit("logistic", table, target="y", categorical="buyer", size=20_000)
-        full = sparse_data(table.astype({"buyer": "category"}))
-        # The last step changes a rare buyer's curvature, and the coreset has only some of its rows.
-        assert_close(fit, full, errors=0.1)
-        gaps = series(fit, fit.std_errors) / full.std_errors_of(fit.names) - 1
-        assert gaps.abs().quantile(0.99) <= 0.02
+        assert_close(fit, sparse_data(table.astype({"buyer": "category"})))
 
     def test_merged_summaries_keep_their_accuracy_and_know_it(self, full):
         parts = [CLASSES[start::3] for start in range(3)]
