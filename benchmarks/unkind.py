@@ -51,17 +51,15 @@ def family_distances() -> None:
         "Standard errors within 2%",
     ]
     header += ["3 scans", "Most scans"]
-    print_table(
-        "The same tables, fitted directly under a flat prior", header, map(_flat, _FAMILIES)
-    )
+    print_table("The same tables, fitted directly", header, map(_direct, _FAMILIES))
 
 
-def _flat(model: str) -> list[object]:
+def _direct(model: str) -> list[object]:
     found, tables = [], list(product(FAULTS, SEEDS))
     for fault, seed in tables:
         case = _case(model, fault, seed, ROWS)
         try:
-            fit = fitted(model, case.table, "direct", seed=seed, prior="flat", **case.options)
+            fit = fitted(model, case.table, "direct", seed=seed, **case.options)
         except (InputError, ConvergenceError):
             continue
         found.append([*_errors(model, case)(fit), fit.to_dict()["scans"]])
