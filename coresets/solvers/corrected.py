@@ -213,13 +213,16 @@ class CorrectedLoss:
     def _leash(self, point: Vector) -> Symmetric | None:
         """A spring for each level that has overshot from its tail, as one does whose rows the
         coreset lacks. A quadratic takes the step g / h there, and the loss only log(1 + g / h)."""
-        [sample, *others], steps = self.samples, np.abs(point - self.correction.point)
-        if others or sample.anchor is None or steps.max() < _LEAST_OVERSHOOT:
+        [sample, *others], step = self.samples, point - self.correction.point
+        if others or sample.anchor is None or np.abs(step).max() < _LEAST_OVERSHOOT:
             return None
         anchor, x = self.at_anchor(), sample.block.x
-        slopes, curvatures = np.abs(anchor.gradient), anchor.hessian.whole_diagonal()
-        reaches = np.log1p(slopes / np.maximum(curvatures, 1e-12))
-        is_over = (reaches > 1) & (steps > reaches + 1) & self.columns.is_step
+        slopes = np.minimum(np.abs(anchor.gradient), np.abs(self.correction.gradient))
+        curvatures = anchor.hessian.whole_diagonal().clip(1e-12)
+        # Other coefficients may make up for a level's step, so judge the move of its rows.
+        moves, reaches = np.abs(anchor.hessian @ step) / curvatures, np.log1p(slopes / curvatures)
+        is_over = (reaches > 1) & (np.minimum(moves, np.abs(step)) > reaches + 1)
+        is_over &= self.columns.is_step
         is_over[:: x.width] = is_over[x.absorbed] = False
         if not is_over.any():
             return None

@@ -27,7 +27,7 @@ def test_real_data_with_default_options(coresets, tmp_path, name):
     model = coresets.fit(task.path(tmp_path), **task.options)
     full = task.full_data(tmp_path)
     assert_matches(model, full)
-    assert model["scans"] in ((3, 4) if model["separated"] else (3,))
+    assert model["scans"] in ((3, 4, 5) if model["separated"] else (3,))
     assert model["coreset_rows"] < model["rows"] / 2
     assert full.distance(task.refit(coresets.out)) <= 0.2
 
