@@ -32,6 +32,8 @@ _FAINT_CURVATURE = 0.1
 # A coefficient's move, for its column's typical difference, that takes certainty to its opposite.
 _LEAP = 25
 _LEAST_OVERSHOOT = 2
+# Beside the curvature that leaves this standard error, a spring is next to nothing.
+_FIRM_ERROR = 0.3
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ class CorrectedLoss:
     def steadied(self, mode: Quadratic) -> Quadratic:
         """A fit by which to judge errors. A separated direction has next to no curvature, and no
         estimate to get right, so a spring's curvature hides it."""
+        if mode.is_convex and mode.covariance.deviations().max() < _FIRM_ERROR:
+            return mode
         hessian = mode.hessian + self.cold_spring.without(mode.hessian.whole_diagonal() == 0)
         return Quadratic(mode.point, mode.value, mode.gradient, hessian)
 
