@@ -113,7 +113,7 @@ class _Search:
         is_step = columns.is_step[: encoding.width]
         if encoding.classes is not None and np.all(is_step[is_suspect]):
             return np.flatnonzero(is_suspect).tolist()
-        is_leaving = np.atleast_2d(self._is_leaving).any(axis=0) & ~self.is_pure
+        is_leaving = self._is_unexplained
         if not (is_suspect.any() and is_leaving.any()):
             return []
         is_left, alone = ~self.is_pure, list[int]()
@@ -134,7 +134,7 @@ class _Search:
         """Numbers that separate the rows, where a prior stops the fit before the rows near their
         boundary are certain. Most of the others are still leaving."""
         solution, block = self.solution, self.solution.summary.block
-        is_leaving = np.atleast_2d(self._is_leaving).any(axis=0) & ~self.is_pure
+        is_leaving = self._is_unexplained
         if solution.prior.family == "flat" or block.weight @ is_leaving < block.weight.sum() / 2:
             return []
         is_continuous = ~solution.loss.columns.is_step[: solution.summary.fitted.width]
@@ -176,6 +176,11 @@ class _Search:
         leaving = columns.sides(lambda _: curvature * is_leaving)
         is_going = columns.pure_sides & (leaving > columns.sides(lambda _: curvature) / 2)
         return self.is_pure | is_leaving | columns.is_on(is_going, block)
+
+    @property
+    def _is_unexplained(self) -> Mask:
+        """The rows that are leaving some class, and are of no pure level."""
+        return np.asarray(np.atleast_2d(self._is_leaving).any(axis=0) & ~self.is_pure)
 
     @property
     def _is_certain(self) -> Mask:

@@ -103,8 +103,7 @@ class Regression:
         if (found := minimise(self.objective, bare, _MOST_STEPS)).converged:
             return found
         start = min(start, bare, key=lambda theta: self.objective(theta).value)
-        brake = Quadratic(start, 0, 0 * start, self.loss.expand(start).hessian)
-        braked = replace(self, loss=replace(self.loss, correction=self.loss.correction + brake))
+        braked = replace(self, loss=self.loss.tethered(start, self.loss.expand(start).hessian))
         found = minimise(braked.objective, start, 2 * _MOST_STEPS)
         return Minimum(self.objective(found.expansion.point), found.is_level)
 
