@@ -1,7 +1,7 @@
 """A design matrix, behind the few products that models need of it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any, Self
@@ -9,11 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from coresets.arrays import Indices, Matrix, Sparse, Vector, row_products, runs, tiles
+from coresets.matrices.crossed import Crossed, crossing
 from coresets.matrices.parts import Codes, Entries, Numbers, Part, Rows
 from coresets.matrices.symmetric import NOTHING, Symmetric, apart, together
 
 # So many rows' gradients stay in cache, or else are so long that their products outweigh reading.
 _GRADIENTS_A_TILE = 1024
+# Two-way tables of crossed categories stay in cache, and cost less than the passes that they save.
+_MOST_CROSSED_LEVELS, _MOST_CELLS_A_ROW = 256, 2
 
 
 @dataclass(frozen=True)
@@ -159,17 +162,17 @@ class DesignMatrix:
 
     def gram(self, weight: Vector) -> Symmetric:
         """xᵀ diag(weight) x."""
-        total = Symmetric.zero(self.width, self.absorbed)
-        for later, earlier in self._pairs():
+        total, parts = Symmetric.zero(self.width, self.absorbed), self._crossed_parts()
+        for later, earlier in _pairs(parts):
             total.core[_grid(later, earlier)] = table = later.cross(earlier, weight)
             total.core[_grid(earlier, later)] = table.T
-        for part in self._parts:
+        for part in parts:
             if isinstance(part, Codes):  # A level's sum of squares is its sum.
                 np.fill_diagonal(total.core[_grid(part, part)], total.core[part.places, 0])
             else:
                 total.core[_grid(part, part)] = part.gram(weight)
         if self.category:
-            for part in self._parts:
+            for part in parts:
                 total.border[:, _index(part)] = self.category.cross(part, weight)
             total.diagonal[:] = total.border[:, 0]
         return total
@@ -177,7 +180,7 @@ class DesignMatrix:
     def forms(self, matrix: Symmetric) -> Vector:
         """xᵢᵀ·matrix·xᵢ for each row, which looks up only the pairs of values that it stores."""
         total = np.zeros(len(self))
-        for later, earlier in self._pairs():
+        for later, earlier in _pairs(self._parts):
             total += later.cross_forms(earlier, matrix.core[_grid(later, earlier)])
         if self.category:
             for part in self._parts:
@@ -205,9 +208,12 @@ class DesignMatrix:
     def _parts(self) -> tuple[Part, ...]:
         return self.numbers, *self.others
 
-    def _pairs(self) -> Iterator[tuple[Entries | Codes, Any]]:
-        for number, later in enumerate(self.others, 1):
-            yield from ((later, earlier) for earlier in self._parts[:number])
+    def _crossed_parts(self) -> tuple[Part | Crossed, ...]:
+        categories = [part for part in self.others if isinstance(part, Codes)]
+        longest = max(_MOST_CROSSED_LEVELS, len(self.absorbed), *(c.levels for c in categories))
+        most_levels = min(_MOST_CROSSED_LEVELS, _MOST_CELLS_A_ROW * len(self) // longest)
+        rest = (part for part in self._parts if not isinstance(part, Codes))
+        return *rest, *crossing(categories, most_levels)
 
     def _changed(self, change: Callable[[Any], Any]) -> Self:
         others, category = tuple(map(change, self.others)), self.category and change(self.category)
@@ -223,7 +229,13 @@ class DesignMatrix:
         return together(core, values_of(self.category), self.absorbed) if self.category else core
 
 
-def _index(part: Part) -> Indices | slice:
+def _pairs(parts: Sequence[Part | Crossed]) -> Iterator[tuple[Any, Any]]:
+    """Each part with each earlier one, whose product it knows."""
+    for number, later in enumerate(parts):
+        yield from ((later, earlier) for earlier in parts[:number])
+
+
+def _index(part: Part | Crossed) -> Indices | slice:
     """Its places, as a slice if they are a run. NumPy copies that several times as fast."""
     places = part.places
     if isinstance(places, slice) or np.any(np.diff(places) != 1):
@@ -231,7 +243,7 @@ def _index(part: Part) -> Indices | slice:
     return slice(places[0], places[-1] + 1)
 
 
-def _grid(rows: Part, columns: Part) -> tuple[Any, ...]:
+def _grid(rows: Part | Crossed, columns: Part | Crossed) -> tuple[Any, ...]:
     """The index of the block in which two parts meet."""
     down, across = _index(rows), _index(columns)
     if isinstance(down, slice) or isinstance(across, slice):

@@ -5,7 +5,7 @@ Each part knows its own products. ``places`` are its columns in the whole matrix
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -57,7 +57,6 @@ class Numbers:
         return row_products(self.by_row @ matrix, self.by_row)
 
     def by_level(self, category: "Codes", weight: Vector) -> Matrix:
-        """The columns' weighted sums over the rows of each level, the baseline included."""
         return category.indicators(weight) @ self.by_row
 
     def at_levels(self, category: "Codes", table: Matrix) -> Vector:
@@ -194,7 +193,7 @@ class Codes:
     def forms(self, matrix: Matrix) -> Vector:
         return self.times(np.diag(matrix))
 
-    def cross(self, other: "Part", weight: Vector) -> Matrix:
+    def cross(self, other: "ByLevel", weight: Vector) -> Matrix:
         return other.by_level(self, weight)[1:]
 
     def cross_forms(self, other: "Part", matrix: Matrix) -> Vector:
@@ -219,6 +218,11 @@ class Codes:
         cells = category.codes * self.levels
         cells += self.codes
         return cells
+
+
+class ByLevel(Protocol):
+    def by_level(self, category: Codes, weight: Vector) -> Matrix:
+        """Some columns' weighted sums over the rows of each level, the baseline included."""
 
 
 Part = Numbers | Entries | Codes

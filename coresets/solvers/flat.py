@@ -10,7 +10,7 @@ from operator import add
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Mask, Vector, row_totals
+from coresets.arrays import Mask, Vector, row_totals
 from coresets.solvers.collinear import Relations
 from coresets.solvers.corrected import FAR_ROWS, CorrectedLoss
 from coresets.solvers.prior import Prior
@@ -25,12 +25,6 @@ def relations_in(loss: CorrectedLoss, has_intercept: bool = True) -> Relations:
     """Those among the columns that hold in the coresets, and in any Hessians of all rows."""
     blocks = [sample.block for sample in loss.samples]
     anchors = [sample.anchor for sample in loss.samples if sample.anchor]
-    # A wide model is spared the coreset's sums, if the Hessian of all rows has no relation.
-    is_wide = blocks[0].x.core.width > MOST_NARROW and not blocks[0].x.predictors
-    if is_wide and anchors and anchors[0].is_exact and loss.columns.typical.min() > FAR_ROWS:
-        found = Relations.of_moments(anchors[0].expansion.hessian, has_intercept)
-        if not found.basis.size:
-            return found
     moments = reduce(add, (block.x.gram(np.ones(len(block.y))) for block in blocks))
     if not moments.absorbed:
         found = Relations.of_moments(moments, has_intercept)

@@ -38,7 +38,7 @@ def mixed(rows, seed, is_absorbed):
 both = pytest.mark.parametrize("is_absorbed", [False, True])
 
 
-@given(st.sampled_from([0, 1, 2, 40]), st.integers(0, 99), st.booleans())
+@given(st.sampled_from([0, 1, 2, 40, 2000]), st.integers(0, 99), st.booleans())
 def test_the_products(rows, seed, is_absorbed):
     x, plain, rng = mixed(rows, seed, is_absorbed)
     thetas, weights = rng.normal(size=(17, 3)), rng.random((2, rows))
@@ -57,6 +57,17 @@ def test_the_products(rows, seed, is_absorbed):
     assert_allclose(x.forms(moments), np.sum(plain @ moments.dense() * plain, axis=1))
     if rows:
         assert_allclose(x.ranges(), [plain.min(axis=0), plain.max(axis=0)])
+
+
+@given(st.lists(st.sampled_from([1, 2, 3, 7, 40]), max_size=9), st.integers(0, 99))
+def test_short_categories_are_crossed_without_changing_a_count(lengths, seed):
+    rng, rows, ends = np.random.default_rng(seed), 5000, np.cumsum([1, *(n - 1 for n in lengths)])
+    codes = [rng.integers(levels, size=rows) for levels in lengths]
+    categories = tuple(Codes(slice(*ends[j : j + 2]), own) for j, own in enumerate(codes))
+    x = DesignMatrix(Numbers(np.arange(1), np.ones((rows, 1))), categories, ends[-1])
+    indicators = (np.eye(levels)[own, 1:] for levels, own in zip(lengths, codes, strict=True))
+    plain = np.hstack([np.ones((rows, 1)), *indicators])
+    assert np.array_equal(x.gram(np.ones(rows)).dense(), plain.T @ plain)
 
 
 @both
