@@ -12,6 +12,8 @@ from coresets.summaries.coreset import Block
 
 _SAMPLED_ROWS, _LEAST_GAPS = 512, 10
 _SPRING_SHARE = 0.02
+# A column whose typical size is less than this owes its unit to a few far rows.
+_FAR_ROWS = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Columns:
                 [deciles[j]], _ = _deciles(gaps[gaps > 0, None])
         typical = np.where(deciles > 0, np.minimum(8 * deciles, 1), 1)
         return self._repeated(together(typical, np.ones(len(absorbed)), absorbed))
+
+    @property
+    def has_far_rows(self) -> bool:
+        return bool(self.typical.min() < _FAR_ROWS)
 
     @property
     def stiffness(self) -> Vector:

@@ -4,34 +4,24 @@ A coreset's correction is the anchor's expansion of the full loss less the cores
 there. With it added, the coreset only has to estimate what is beyond second order.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Self
 
 import numpy as np
 
-from coresets.arrays import MOST_NARROW, Vector, is_positive_definite
+from coresets.arrays import Vector, is_positive_definite
 from coresets.matrices.symmetric import Symmetric
 from coresets.solvers.columns import Columns
-from coresets.solvers.newton import CLOSE, Minimum, minimise
 from coresets.solvers.prior import Prior
 from coresets.solvers.sample import Sample
 from coresets.summaries.quadratic import Quadratic
 
-# A refinement that takes more steps is not a small one, and is given up.
-_MOST_STEPS = 12
-# The squared decrement at which a fit is close enough to take the drift there.
-_ROUGH = 1.0
-# A column's typical size below which its far rows could make a rough fit stop anywhere.
-FAR_ROWS = 0.01
 _FAR_WORSE = 10
 # Less is the curvature of a separated coefficient.
 _FAINT_CURVATURE = 0.1
-# A coefficient's move, for its column's typical difference, that takes certainty to its opposite.
-_LEAP = 25
-_LEAST_OVERSHOOT = 2
 # Beside the curvature that leaves this standard error, a spring is next to nothing.
 _FIRM_ERROR = 0.3
 
@@ -133,32 +123,6 @@ class CorrectedLoss:
     def columns(self) -> Columns:
         return Columns([sample.block for sample in self.samples])
 
-    def mode(self, prior: Prior, close: float = CLOSE) -> Quadratic:
-        return self.minimum(prior, close).expansion
-
-    def minimum(self, prior: Prior, close: float = CLOSE) -> Minimum:
-        """The posterior's expansion at its mode, to within a squared decrement of ``close``."""
-        found = self._search(prior, close)
-        if prior.family != "flat" or (leash := self._leash(found.expansion.point)) is None:
-            return found
-        near, is_level = self.tethered(spring=leash)._search(prior, close)
-        start = self.correction.point
-        there = near - Quadratic(start, 0, 0 * start, leash)
-        return Minimum(there if there.is_convex else near, is_level)
-
-    def final(self, prior: Prior, close: float) -> Minimum:
-        """The minimum where no scan will follow. A leap that gains next to nothing over the anchor
-        runs along a separated direction, and may pass rows that the coreset lacks."""
-        found = self.minimum(prior, close)
-        step = found.expansion.point - self.correction.point
-        if np.abs(step * self.columns.typical).max() < _LEAP:
-            return found
-        if step @ self.at_anchor().hessian @ step > len(step):
-            return found
-        near, is_level = self.tethered(spring=self.cold_spring).minimum(prior, close)
-        there = self.posterior(prior, near.point)
-        return Minimum(there if there.is_convex else near, is_level)
-
     def bare(self) -> "CorrectedLoss":
         """The coresets' own loss."""
         return self.of(
@@ -182,68 +146,3 @@ class CorrectedLoss:
 
     def _uncorrected(self, theta: Vector) -> Quadratic:
         return reduce(add, (sample.expand(theta) for sample in self.samples))
-
-    def _search(self, prior: Prior, close: float) -> Minimum:
-        """The convex loss is minimised first. The whole correction is more accurate but has no
-        global minimum, so it only refines that result, and only if it finds a minimum close by.
-        """
-        start, whole = self.correction.point, partial(self.posterior, prior)
-        if self.columns.typical.min() < FAR_ROWS:
-            close = CLOSE
-        if self.correction.hessian.absorbed:
-            if len(self.samples) == 1 and prior.rates is None:
-                start = self.samples[0].improved(start, prior)
-            rough = minimise(whole, start, close=max(close, _ROUGH)).expansion
-            drifted = partial(self.drifted(rough).posterior, prior)
-            return minimise(drifted, rough.point, close=close)
-        if not any(sample.anchor for sample in self.samples):
-            return minimise(whole, start, close=close)
-        if len(start) > MOST_NARROW and (found := self._nearby(prior, close)):
-            return found
-        is_flat = prior.family == "flat"
-        convex = self.convex().tethered() if is_flat else self.convex()
-        here = convex.posterior(prior, start)
-        safe, is_level = minimise(partial(convex.posterior, prior), here, close=close)
-        first = safe.point - here.point
-        for loss in self._steadier(safe.point) if is_flat else [self]:
-            objective = partial(loss.posterior, prior)
-            refined = minimise(objective, safe.point, _MOST_STEPS, close, while_convex=is_flat)
-            second = refined.expansion.point - safe.point
-            if refined.converged and second @ safe.hessian @ second <= first @ safe.hessian @ first:
-                return refined if loss is self else Minimum(whole(refined.expansion.point), True)
-        there, is_convex = whole(safe.point), objective(safe.point).is_convex
-        return Minimum(there if is_convex else replace(there, hessian=safe.hessian), is_level)
-
-    def _leash(self, point: Vector) -> Symmetric | None:
-        """A spring for each level that has overshot from its tail, as one does whose rows the
-        coreset lacks. A quadratic takes the step g / h there, and the loss only log(1 + g / h)."""
-        [sample, *others], step = self.samples, point - self.correction.point
-        if others or sample.anchor is None or np.abs(step).max() < _LEAST_OVERSHOOT:
-            return None
-        anchor, x = self.at_anchor(), sample.block.x
-        slopes = np.minimum(np.abs(anchor.gradient), np.abs(self.correction.gradient))
-        curvatures = anchor.hessian.whole_diagonal().clip(1e-12)
-        # Other coefficients may make up for a level's step, so judge the move of its rows.
-        moves, reaches = np.abs(anchor.hessian @ step) / curvatures, np.log1p(slopes / curvatures)
-        is_over = (reaches > 1) & (np.minimum(moves, np.abs(step)) > reaches + 1)
-        is_over &= self.columns.is_step
-        is_over[:: x.width] = is_over[x.absorbed] = False
-        if not is_over.any():
-            return None
-        return (anchor.hessian * 0).plus_diagonal(is_over * slopes / np.maximum(reaches, 1))
-
-    def _steadier(self, point: Vector) -> Iterator[Self]:
-        """The loss itself, and then with the curvature that separated directions lack."""
-        yield self
-        yield self.tethered(point, self.cold_spring)
-
-    def _nearby(self, prior: Prior, close: float) -> Minimum | None:
-        """A wide model is spared the eigenvalues of ``convex`` if the whole correction has a
-        minimum about where a Newton step from the anchor expects one."""
-        whole = partial(self.posterior, prior)
-        here = prior.added_to(self.at_anchor())
-        found = minimise(whole, here, _MOST_STEPS, close, while_convex=True)
-        step, expected = found.expansion.point - here.point, here.newton_step()
-        surprise = (step - expected) @ here.hessian @ (step - expected)
-        is_near = surprise <= max(float(-expected @ here.gradient), close)
-        return found if found.converged and is_near else None

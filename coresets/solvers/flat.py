@@ -12,11 +12,14 @@ import numpy as np
 
 from coresets.arrays import Mask, Vector, row_totals
 from coresets.solvers.collinear import Relations
-from coresets.solvers.corrected import FAR_ROWS, CorrectedLoss
+from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.prior import Prior
+from coresets.solvers.search import mode_of
 
 # The least pull, and its share of all the curvature, which keeps it clear of rounding.
 _LEAST_PULL, _PULL_SHARE = 1e-9, 1e-14
+# Below this typical size, the pull on a column's own unit would move its estimate.
+_LEAST_TYPICAL = 1e-4
 # What a separated level still expects at an anchor that other rows are to share.
 _LEAST_EVENTS = 0.01
 
@@ -45,7 +48,7 @@ def flat_prior(loss: CorrectedLoss, held: Mask | None = None) -> Prior:
     return Prior(
         "flat",
         scale=1,
-        stretches=np.where(typical < FAR_ROWS**2, 1 / typical, 1),
+        stretches=np.where(typical < _LEAST_TYPICAL, 1 / typical, 1),
         predictors=loss.samples[0].block.x.predictors or 1,
         held=held if held is not None and held.any() else None,
         pull=_LEAST_PULL + _PULL_SHARE * curvature,
@@ -56,6 +59,6 @@ def restrained_mode(loss: CorrectedLoss, prior: Prior, close: float) -> Vector:
     """An anchor for more rows than these, which may well be separated where all are not. Sums that
     were taken far out would tell nothing of the joint fit."""
     if prior.family != "flat":
-        return loss.mode(prior, close).point
+        return mode_of(loss, prior, close).point
     pull = loss.columns.is_step * min(_LEAST_EVENTS, 1 / len(loss.correction.point))
-    return loss.tethered().mode(replace(prior, pull=prior.pull + pull), close).point
+    return mode_of(loss.tethered(), replace(prior, pull=prior.pull + pull), close).point

@@ -6,6 +6,7 @@ from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.prior import Prior
 from coresets.solvers.sample import Sample, expected_distance
+from coresets.solvers.search import mode_of
 from coresets.summaries.coreset import Block
 from coresets.summaries.priority import compress
 from coresets.summaries.quadratic import Anchor
@@ -13,7 +14,7 @@ from tests.tables import numbered, random_block
 
 FULL = random_block(20_000, 5)
 WHOLE = CorrectedLoss.of([Sample(BERNOULLI.pointwise, FULL, np.ones(20_000))])
-MODE = WHOLE.mode(Prior())
+MODE = mode_of(WHOLE, Prior())
 
 
 def sampled_loss(size, seed, anchor=None):
@@ -35,7 +36,7 @@ def test_the_corrected_loss_is_exact_to_second_order_at_its_anchor():
 def test_a_wild_anchor_and_a_tiny_coreset_never_make_the_fit_run_off():
     for seed in range(30):
         anchor = MODE.point + np.random.default_rng(seed).normal(0, 2, 5)
-        fit = sampled_loss(40, seed, anchor).mode(Prior())
+        fit = mode_of(sampled_loss(40, seed, anchor), Prior())
         assert np.linalg.eigvalsh(fit.hessian.dense())[0] > 0
         assert np.abs(fit.point).max() < 1e3
 
@@ -45,7 +46,7 @@ def test_the_expected_distance_is_the_spread_over_draws(anchor):
     true, expected = [], []
     for seed in range(60):
         loss = sampled_loss(1000, seed, anchor)
-        fit = loss.mode(Prior())
+        fit = mode_of(loss, Prior())
         true.append(WHOLE.posterior(Prior(), fit.point).distance())
         expected.append(expected_distance(fit, loss.noise(fit)))
     assert np.linalg.norm(expected) == pytest.approx(np.linalg.norm(true), rel=0.25)

@@ -21,11 +21,12 @@ from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
 from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
-from coresets.solvers.corrected import FAR_ROWS, CorrectedLoss
+from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.flat import flat_prior, relations_in, restrained_mode
 from coresets.solvers.newton import CLOSE
 from coresets.solvers.prior import Prior
 from coresets.solvers.sample import Sample, expected_distance
+from coresets.solvers.search import mode_of
 from coresets.summaries.coreset import Block
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.priority import compress, expected_threshold
@@ -193,8 +194,8 @@ class Anchoring:
         One heavily weighted row with an outlying value can spoil that, however short the step.
         """
         found = distance_of(best, summary.fitted)
-        if found.is_within(self.tolerance) and loss.columns.typical.min() < FAR_ROWS:
-            found = anchor_distance(best, loss.mode(prior), summary.fitted)
+        if found.is_within(self.tolerance) and loss.columns.has_far_rows:
+            found = anchor_distance(best, mode_of(loss, prior), summary.fitted)
         if not found.is_within(self.tolerance) or self._is_level_moving(loss, best):
             return False
         if not _has_cheap_curvature_error(summary):
@@ -218,7 +219,7 @@ class Anchoring:
         """Where to scan next, and the distance to expect there."""
         if summary.anchor is None:
             return self._rough_fit(summary, loss, prior), np.inf
-        mode = loss.steadied(loss.mode(prior, close=self.tolerance**2))
+        mode = loss.steadied(mode_of(loss, prior, close=self.tolerance**2))
         return mode.point, expected_distance(mode, loss.noise(mode))
 
     def _next_anchor(self, summary: Sampled) -> tuple[Vector, Prior]:

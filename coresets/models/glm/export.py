@@ -15,6 +15,7 @@ from coresets.solvers.columns import Columns
 from coresets.solvers.loss import Loss, expand
 from coresets.solvers.newton import minimise
 from coresets.solvers.prior import Prior
+from coresets.solvers.search import mode_of
 from coresets.summaries.quadratic import Quadratic
 
 # The conditions hold only softly, so that the dual has a minimum even where they cannot be met.
@@ -41,7 +42,7 @@ def export(
         objective = objective.dispersed(summary)
         loss = objective.loss(summary)
         prior = objective.prior(summary, loss)
-        solved = prior, loss.mode(prior)
+        solved = prior, mode_of(loss, prior)
     if (weight := _tilted(objective.pointwise, summary, *solved)) is None:
         return Export(plain, "plain, as the tilt has no solution")
     return Export(plain * weight / summary.block.weight, "tilted")

@@ -45,7 +45,6 @@ from coresets.scores.anchored import opening_scores
 from coresets.scores.uniform import uniform_scores
 from coresets.scoring.scorer import Scorer
 from coresets.solvers import mala
-from coresets.solvers.corrected import FAR_ROWS
 from coresets.solvers.posterior import log_evidence
 from coresets.solvers.prior import Prior
 from coresets.solvers.sample import expected_distance
@@ -113,9 +112,9 @@ class Glm(Model[O, Sampled]):
         summary, prior, mode = solution.summary, solution.prior, solution.mode
         encoding, is_free = summary.fitted, solution.is_free
         names, units = encoding.coefficients, encoding.to_original_units()
-        accuracy, typical = self._accuracy(solution, exact), solution.loss.columns.typical
-        if accuracy.stalled and typical.min() < FAR_ROWS:  # The likeliest cause.
-            accuracy = replace(accuracy, worst_coefficient=names[typical.argmin()])
+        accuracy, columns = self._accuracy(solution, exact), solution.loss.columns
+        if accuracy.stalled and columns.has_far_rows:  # The likeliest cause.
+            accuracy = replace(accuracy, worst_coefficient=names[columns.typical.argmin()])
         weights = export(summary, solution.objective, (prior, mode))
         scans, is_lasso = (scanner or summary).scans, prior.rates is not None
         own, notices = self._particulars(solution, separation), solution.notices.copy()

@@ -26,6 +26,7 @@ from coresets.solvers.flat import flat_prior, relations_in
 from coresets.solvers.loss import Pointwise
 from coresets.solvers.prior import Prior
 from coresets.solvers.sample import Sample
+from coresets.solvers.search import mode_of
 from coresets.summaries.quadratic import Anchor, Quadratic
 
 # The dispersion moves a fit only through the prior, so a few rounds settle both.
@@ -92,7 +93,7 @@ class Objective:
             if number and abs(dispersion / before - 1) < _SETTLED:
                 break
             loss = objective.loss(whole, parts)
-            point = loss.mode(objective.prior(whole, loss), _SETTLED).point
+            point = mode_of(loss, objective.prior(whole, loss), _SETTLED).point
         return objective
 
     def _null_dispersion(self, loss: CorrectedLoss, weighting: Weighting) -> float:

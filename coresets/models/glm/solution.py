@@ -27,6 +27,7 @@ from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.newton import CLOSE
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
+from coresets.solvers.search import minimum_of
 from coresets.summaries.hashing import stable_hash
 from coresets.summaries.quadratic import Quadratic, Scatter
 
@@ -61,8 +62,8 @@ class Solution:
         notices, warnings = check_identified(summary, loss, prior)
         notices = [*of_levels, *summary.fitted.notices(), *notices]
         is_rough = prior.family == "flat" and not summary.is_whole_table
-        solve = loss.final if is_rough and summary.is_corrected else loss.minimum
-        mode, is_level = solve(prior, _CLOSE_ENOUGH if is_rough else CLOSE)
+        close = _CLOSE_ENOUGH if is_rough else CLOSE
+        mode, is_level = minimum_of(loss, prior, close, is_last=is_rough and summary.is_corrected)
         scatter = scatter_at(objective.family, loss.samples, mode.point)
         return cls(summary, objective, prior, loss, mode, not is_level, notices, warnings, scatter)
 

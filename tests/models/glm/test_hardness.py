@@ -6,6 +6,7 @@ from coresets.models.glm.hardness import hardness
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.prior import Prior
 from coresets.solvers.sample import Sample
+from coresets.solvers.search import mode_of
 from tests.tables import exact_hardness, people, random_block
 
 TABLE = people(3000)
@@ -14,7 +15,8 @@ TABLE = people(3000)
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_bounds_mu_closely_from_below(seed):
     block = random_block(400, 5, seed)
-    theta = CorrectedLoss.of([Sample(BERNOULLI.pointwise, block, np.ones(400))]).mode(Prior()).point
+    loss = CorrectedLoss.of([Sample(BERNOULLI.pointwise, block, np.ones(400))])
+    theta = mode_of(loss, Prior()).point
     exact = exact_hardness(block)
     assert 0.98 * exact <= hardness(block, theta) <= exact * (1 + 1e-9)
 
