@@ -47,8 +47,8 @@ class Columns:
         return self._repeated(together(typical, np.ones(len(absorbed)), absorbed))
 
     @property
-    def has_far_rows(self) -> bool:
-        return bool(self.typical.min() < _FAR_ROWS)
+    def has_far_rows(self) -> Mask:
+        return self.typical < _FAR_ROWS
 
     @property
     def stiffness(self) -> Vector:

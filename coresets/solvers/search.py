@@ -87,7 +87,7 @@ def _leap(loss: CorrectedLoss, step: Vector) -> Symmetric | None:
 
 def _search(loss: CorrectedLoss, prior: Prior, close: float) -> Minimum:
     start = loss.correction.point
-    if loss.columns.has_far_rows:  # They could make a rough fit stop anywhere.
+    if loss.columns.has_far_rows.any():  # They could make a rough fit stop anywhere.
         close = CLOSE
     if loss.correction.hessian.absorbed:
         return _with_drift(loss, prior, close)

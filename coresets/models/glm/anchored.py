@@ -9,7 +9,7 @@ import numpy as np
 
 from coresets.arrays import MOST_NARROW, Vector
 from coresets.data.folds import Folds
-from coresets.matrices.symmetric import together
+from coresets.matrices.symmetric import apart, together
 from coresets.models.glm.dispersion import scatter_at
 from coresets.models.glm.families.family import SingleFamily
 from coresets.models.glm.folds import Fold
@@ -161,7 +161,7 @@ class Anchoring:
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
-            if expected <= self.tolerance and is_drawn_at_anchor:
+            if expected <= self.tolerance and is_drawn_at_anchor and _is_foreseen(loss, point):
                 if not self.measures:
                     break
                 exact, error = yield from at._measure(summary, loss, point)
@@ -194,7 +194,7 @@ class Anchoring:
         One heavily weighted row with an outlying value can spoil that, however short the step.
         """
         found = distance_of(best, summary.fitted)
-        if found.is_within(self.tolerance) and loss.columns.has_far_rows:
+        if found.is_within(self.tolerance) and loss.columns.has_far_rows.any():
             found = anchor_distance(best, mode_of(loss, prior), summary.fitted)
         if not found.is_within(self.tolerance) or self._is_level_moving(loss, best):
             return False
@@ -297,6 +297,13 @@ class Anchoring:
             self._summing(summary), point, Folds(self.folds, summary.schema.cluster)
         )
         return expanding, Sampling(scores, summary.size, salt, floor)
+
+
+def _is_foreseen(loss: CorrectedLoss, point: Vector) -> bool:
+    """Whether the scores that drew the coreset allowed for a step to this point. They take no
+    coefficient to be further off than a weak prior's scale, and beyond that other rows matter."""
+    step, _ = apart(point - loss.correction.point, loss.correction.hessian.absorbed)
+    return bool(np.abs(step).max() <= Prior().scale)
 
 
 def _has_cheap_curvature_error(summary: Sampled) -> bool:

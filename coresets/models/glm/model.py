@@ -113,7 +113,7 @@ class Glm(Model[O, Sampled]):
         encoding, is_free = summary.fitted, solution.is_free
         names, units = encoding.coefficients, encoding.to_original_units()
         accuracy, columns = self._accuracy(solution, exact), solution.loss.columns
-        if accuracy.stalled and columns.has_far_rows:  # The likeliest cause.
+        if accuracy.stalled and columns.has_far_rows.any():  # The likeliest cause.
             accuracy = replace(accuracy, worst_coefficient=names[columns.typical.argmin()])
         weights = export(summary, solution.objective, (prior, mode))
         scans, is_lasso = (scanner or summary).scans, prior.rates is not None

@@ -34,6 +34,8 @@ from coresets.summaries.quadratic import Quadratic, Scatter
 # A squared decrement after which one more step leaves far less than a coreset's error. Each further
 # step would only take a separated coefficient 1 further.
 _CLOSE_ENOUGH = 1e-5
+# A variance inflation at which a Hessian in double precision has next to no digit left.
+_MOST_INFLATION = 1e13
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class Solution:
         close = _CLOSE_ENOUGH if is_rough else CLOSE
         mode, is_level = minimum_of(loss, prior, close, is_last=is_rough and summary.is_corrected)
         scatter = scatter_at(objective.family, loss.samples, mode.point)
-        return cls(summary, objective, prior, loss, mode, not is_level, notices, warnings, scatter)
+        is_stalled = not is_level or _is_lost_in_rounding(loss, mode)
+        return cls(summary, objective, prior, loss, mode, is_stalled, notices, warnings, scatter)
 
     @property
     def is_free(self) -> Mask:
@@ -164,3 +167,12 @@ class Solution:
         encoding = self.summary.fitted
         covariance = self.covariance if is_converged else self.covariance + self.sampling
         return encoding.restated(estimates, encoding.unscaled()), covariance, self.prior
+
+
+def _is_lost_in_rounding(loss: CorrectedLoss, mode: Quadratic) -> bool:
+    """Whether far rows tie some coefficients so tightly that the Hessian keeps nothing of the other
+    rows. Two such rows in different classes do that, and every step then seems to gain nothing."""
+    if not (is_far := loss.columns.has_far_rows).any():
+        return False
+    inflation = mode.hessian.whole_diagonal() * mode.covariance.deviations() ** 2
+    return bool(inflation[is_far].max() > _MOST_INFLATION)
