@@ -55,15 +55,20 @@ class AnchoredScores:
         sway: Sway,
         theta: Vector,
         prior_sd: float,
+        units: Vector,
         x: DesignMatrix,
         y: Vector,
         weight: Vector,
         seed: int,
     ) -> Self:
-        """Scores that sum to about 1 over the table for which the weighted rows stand."""
+        """Scores that sum to about 1 over the table for which the weighted rows stand.
+
+        The prior is for a difference of ``units`` in each column. In a unit that one far row has
+        set, it would hide the rows that are less far.
+        """
         anchor = theta.reshape(-1, x.width)
         curvatures = np.atleast_2d(weight * sway(x.predictor(theta), y, 0)[1])
-        sizes = np.abs(anchor).max(axis=0)
+        sizes = np.maximum(np.abs(anchor).max(axis=0), prior_sd / units)
         variances = tuple(Lengths.of(x, own, prior_sd**-2, seed, sizes) for own in curvatures)
         shares = np.array([0.35, 0.45, 0.1, 0.05, 0.05])
         scores = cls(sway, anchor, _leverages(x, weight, seed), variances, shares)

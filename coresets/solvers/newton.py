@@ -71,7 +71,12 @@ def minimise(
 
 
 def _is_steady(here: Quadratic, there: Quadratic) -> bool:
-    return np.allclose(np.diag(there.hessian.core), np.diag(here.hessian.core), rtol=0.1, atol=0)
+    """Whether the curvature is as it was, for each coefficient and along the step."""
+    step = there.point - here.point
+    before, after = (
+        np.append(np.diag(h.core), step @ h @ step) for h in (here.hessian, there.hessian)
+    )
+    return np.allclose(after, before, rtol=0.1, atol=0)
 
 
 def _backtrack(

@@ -21,6 +21,7 @@ from coresets.scan.scans import OVERSAMPLING, Both, Expanding, Sampling
 from coresets.scan.sharing import Request, Scanning, in_step
 from coresets.scan.summary import Sampled
 from coresets.scores.anchored import AnchoredScores, opening_scores
+from coresets.solvers.columns import Columns
 from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.flat import flat_prior, relations_in, restrained_mode
 from coresets.solvers.newton import CLOSE
@@ -316,5 +317,6 @@ def _scores(
     objective: Objective, block: Block, point: Vector, prior: Prior, salt: int
 ) -> AnchoredScores:
     scale = Prior().scale if prior.family == "flat" or prior.rates is not None else prior.scale
-    rows = block.x, block.y, block.weight
-    return AnchoredScores.calibrated(objective.sway, point, scale, *rows, salt)
+    columns, rows = Columns([block]), (block.x, block.y, block.weight)
+    units = np.where(columns.has_far_rows, columns.typical, 1)[: block.x.width]
+    return AnchoredScores.calibrated(objective.sway, point, scale, units, *rows, salt)

@@ -7,9 +7,10 @@ import statsmodels.api as sm
 from scipy import stats
 from scipy.special import logit
 
+from benchmarks.families import most_likely_classes
 from benchmarks.reference import column, maximum_likelihood
 from benchmarks.unkind import WAYS, fitted
-from coresets import fit, load
+from coresets import ConvergenceError, fit, load
 from coresets.sklearn import LogisticRegression
 from coresets.solvers import newton
 from tests.tables import full_data, people, shops
@@ -150,6 +151,40 @@ def test_one_vast_value_on_the_right_side_changes_nothing(coresets, value, size)
     assert_found(model, full, within=0.05)
     assert (model["accuracy"]["converged"], model["warnings"]) == (True, [])
     assert said(model, "notices", "'x' is mostly")
+
+
+def classes_with(far_rows):
+    """Three classes that depend on x. Each far row is a value of x and its class."""
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, ROWS))
+    y = np.argmax(np.outer(x, [0, -0.3, 0.2]) + rng.gumbel(size=(ROWS, 3)), axis=1)
+    x[: len(far_rows)], y[: len(far_rows)] = zip(*far_rows, strict=True)
+    return pd.DataFrame({"x": x, "z": z, "y": y})
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "far_rows",
+    [
+        [(-1e13, 1), (1.2e8, 2), (-1.3e9, 0), (-5e3, 2)],
+        [(-3e14, 1), (9e11, 2), (-8e11, 0), (-3e4, 1)],
+    ],
+)
+def test_a_far_row_does_not_hide_those_that_are_less_far(far_rows, seed):
+    table = classes_with(far_rows)
+    x = sm.add_constant(table[["x", "z"]]).to_numpy()
+    estimates, errors = most_likely_classes(x, table.y.to_numpy())
+    found = fit("multinomial", table, target="y", size=3000, seed=seed)
+    assert np.abs((found.estimates - estimates) / errors).max() < 0.1
+    assert found.std_errors == pytest.approx(errors, rel=0.05, abs=0)
+
+
+@pytest.mark.parametrize("size", [ROWS, 3000], ids=["whole", "sampled"])
+@pytest.mark.parametrize("values", [(-6e13, -3e11), (-9e14, -3e8)])
+def test_far_rows_that_tie_two_classes_beyond_double_precision_fail_the_fit(values, size):
+    table = classes_with(list(zip(values, (2, 1), strict=True)))
+    with pytest.raises(ConvergenceError, match="far values"):
+        fit("multinomial", table, target="y", size=size)
 
 
 def test_a_solver_that_runs_out_of_steps_says_so(coresets, monkeypatch):
