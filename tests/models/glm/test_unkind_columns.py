@@ -166,8 +166,10 @@ def classes_with(far_rows):
 @pytest.mark.parametrize(
     "far_rows",
     [
-        [(-1e13, 1), (1.2e8, 2), (-1.3e9, 0), (-5e3, 2)],
-        [(-3e14, 1), (9e11, 2), (-8e11, 0), (-3e4, 1)],
+        [(-3e9, 1), (4.6e8, 2), (-2e13, 1), (-2e12, 2)],
+        [(2e4, 1), (3.5e6, 2), (1.8e13, 2)],
+        [(4.7e14, 0), (1.5e10, 2), (-3.2e6, 0), (1.9e7, 2), (8.7e13, 2)],
+        [(2e4, 2), (3.5e6, 1), (1.8e13, 1)],
     ],
 )
 def test_a_far_row_does_not_hide_those_that_are_less_far(far_rows, seed):
