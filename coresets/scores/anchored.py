@@ -12,6 +12,7 @@ import numpy as np
 
 from coresets.arrays import Matrix, Sparse, Vector, row_totals
 from coresets.matrices.design import DesignMatrix
+from coresets.matrices.symmetric import apart
 from coresets.scores.lengths import Lengths
 
 # (predictor, y, the predictor's standard error) → the size of each row's slope, and the curvature
@@ -40,12 +41,14 @@ class AnchoredScores:
     """Scores for a later scan: how much a row can move the gradient and Hessian at the anchor.
 
     ``anchor`` has a row for each predictor. Classes are judged one at a time against the rest,
-    each by ``variances`` of its own.
+    each by ``variances`` of its own. One far row makes the leverages of those that are less far
+    look small, so ``remoteness`` is the leverage that a row would have among typical ones.
     """
 
     sway: Sway
     anchor: Matrix
     leverages: Lengths
+    remoteness: Lengths
     variances: tuple[Lengths, ...]
     shares: Vector
 
@@ -55,7 +58,7 @@ class AnchoredScores:
         sway: Sway,
         theta: Vector,
         prior_sd: float,
-        units: Vector,
+        far_units: Vector,
         x: DesignMatrix,
         y: Vector,
         weight: Vector,
@@ -63,15 +66,15 @@ class AnchoredScores:
     ) -> Self:
         """Scores that sum to about 1 over the table for which the weighted rows stand.
 
-        The prior is for a difference of ``units`` in each column. In a unit that one far row has
-        set, it would hide the rows that are less far.
+        ``far_units`` has the typical size of each column that has far rows, and is otherwise ∞.
         """
         anchor = theta.reshape(-1, x.width)
         curvatures = np.atleast_2d(weight * sway(x.predictor(theta), y, 0)[1])
-        sizes = np.maximum(np.abs(anchor).max(axis=0), prior_sd / units)
+        sizes = np.abs(anchor).max(axis=0)
         variances = tuple(Lengths.of(x, own, prior_sd**-2, seed, sizes) for own in curvatures)
-        shares = np.array([0.35, 0.45, 0.1, 0.05, 0.05])
-        scores = cls(sway, anchor, _leverages(x, weight, seed), variances, shares)
+        shares = np.array([0.35, 0.45, 0.1, 0.05, 0.05, 0.02])
+        remoteness = Lengths.in_units(apart(far_units, x.absorbed)[0] * np.sqrt(weight.sum()), seed)
+        scores = cls(sway, anchor, _leverages(x, weight, seed), remoteness, variances, shares)
         totals = scores._parts(x, y) @ weight
         return replace(scores, shares=shares / np.where(totals > 0, totals, np.inf))
 
@@ -81,18 +84,20 @@ class AnchoredScores:
     def restated(self, change: Sparse, of_cores: Sparse) -> Self:
         """For rows in other columns, where x = change @ x_other."""
         variances = tuple(own.restated(of_cores) for own in self.variances)
-        lengths = self.leverages.restated(of_cores), variances
+        lengths = self.leverages.restated(of_cores), self.remoteness.restated(of_cores), variances
         return type(self)(self.sway, self.anchor @ change, *lengths, self.shares)
 
     def _parts(self, x: DesignMatrix, y: Vector) -> Matrix:
-        """A row's part in the gradient, in the Hessian, and in the columns' sums of squares."""
+        """A row's part in the gradient, in the Hessian and in the columns' sums of squares, and
+        whether it is far."""
         if x.predictors is not None:  # The rows may have classes that the anchor lacks.
             x = replace(x, predictors=len(self.anchor))
-        parts, variance = np.ones((5, len(y))), np.array([own(x) for own in self.variances])
+        parts, variance = np.ones((6, len(y))), np.array([own(x) for own in self.variances])
         error, parts[3] = np.sqrt(variance), self.leverages(x)
         slope, curvature = self.sway(x.predictor(self.anchor.ravel()), y, error)
         parts[0], parts[1] = row_totals(slope * error), row_totals(curvature * variance)
         parts[2] = np.sqrt(parts[3])
+        parts[5] = np.minimum(self.remoteness(x), 1) if self.remoteness.basis.size else 0
         return parts
 
 

@@ -39,6 +39,15 @@ class Lengths:
             constant += for_zeros
         return cls(basis, inverses, constant)
 
+    @classmethod
+    def in_units(cls, units: Vector, seed: int) -> Self:
+        """About Σ (xⱼ / unitⱼ)², over the core's columns whose unit is finite."""
+        places = np.flatnonzero(np.isfinite(units))
+        own = projected(np.diag(1 / units[places]), _DIRECTIONS, seed)
+        basis = np.zeros((len(units), own.shape[1]))
+        basis[places] = own
+        return cls(basis, np.zeros(len(units)), 0.0)
+
     def __call__(self, x: DesignMatrix) -> Vector:
         alone = self.constant + x.core.weighted_squares(self.inverses)
         return x.core.squared_norms(self.basis) + np.maximum(alone, 0)

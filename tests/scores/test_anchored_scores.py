@@ -18,7 +18,7 @@ def test_anchored_scores_sum_to_one_and_do_not_depend_on_the_other_rows():
     block, anchor = random_block(200, 40), np.full(40, 0.1)
     x, y, weight = block.x, block.y, block.weight
     scores = AnchoredScores.calibrated(
-        BERNOULLI.sway, anchor, 2.5, np.ones(x.width), x, y, weight, 0
+        BERNOULLI.sway, anchor, 2.5, np.full(x.width, np.inf), x, y, weight, 0
     )
     assert scores(x, y, weight).sum() == pytest.approx(1)
     assert_allclose(scores(x[:5], y[:5], weight[:5]), scores(x, y, weight)[:5])

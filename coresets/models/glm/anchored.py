@@ -318,5 +318,5 @@ def _scores(
 ) -> AnchoredScores:
     scale = Prior().scale if prior.family == "flat" or prior.rates is not None else prior.scale
     columns, rows = Columns([block]), (block.x, block.y, block.weight)
-    units = np.where(columns.has_far_rows, columns.typical, 1)[: block.x.width]
+    units = np.where(columns.has_far_rows, columns.typical, np.inf)[: block.x.width]
     return AnchoredScores.calibrated(objective.sway, point, scale, units, *rows, salt)
