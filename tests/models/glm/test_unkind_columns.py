@@ -189,15 +189,16 @@ def test_far_rows_that_tie_two_classes_beyond_double_precision_fail_the_fit(valu
         fit("multinomial", table, target="y", size=size)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_few_rows_that_keep_a_rare_class_from_separation_are_drawn(seed):
+def test_a_long_step_towards_a_nearly_separated_class_draws_a_new_coreset(coresets):
     rng = np.random.default_rng(0)
     seat, y = rng.choice([3, 6, 11, 20], ROWS, p=[0.6, 0.2, 0.1, 0.1]), rng.integers(3, size=ROWS)
-    seat[:12], seat[12:21], y[12:21] = np.arange(12) % 3, 3, 3
+    seat[:12], seat[12:42], y[12:42] = np.arange(12) % 3, 3, 3
     table = pd.DataFrame({"seat": seat, "z": rng.normal(size=ROWS), "y": y})
+    out = coresets.folder / "fit"
+    run = coresets("fit", "multinomial", table, target="y", size=3000, out=out)
+    assert "Scan 3: correcting" in run.err
     _, errors = most_likely_classes(sm.add_constant(table[["seat", "z"]]).to_numpy(), y)
-    found = fit("multinomial", table, target="y", size=3000, seed=seed)
-    assert found.std_errors == pytest.approx(errors, rel=0.03)
+    assert load(out).std_errors == pytest.approx(errors, rel=0.03)
 
 
 def test_a_solver_that_runs_out_of_steps_says_so(coresets, monkeypatch):
