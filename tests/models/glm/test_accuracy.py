@@ -12,7 +12,7 @@ from benchmarks.reference import column
 from coresets.data import pilot
 from coresets.models.glm import anchored
 from coresets.models.glm.kinds import LogisticRegression
-from coresets.solvers.corrected import CorrectedLoss
+from coresets.solvers.search import mode_of
 from tests.tables import assert_matches, full_data, people, write_parts
 
 TABLE = people(40_000)
@@ -121,13 +121,10 @@ def test_scans_and_tolerance_set_how_far_to_go(coresets):
 
 
 def test_the_exact_loss_turns_back_a_bad_step(coresets, monkeypatch):
-    fits, mode = [], CorrectedLoss.mode
+    def wild(loss, prior, **options):
+        return loss.posterior(prior, mode_of(loss, prior, **options).point + 5)
 
-    def second_is_wild(loss, prior, *more, **options):
-        fits.append(mode(loss, prior, *more, **options))
-        return loss.posterior(prior, fits[-1].point + 5) if len(fits) == 2 else fits[-1]
-
-    monkeypatch.setattr(CorrectedLoss, "mode", second_is_wild)
+    monkeypatch.setattr(anchored, "mode_of", wild)  # The first anchor is found another way.
     model = coresets.fit(TABLE, size=1000, scans=3)
     assert FULL.distance(column(model)) < 1
     assert model["accuracy"]["distance"] < 10
