@@ -105,15 +105,14 @@ class Reader:
                 gaps = gaps_in(batch.rows[name], where)
             except InputError as error:
                 faults[name], gaps = error.written, None
-            if name in self.schema.filled:
-                continue
-            if gaps is not None:
+            if gaps is not None and name not in self.schema.filled:
                 found[name] = gaps
-            if gaps is not None and self.missing == "error":
-                faults[name] = (
-                    f"{where} has missing values. Fill them in, --exclude the column, or leave "
-                    "such rows out with --missing=drop."
-                )
+        found = self.schema.needed_gaps(batch.rows, found)
+        for name in found if self.missing == "error" else ():
+            faults[name] = (
+                f"{batch.path}: column {name!r} has missing values. Fill them in, --exclude the "
+                "column, or leave such rows out with --missing=drop."
+            )
         for name in self.schema.numbers if self.schema.logged else ():
             if (as_numbers(batch.rows[name]) <= -1).any():
                 faults[name] = (

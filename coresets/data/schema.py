@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import pyarrow as pa
 
+from coresets.arrays import Mask
 from coresets.data.feature import Feature
 from coresets.data.formula.bases import Basis
 from coresets.data.formula.formula import Formula
@@ -78,7 +79,7 @@ class Schema:
         formula = self.formula.without(waiting)
         lost, added = self.formula.names - formula.names, []
         known = {f.name: f for f in self.read.features if f.role != "date"}
-        for step in waiting:
+        for step in (step for step in self.formula.steps if step not in formula.steps):
             if isinstance(step, Crossing):
                 added += [known.get(name, Feature(name, "code")) for name in step.parents]
             else:
@@ -94,6 +95,15 @@ class Schema:
         """With the level (missing), in the categories that keep such rows."""
         names = (name for name in self.filled if self.feature(name).kind == "category")
         return with_columns(rows, {name: labelled(rows[name]) for name in names})
+
+    def needed_gaps(self, rows: pa.Table, gaps: dict[str, Mask]) -> dict[str, Mask]:
+        """Those of the columns' gaps that leave the model without a value."""
+        if self.formula is None:
+            return gaps
+        direct, needed = {*self.required, *self.multipliers}, dict(gaps)
+        for name in gaps.keys() - direct:
+            needed[name] = gaps[name] & self.formula.lacks_value(name, rows)
+        return {name: places for name, places in needed.items() if places.any()}
 
     def completed(self, rows: pa.Table, where: str) -> pa.Table:
         """With the formula's columns. What an outcome or an exposure cannot be is refused."""

@@ -79,6 +79,7 @@ def encoded(
     gaps = {n: gaps_in(table[n], f"Column {n!r}") for n in table.column_names}
     optional = {*optional, *features.schema.filled}
     found = {n: places for n, places in gaps.items() if places is not None and n not in optional}
+    found = features.schema.needed_gaps(table, found)
     if found and missing == "error":
         raise _spoilt(found)
     default: Unseen = "error" if missing == "error" else "missing"

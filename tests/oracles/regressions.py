@@ -33,9 +33,10 @@ CURVES = {
     "ns(x, df=3)": 3,
     "ns(size, df=2)": 2,
 }
-# No column with gaps stands beside & or |. R keeps a row where NA & FALSE, and we drop it.
 BOOLEANS = dict.fromkeys(["flag", "member", "I(z > 0)", "I(day >= '2021-01-01')", "I(!flag)"], 2)
-BOOLEANS |= dict.fromkeys(["I(x > 0 & flag)", "I(a == 'p' | x < -0.5)", "I(!k > 2 & a != 'q')"], 2)
+BOOLEANS |= dict.fromkeys(
+    ["I(z > 0 & member)", "I(b == 'u' | z < -0.5)", "I(!k > 2 & a != 'q')"], 2
+)
 CATEGORIES = {"a": 3, "b": 3, "town": 6, "rare": 5, "factor(k)": 4}
 WIDTHS = NUMBERS | FUNCTIONS | CURVES | BOOLEANS | CATEGORIES
 KINDS = (NUMBERS, 0.27), (FUNCTIONS, 0.13), (CURVES, 0.12), (BOOLEANS, 0.2), (CATEGORIES, 0.28)

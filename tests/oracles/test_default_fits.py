@@ -17,6 +17,7 @@ from statsmodels.genmod import families
 
 import coresets
 from coresets import sklearn
+from coresets.errors import InputError
 from tests.oracles.answers import has_r
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:The inplace keyword")
@@ -290,6 +291,50 @@ def test_terms_span_the_columns_that_r_makes_of_them(visits, terms):
     fit, columns = coresets.fit("linear", visits, formula=f"y ~ {terms}"), SPANS[terms](visits)
     assert len(fit.names) == 1 + len(columns)
     assert_allclose(fit.predict(visits), least_squares(visits.y, *columns), rtol=1e-6)
+
+
+@pytest.fixture
+def partly_known(visits, rng):
+    """pandas' nullable types have R's logic of three values."""
+    table = visits.astype({"x": "Float64", "flag": "boolean", "a": "string"})
+    for name in ("x", "flag", "a"):
+        table[name] = table[name].mask(rng.random(len(table)) < 0.2)
+    return table.assign(z=rng.normal(size=len(table)))
+
+
+CONNECTIVES = {
+    "I(x > 0 & flag)": lambda t: [(t.x > 0) & t.flag],
+    "I(!(a == 'p' | flag) | x > 1)": lambda t: [~((t.a == "p") | t.flag) | (t.x > 1)],
+    "I(x > 0 | flag) + x": lambda t: [(t.x > 0) | t.flag, t.x],
+    "I(x > 0 & flag) + poly(z, 1):x": lambda t: [(t.x > 0) & t.flag, (t.z - t.z.mean()) * t.x],
+    "C(a != 'q' & flag)": lambda t: [(t.a != "q") & t.flag],
+}
+
+
+@pytest.mark.parametrize("terms", CONNECTIVES)
+def test_a_row_counts_where_one_side_decides_a_connective(partly_known, terms, tmp_path):
+    columns = pd.concat(CONNECTIVES[terms](partly_known), axis=1).astype("Float64").dropna()
+    rows = partly_known.loc[columns.index]
+    fit = coresets.fit("linear", partly_known, formula=f"y ~ {terms}")
+    assert fit.to_dict()["rows"] == len(rows)
+    fit.save(tmp_path / "fit")
+    expected = least_squares(rows.y, *columns.to_numpy(float).T)
+    assert_allclose(coresets.load(tmp_path / "fit").predict(rows), expected, rtol=1e-6)
+    assert len(fit.predict(partly_known, missing="drop")) == len(rows)
+    assert fit.evaluate(partly_known)["rows"] == len(rows)
+
+
+def test_a_kept_gap_in_a_connective_does_not_sway_its_slope(partly_known):
+    table = partly_known.dropna(subset="flag")
+    fit = coresets.fit("linear", table, formula="y ~ I(x > 0 | flag)", missing="keep")
+    known = table.dropna(subset="x")
+    slope = np.polyfit(((known.x > 0) | known.flag).astype(float), known.y, 1)[0]
+    assert fit.estimates[1] == pytest.approx(slope)
+
+
+def test_a_scaled_column_beside_a_connective_is_refused(visits):
+    with pytest.raises(InputError, match="Use the column itself"):
+        coresets.fit("linear", visits, formula="y ~ I(scale(x) > 1 & flag)")
 
 
 def test_without_an_intercept_each_level_has_its_mean(visits):

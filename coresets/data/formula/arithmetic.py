@@ -44,6 +44,8 @@ class Arithmetic:
 
     def computed(self, name: str, node: ast.expr, is_category: bool = False) -> str:
         expression = self._expression(node)
+        if expression.has_connective and self.scope.steps.keys() & expression.columns():
+            raise fault(node, "has scale or center beside & or |. Use the column itself there")
         zone = time_zone() if expression.reads_clock else "UTC"
         return self.scope.add(Computed(name, expression, is_category, zone)).name
 

@@ -34,6 +34,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name i
     "or": np.logical_or,
 }
 _LOGICAL = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "is")
+# The truth of one operand that leaves the other no say.
+_DECISIVE = {"and": False, "or": True}
 # Monday is weekday 0, and weeks are ISO's.
 DATE_PARTS: dict[str, Callable[[pa.ChunkedArray], pa.ChunkedArray]] = {
     "year": pc.year,
@@ -74,16 +76,22 @@ class Expression:
         is_own = self.operation == "clock" or self.operation in DATE_PARTS
         return is_own or any(operand.reads_clock for operand in self.operands)
 
+    @property
+    def has_connective(self) -> bool:
+        """Whether an ``and`` or an ``or`` may give it a value where an input has none."""
+        return self.operation in _DECISIVE or any(own.has_connective for own in self.operands)
+
     def columns(self) -> Iterator[str]:
         if self.column is not None:
             yield self.column
         for operand in self.operands:
             yield from operand.columns()
 
-    def values(self, rows: pa.Table, zone: str) -> Vector:
+    def values(self, rows: pa.Table, zone: str, is_strict: bool = False) -> Vector:
         """NaN where an input is missing, and infinite where some operation has no finite value.
 
-        A point in time is read on the clock of the ``zone``.
+        A point in time is read on the clock of the ``zone``. Unless it ``is_strict``, `NA & FALSE`
+        is false and `NA | TRUE` is true, as in R.
         """
         if self.operation == "number":
             return np.full(len(rows), self.value, float)
@@ -91,13 +99,17 @@ class Expression:
             return self._of_column(rows[self.column], zone)
         if self.operation not in _OPERATIONS:
             raise InputError(f"The stored formula has no such operation as {self.operation!r}.")
-        operands = [operand.values(rows, zone) for operand in self.operands]
+        operands = [operand.values(rows, zone, is_strict) for operand in self.operands]
         with np.errstate(all="ignore"):
             found = np.asarray(_OPERATIONS[self.operation](*operands), float)
         is_missing = np.logical_or.reduce([np.isnan(operand) for operand in operands])
         is_undefined = np.logical_or.reduce([np.isinf(operand) for operand in operands])
         found[~np.isfinite(found)] = np.inf
         found[is_missing] = np.nan
+        if self.operation in _DECISIVE and not is_strict:
+            truth = _DECISIVE[self.operation]
+            for operand in operands:
+                found[~np.isnan(operand) & ((operand != 0) == truth)] = truth
         found[is_undefined] = np.inf
         return found
 
@@ -106,7 +118,8 @@ class Expression:
             return as_numbers(pc.is_null(column, nan_is_null=True))
         if self.operation == "is":
             labels, codes = coded(labelled(column))
-            return np.asarray(pc.equal(labels, self.value), float)[codes]
+            is_level = np.asarray(pc.equal(labels, self.value), float)[codes]
+            return np.where(pc.is_null(column, nan_is_null=True), np.nan, is_level)
         if column.null_count == len(column):  # It may then have any type.
             return np.full(len(column), np.nan)
         if self.operation == "clock" and getattr(column.type, "tz", None):

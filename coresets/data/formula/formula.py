@@ -55,9 +55,25 @@ class Formula:
     def applied(self, rows: pa.Table) -> pa.Table:
         """With the computed columns beside the others."""
         for step in self.steps:
-            rows = with_columns(rows, step.columns(rows))
+            if isinstance(step, Computed) and self._keeps_gaps(step):
+                rows = with_columns(rows, step.columns(rows, is_strict=True))
+            else:
+                rows = with_columns(rows, step.columns(rows))
         zeroed = (name for name in self.zeroed if name in self.names)
         return with_columns(rows, {name: np.nan_to_num(as_numbers(rows[name])) for name in zeroed})
+
+    def lacks_value(self, name: str, rows: pa.Table) -> Mask:
+        """Where a gap in this input leaves some computed column without a value."""
+        steps = [step for step in self.steps if name in step.needs]
+        logical = [s for s in steps if isinstance(s, Computed) and s.expression.has_connective]
+        if not logical or logical != steps:
+            return np.ones(len(rows), bool)
+        values = [s.expression.values(rows, s.zone, self._keeps_gaps(s)) for s in logical]
+        return np.isnan(values).any(axis=0)
+
+    def _keeps_gaps(self, step: Step) -> bool:
+        """The rows of a kept gap have coefficients of their own, and must sway no other."""
+        return any(feature.is_filled and feature.name in step.needs for feature in self.inputs)
 
     def known_values(self, name: str, rows: pa.Table) -> Vector:
         """A number's values, in the rows in which it has one."""

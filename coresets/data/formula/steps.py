@@ -44,8 +44,8 @@ class Computed:
         """Whether it is one column of a raw polynomial."""
         return self.expression.operation == "**" and self.name.endswith("]")
 
-    def columns(self, rows: pa.Table) -> Columns:
-        values = self.expression.values(rows, self.zone)
+    def columns(self, rows: pa.Table, is_strict: bool = False) -> Columns:
+        values = self.expression.values(rows, self.zone, is_strict)
         if len(undefined := np.flatnonzero(np.isinf(values))):
             found = [f"{name!r} is {rows[name][undefined[0]]}" for name in self.needs]
             raise InputError(
