@@ -69,7 +69,7 @@ class Formula:
         if not logical or logical != steps:
             return np.ones(len(rows), bool)
         values = [s.expression.values(rows, s.zone, self._keeps_gaps(s)) for s in logical]
-        return np.isnan(values).any(axis=0)
+        return np.asarray(np.isnan(values).any(axis=0))
 
     def _keeps_gaps(self, step: Step) -> bool:
         """The rows of a kept gap have coefficients of their own, and must sway no other."""
