@@ -162,9 +162,10 @@ class Anchoring:
             point = best.point + stride * (point - best.point) if best else point
 
             # A fit that is probably close enough only needs measuring. If it is not, draw again.
-            if expected <= self.tolerance and is_drawn_at_anchor and _is_foreseen(loss, point):
-                if not self.measures:
-                    break
+            is_close = expected <= self.tolerance and is_drawn_at_anchor
+            if is_close and not self.measures:
+                break
+            if is_close and _is_foreseen(loss, point):
                 exact, error = yield from at._measure(summary, loss, point)
                 drawn, is_drawn_at_anchor = summary.coreset, False
             else:
