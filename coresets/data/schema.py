@@ -79,7 +79,7 @@ class Schema:
         formula = self.formula.without(waiting)
         lost, added = self.formula.names - formula.names, []
         known = {f.name: f for f in self.read.features if f.role != "date"}
-        for step in (step for step in self.formula.steps if step not in formula.steps):
+        for step in (step for step in self.formula.steps if lost.intersection(step.names)):
             if isinstance(step, Crossing):
                 added += [known.get(name, Feature(name, "code")) for name in step.parents]
             else:

@@ -90,8 +90,8 @@ class Expression:
     def values(self, rows: pa.Table, zone: str, is_strict: bool = False) -> Vector:
         """NaN where an input is missing, and infinite where some operation has no finite value.
 
-        A point in time is read on the clock of the ``zone``. Unless it ``is_strict``, `NA & FALSE`
-        is false and `NA | TRUE` is true, as in R.
+        A point in time is read on the clock of the ``zone``. Unless it ``is_strict``, NA & FALSE
+        is false and NA | TRUE is true, as in R.
         """
         if self.operation == "number":
             return np.full(len(rows), self.value, float)

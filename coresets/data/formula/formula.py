@@ -64,12 +64,15 @@ class Formula:
 
     def lacks_value(self, name: str, rows: pa.Table) -> Mask:
         """Where a gap in this input leaves some computed column without a value."""
-        steps = [step for step in self.steps if name in step.needs]
-        logical = [s for s in steps if isinstance(s, Computed) and s.expression.has_connective]
-        if not logical or logical != steps:
+        logical = [step for step in self._with_connectives if name in step.needs]
+        if not logical or logical != [step for step in self.steps if name in step.needs]:
             return np.ones(len(rows), bool)
         values = [s.expression.values(rows, s.zone, self._keeps_gaps(s)) for s in logical]
         return np.asarray(np.isnan(values).any(axis=0))
+
+    @cached_property
+    def _with_connectives(self) -> list[Computed]:
+        return [s for s in self.steps if isinstance(s, Computed) and s.expression.has_connective]
 
     def _keeps_gaps(self, step: Step) -> bool:
         """The rows of a kept gap have coefficients of their own, and must sway no other."""
