@@ -19,8 +19,8 @@ _THERE = 1e-18
 _ROUNDING = 1e-3
 # A row that lies 10ᵏ times further out than the others takes about 2.3·k steps to get past.
 _MOST_STEPS = 500
-# Over all steps. A solver that needs more is crawling along a kink.
-_MOST_HALVINGS = 300
+# Over all steps. Classes that are separated by a hair take hundreds. More is a crawl along a kink.
+_MOST_HALVINGS = 1000
 # How far a step can be trusted to move a coefficient that is 0.
 _LEAST_REACH = 2
 

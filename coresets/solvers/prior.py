@@ -62,8 +62,10 @@ class Prior:
         scale = self.scales
         z = theta / scale
         if self.family == "flat":
+            # The curvature is that of the least quadratic above it, as in reweighted least squares.
+            # Its own vanishes far out, where Newton's steps would then have no bound.
             length = np.hypot(1, z)
-            value, slope, curvature = (self.pull * t for t in (length, z / length, length**-3))
+            value, slope, curvature = (self.pull * t for t in (length, z / length, 1 / length))
         elif self.family == "cauchy":
             value = np.log1p(z**2) + np.log(scale * np.pi)
             slope, curvature = 2 * z / (1 + z**2), 2 * (1 - z**2) / (1 + z**2) ** 2

@@ -48,6 +48,9 @@ class Separation:
         search = _Search(solution, is_pure_row)
         is_unbounded = search.unbounded()
         causes = search.causes(is_unbounded & ~is_level)
+        if causes is None:  # Where many columns nearly separate, the step may blame the wrong one.
+            is_unbounded = search.errors > _VAST_ERROR
+            causes = search.causes(is_unbounded & ~is_level)
         is_unbounded &= causes is not None
         names += (encoding.names[j] for j in causes or search.held_back())
         return cls((is_level | is_unbounded) & solution.is_free, names)
@@ -100,8 +103,12 @@ class _Search:
         least = np.full(len(is_unbounded), 1 if solution.prior.family == "flat" else 0)
         if not solution.summary.is_whole_table:
             least[undetermined(np.ones_like(stays))] = _VAST_ERROR
-        errors = solution.mode.covariance.deviations() * solution.loss.columns.typical
-        return is_unbounded & (errors > least) & solution.is_free
+        return is_unbounded & (self.errors > least) & solution.is_free
+
+    @cached_property
+    def errors(self) -> Vector:
+        """Standard errors, for each column's typical difference."""
+        return self.solution.mode.covariance.deviations() * self.solution.loss.columns.typical
 
     def causes(self, is_unbounded: Mask) -> list[int] | None:
         """Few columns, where few separate the rows by themselves. There are none if pure levels

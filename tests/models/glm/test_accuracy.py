@@ -6,9 +6,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from benchmarks.datasets import TASKS
+from benchmarks.datasets import DATA, TASKS
 from benchmarks.harness import has_data
 from benchmarks.reference import column
+from coresets import load
 from coresets.data import pilot
 from coresets.models.glm import anchored
 from coresets.models.glm.kinds import LogisticRegression
@@ -30,6 +31,25 @@ def test_real_data_with_default_options(coresets, tmp_path, name):
     assert model["scans"] in ((3, 4, 5) if model["separated"] else (3,))
     assert model["coreset_rows"] < model["rows"] / 2
     assert full.distance(task.refit(coresets.out)) <= 0.2
+
+
+@pytest.mark.parametrize("seed", [2, 5, 15])
+def test_classes_that_are_separated_by_a_hair_give_a_usable_fit(coresets, tmp_path, seed):
+    task = TASKS["KDD"]
+    if not has_data(task.file):
+        pytest.skip(f"CORESETS_DATA has no {task.file}")
+    model = coresets.fit(task.table(tmp_path).sample(9000, random_state=seed), **task.options)
+    assert model["separated"]
+    assert model["statistics"]["deviance"] < 0.01
+
+
+def test_the_column_that_separates_a_class_of_nine_rows_is_named(coresets):
+    """None of the nine was ejected, and many other columns nearly separate them."""
+    if not has_data("fars.parquet"):
+        pytest.skip("CORESETS_DATA has no fars.parquet")
+    out = coresets.folder / "fit"
+    coresets("fit", "multinomial", DATA / "fars.parquet", target="target", out=out)
+    assert "1: EJECTION" in load(out).to_dict()["separated"]
 
 
 @pytest.mark.parametrize("seed", range(5))
