@@ -49,9 +49,9 @@ class Separation:
         is_unbounded = search.unbounded()
         causes = search.causes(is_unbounded & ~is_level)
         if causes is None:  # Where many columns nearly separate, the step may blame the wrong one.
-            is_unbounded = search.errors > _VAST_ERROR
-            causes = search.causes(is_unbounded & ~is_level)
-        is_unbounded &= causes is not None
+            causes = search.causes((search.errors > _VAST_ERROR) & ~is_level)
+            is_unbounded = np.isin(np.arange(len(is_level)) % encoding.width, causes or [])
+            is_unbounded &= search.errors > _VAST_ERROR
         names += (encoding.names[j] for j in causes or search.held_back())
         return cls((is_level | is_unbounded) & solution.is_free, names)
 
