@@ -77,7 +77,10 @@ def test_the_evidence_and_log_density_are_those_of_all_rows(coresets):
     likelihood = sm.Logit(table.y, sm.add_constant(table.x))
     for beta in fit.estimates + np.outer([0, 1, -3], np.sqrt(np.diag(fit.covariance))):
         value, gradient = fit.log_density(beta)
-        assert value == pytest.approx(likelihood.loglike(beta) + log_prior(beta[1]), abs=0.1)
+        exact = likelihood.loglike(beta) + log_prior(beta[1])
+        # The coreset estimates what is beyond second order, so its error grows with the fall.
+        fall = likelihood.loglike(fit.estimates) - likelihood.loglike(beta)
+        assert value == pytest.approx(exact, abs=0.02 + 0.015 * fall)
         assert_allclose(gradient, approx_fprime(beta, lambda b: fit.log_density(b)[0]), atol=1e-2)
     assert fit.names == ["(intercept)", "x"]
     assert coresets.fit(table)["log_evidence"] is None
