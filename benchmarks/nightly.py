@@ -36,7 +36,7 @@ def counts() -> None:
     """The French motor policies as 90 days, in their own order, in which claims grow rarer."""
     if not has_data("fremtpl2_freq.parquet"):
         return
-    table, folder = pd.read_parquet(DATA / "fremtpl2_freq.parquet"), _fresh("policies")
+    table, folder = pd.read_parquet(DATA / "fremtpl2_freq.parquet"), fresh("policies")
     table["date"] = [
         FIRST + timedelta(int(n)) for n in table.index * (WINDOW + NIGHTS) // len(table)
     ]
@@ -51,7 +51,7 @@ def counts() -> None:
         "VehBrand",
         "VehGas",
     ]
-    config = {"model": "poisson", "input": f"{folder}/date={{date}}", "store": str(_fresh("store"))}
+    config = {"model": "poisson", "input": f"{folder}/date={{date}}", "store": str(fresh("store"))}
     config |= {"target": "ClaimNb", "exposure": "Exposure", "features": features}
     distances, gaps, scans = [], [], []
     for day in (FIRST + timedelta(WINDOW + number) for number in range(NIGHTS)):
@@ -68,7 +68,7 @@ def counts() -> None:
 
 def cost() -> None:
     """Both run in this process, on two threads, so start-up is left out."""
-    days, store = [FIRST + timedelta(n) for n in range(WINDOW + 5)], _fresh("store")
+    days, store = [FIRST + timedelta(n) for n in range(WINDOW + 5)], fresh("store")
     for number, day in enumerate(days):
         if not (folder := CACHE / "days" / str(day)).exists():
             folder.mkdir(parents=True)
@@ -93,7 +93,7 @@ def _accuracy_rows() -> Iterator[list[object]]:
         .table(CACHE)
         .assign(date=lambda t: pd.to_datetime(t[["year", "month", "day"]]).dt.date)
     )
-    folder, last = _fresh("flights"), FIRST + timedelta(WINDOW + NIGHTS - 1)
+    folder, last = fresh("flights"), FIRST + timedelta(WINDOW + NIGHTS - 1)
     flights = flights[flights.date < last]
     flights[["date", *FEATURES, "arr_delay"]].to_parquet(
         folder, partition_cols=["date"], index=False
@@ -104,7 +104,7 @@ def _accuracy_rows() -> Iterator[list[object]]:
         "linear": {"model": "linear"},
     }
     for name, options in settings.items():
-        store, distances, scans = str(_fresh("store")), [], []
+        store, distances, scans = str(fresh("store")), [], []
         for day in (last - timedelta(back) for back in range(NIGHTS, 0, -1)):
             record, fit = night(day, store=store, **shared | options)
             rows = flights[flights.date.between(day - timedelta(WINDOW - 1), day)]
@@ -158,6 +158,6 @@ def _cost_row(model: str, days: list[date], store: Path) -> list[object]:
     ]
 
 
-def _fresh(name: str) -> Path:
+def fresh(name: str) -> Path:
     shutil.rmtree(CACHE / name, ignore_errors=True)
     return CACHE / name

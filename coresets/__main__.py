@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 
 from coresets.engine.imports import OWN_PROCESS, ZIPPED, zipped_package
 
@@ -14,6 +15,8 @@ def run(*command: str) -> None:
     from coresets.cli.app import main
 
     os.environ[OWN_PROCESS] = "1"
+    # PySpark warns about pandas, which nothing here hands to it.
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
     main([*command, *sys.argv[1:]])
 
 

@@ -16,7 +16,9 @@ from coresets.models.linear.fit import LinearFit
 from coresets.models.mixture.fit import MixtureFit
 from coresets.models.network.fit import NetworkFit
 from coresets.options.declaration import Given
+from coresets.places.place import Place
 from coresets.scan.progress import quiet
+from coresets.store.destination import check_spared
 from coresets.store.nightly import read_result
 
 __all__ = ["LinearFit", "LogisticFit", "MixtureFit", "NetworkFit", "Summary"]
@@ -66,7 +68,7 @@ def fit(model: str, data: Any = None, **options: Any) -> AnyFit:
     - Their standard errors: ``errors`` ("model" or "robust"), ``cluster``.
     - Mixtures: ``components``, a count or a range; ``covariance``.
     - Networks: ``family`` ("gaussian", "poisson" or "mixed"), ``l1``, ``edges``.
-    - The result: ``out``, a folder to save it in; ``no_rows``, to keep no input rows in it.
+    - The result: ``out``, a folder to save it in; ``rows``, to save its input rows with it.
 
     What should not be relied on is raised as a ``UserWarning``, and kept in the fit. A default
     fit that has stalled, or may be over a standard error off, raises a ``ConvergenceError``.
@@ -111,6 +113,8 @@ def _arguments(data: Any, keywords: Given) -> tuple[Given, object]:
         return jobs.arguments(data, keywords)
     if not all(isinstance(item, Result | str | PathLike) for item in items):
         raise InputError("Summaries cannot be mixed with rows. Summarise those first.")
+    paths = [item for item in items if not isinstance(item, Result)]
+    check_spared(keywords.get("out"), map(Place.of, paths))
     results = [item if isinstance(item, Result) else load(item) for item in items]
     held = {f"summary {n}": result._rows for n, result in enumerate(results, 1)}
     tables = {key: table for result in results for key, table in result._tables.items()}

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from inspect import signature
 from io import TextIOWrapper
@@ -52,7 +53,14 @@ Summaries = Annotated[Paths, typer.Argument(metavar="SUMMARY...", help="Summarie
 Fit = Annotated[str, typer.Argument(metavar="FIT", help="A fit's folder, or a nightly store.")]
 Stored = Annotated[str, typer.Argument(metavar="PATH", help="A summary, a fit or a nightly store.")]
 _DATE = typer.Option(
-    formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The window's last day. It is required."
+    formats=["%Y-%m-%d"],
+    metavar="YYYY-MM-DD",
+    help="The window's last day. It is required, but for --admit.",
+)
+_ADMIT = typer.Option(
+    formats=["%Y-%m-%d"],
+    metavar="YYYY-MM-DD",
+    help="Let a day count that the gate has set aside, and run the latest night again.",
 )
 _TO = typer.Option(metavar="VERSION", help="A date or a version's name. Default: the one before.")
 Toml = Annotated[
@@ -107,7 +115,7 @@ def fit(
     _run("fit", {"model": model, "input": input, **given}, config, as_json)
 
 
-@_command(_JOBS, "no_rows")
+@_command(_JOBS, "rows", "no_rows")
 def summarize(
     model: Model = None,
     input: Inputs = None,
@@ -163,7 +171,8 @@ def evaluate(fit: Fit, input: Rows = None, as_json: Json = False, **given: Any) 
 @_command(EngineOptions.declared)
 def nightly(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The job, as a TOML file.")],
-    date: Annotated[datetime, _DATE],
+    date: Annotated[datetime | None, _DATE] = None,
+    admit: Annotated[list[datetime] | None, _ADMIT] = None,
     rebuild: Annotated[bool, typer.Option("--rebuild", help="Scan every day afresh.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Publish whatever the gate says.")] = False,
     as_json: Json = False,
@@ -176,13 +185,25 @@ def nightly(
     """
     from coresets.flows.nightly.config import Config
     from coresets.flows.nightly.history import write_history
-    from coresets.flows.nightly.night import Night
+    from coresets.flows.nightly.night import Night, latest_night
     from coresets.report.nightly import night
 
     job = Config.gather(_given(given), config)
-    record, fitted = Night(job, date.date(), track, rebuild, force).run()
+    if date is None and not admit:
+        raise InputError("Name the window's last day with --date.")
+    last, admitted = (
+        date.date() if date else latest_night(job),
+        (str(d.date()) for d in admit or ()),
+    )
+    try:
+        record, fitted = Night(job, last, track, rebuild, force, tuple(admitted)).run()
+    except Exception:
+        with suppress(InputError, OSError):  # The report is where the person on call looks first.
+            write_history(job.storing.store)
+        raise
     write_history(job.storing.store)
-    _print(record if as_json else night(record, fitted._account()), record["warnings"])
+    account = fitted._account() if fitted else None
+    _print(record if as_json else night(record, account), record["warnings"])
     raise typer.Exit(_FAILED if record["outcome"] == "held" else 0)
 
 

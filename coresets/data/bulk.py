@@ -50,10 +50,23 @@ class Bulk:
 
     def is_far(self, value: float) -> bool:
         """A column that nearly always has one value has no scale by which to tell."""
+        return 0 < self._reach(value) < abs(value - self.middle)
+
+    def limit_towards(self, value: float) -> float:
+        """A round number between the bulk and a far value, which does not give that value away."""
+        reach = math.copysign(0.9 * self._reach(value), value - self.middle)
+        return rounded(self.middle + reach, abs(reach))
+
+    def _reach(self, value: float) -> float:
         below, above = self.middle - self.lower, self.upper - self.middle
         own, other = (above, below) if value > self.middle else (below, above)
         skew = min(own / other, _MOST_SKEW) if other else _MOST_SKEW
-        return 0 < _FAR * max(own * skew, other) < abs(value - self.middle)
+        return _FAR * max(own * skew, other)
+
+
+def rounded(value: float, span: float) -> float:
+    """To the second digit of a span. A quantile is some row's own value, which no fit may keep."""
+    return round(float(value), 1 - math.floor(math.log10(span))) if 0 < span < math.inf else value
 
 
 def sampled_rows(count: int) -> Indices:

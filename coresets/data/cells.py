@@ -16,7 +16,7 @@ def in_any_case(*words: str) -> list[str]:
     return list(dict.fromkeys(w for word in words for w in (word, word.upper(), word.title())))
 
 
-_MISSING = (*in_any_case("na", "n/a", "null", "nan"), "", "NaN", "?", "#N/A", "\\N", "<NA>")
+MISSING_WORDS = (*in_any_case("na", "n/a", "null", "nan"), "", "NaN", "?", "#N/A", "\\N", "<NA>")
 # In a column of text these are levels: "None" may well be a kind of insurance.
 PLACEHOLDERS = (*in_any_case("none", "nil", "missing", "n.a."), "-", "--", "–", "—", ".", "NaT")
 _SPACE = r" '’\x{a0}\x{202f}\x{2009}"
@@ -69,7 +69,7 @@ class Notation:
 
     @property
     def missing_text(self) -> list[str]:
-        return list(_MISSING if self.missing is None else ("", *self.missing))
+        return list(MISSING_WORDS if self.missing is None else ("", *self.missing))
 
     def present(self, cells: pa.Array, is_text: bool = False) -> pa.Array:
         """The cells trimmed, with null for each missing one."""
@@ -152,7 +152,7 @@ def exactly(cells: pa.Array, type_: pa.DataType) -> pa.Array | None:
 
 
 def missing_among(labels: pa.Array) -> list[str]:
-    return labels.filter(pc.is_in(labels, pa.array(_MISSING))).to_pylist()
+    return labels.filter(pc.is_in(labels, pa.array(MISSING_WORDS))).to_pylist()
 
 
 def decimal_mark(columns: Sequence[pa.Array]) -> str | None:

@@ -1,6 +1,6 @@
 """From rows to design matrices, and between the design matrices of different tables."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self, TypeVar
@@ -278,6 +278,16 @@ class Encoding:
             return old.expressed_in(self).T @ theta
         change = ClassChange(old.classes, self.classes)
         return change.matrix(old.expressed_in(self)).T @ theta + change.shift(self.width)
+
+    def predictor_of(self, estimates: Mapping[str, float], model: Self) -> Vector:
+        """The estimates of a model in other columns, by name, as θ in this encoding's."""
+        raw = model.as_given
+        return self.restated(np.array([estimates.get(n, 0) for n in raw.coefficients], float), raw)
+
+    @cached_property
+    def as_given(self) -> Self:
+        """The same with every number as it is, even a constant."""
+        return self.rescaled(lambda term: replace(term, centre=0, scale=1))
 
     def unscaled(self) -> Self:
         """The same columns, with the numbers as the user gave them."""

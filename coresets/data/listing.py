@@ -3,7 +3,6 @@
 import posixpath
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -44,8 +43,7 @@ class Lister:
         self._places, self._trees = Places(), dict[int, Tree]()
 
     def place(self, given: str) -> Place:
-        place = self._places.of(given)
-        return place.at(Path(place.path).resolve().as_posix()) if place.is_local else place
+        return self._places.of(given).resolved()
 
     def tree(self, place: Place) -> Tree:
         if id(place.storage) not in self._trees:

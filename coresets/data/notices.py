@@ -14,6 +14,11 @@ _MOST_DROPPED, _MOST_OF_A_CLASS = 0.1, 0.5
 _LEAST_COUNTED = 20
 _ROW_NAME = re.compile(r"(?i)(^|[\W_])(row.*|index|idx|id|no|nr|seq)$")
 _DATE_NAME = re.compile(r"(?i)date|datum|(^|[\W_])(day|time|dob|born|dt|at|on)($|[\W_])")
+RESPELT = "Read the levels of {!r} in one spelling"
+_ALIKE = "Column {!r} has levels that look alike, and they count as different levels"
+_FOLDING = (
+    "--fold makes one of those that differ only in case, spaces, Unicode form or a final full stop."
+)
 # As a spreadsheet counts days: 1927 to 2064, and 2000 to 2035.
 _ANY_SERIALS, _RECENT_SERIALS = (10_000, 60_000), (36_526, 49_675)
 
@@ -24,11 +29,7 @@ def notices(profile: Profile, schema: Schema) -> Iterator[str]:
         yield from label.notices(profile.classes)
     for name, levels in profile.levels.items():
         if groups := [" and ".join(map(repr, group)) for group in levels.variants]:
-            yield (
-                f"Column {name!r} has levels that look alike, and they count as different levels: "
-                f"{'; '.join(groups[:_MOST_NAMED])}. --fold makes one of those that differ only in "
-                "case, spaces, Unicode form or a final full stop."
-            )
+            yield (f"{_ALIKE.format(name)}: {'; '.join(groups[:_MOST_NAMED])}. {_FOLDING}")
     if schema.logged:
         return
     yield from _gaps(profile, schema)
@@ -47,6 +48,16 @@ def notices(profile: Profile, schema: Schema) -> Iterator[str]:
             f"The values of {listing(dates)} look like dates as a spreadsheet counts them, and are "
             "fitted as numbers of days. If that is not meant, use --exclude or --categorical."
         )
+
+
+def without_labels(notice: str, columns: Collection[str]) -> str:
+    """For a fit that does not keep all the labels of these columns, and so must not quote any."""
+    for column in columns:
+        if notice.startswith(opening := RESPELT.format(column)):
+            return f"{opening}."
+        if notice.startswith(opening := _ALIKE.format(column)):
+            return f"{opening}. {_FOLDING}"
+    return notice
 
 
 def warnings(profile: Profile) -> Iterator[str]:
@@ -90,8 +101,11 @@ def _gaps(profile: Profile, schema: Schema) -> Iterator[str]:
 def _far_values(profile: Profile, ignored: Collection[str]) -> Iterator[str]:
     far = []
     for name, spread in (item for item in profile.spreads.items() if item[0] not in ignored):
-        if ends := " and ".join(f"{end:,.7g}" for end in spread.far_ends):
-            far.append(f"{name!r} is mostly {spread.bulk} but reaches {ends}")
+        bulk = spread.bulk
+        sides = {end: "above" if end > bulk.middle else "below" for end in spread.far_ends}
+        limits = (f"{side} {bulk.limit_towards(end):,.15g}" for end, side in sides.items())
+        if sides:
+            far.append(f"{name!r} is mostly {bulk} but has values {' and '.join(limits)}")
     if far:
         rest = f"; and so in {len(far) - _MOST_NAMED} more columns" * (len(far) > _MOST_NAMED)
         yield (

@@ -13,6 +13,7 @@ from coresets.arrays import Mask, Matrix
 from coresets.data.cells import Notation
 from coresets.data.label import response
 from coresets.data.levels import MOST_LEVELS, MOST_PLAIN_LEVELS, Levels
+from coresets.data.openings import Opening, opening_of
 from coresets.data.outcome import check_class_count
 from coresets.data.reader import Dropped
 from coresets.data.schema import CORESET_WEIGHT, MOST_COEFFICIENTS, Schema
@@ -74,7 +75,8 @@ class Profile:
     ``positive_weight`` is the responses' weighted sum, and ``positive_rows`` have one above 0.
     ``classes`` are a text target's first few values, and all that resemble the positive one.
     ``pooled`` are the levels that a scan has read as (other). ``weights`` describes the weight
-    column, if there is one, and summaries before format 6 lack it.
+    column, if there is one, and summaries before format 6 lack it. A scan finds the ``openings`` of
+    the files, by their paths.
     """
 
     rows: int
@@ -88,6 +90,7 @@ class Profile:
     classes: tuple[str, ...] = ()
     pooled: dict[str, Levels] = field(default_factory=dict)
     weights: Weights | None = None
+    openings: dict[str, Opening] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, levels in self.levels.items():
@@ -171,7 +174,9 @@ class Profile:
             classes = [t for n, t in enumerate(texts) if n < _FIRST_CLASSES or label.resembles(t)]
         totals = len(batch), float(weight.sum()), len(positive), float(sizes.sum())
         weights = None if schema.weight is None else Weights.of(as_numbers(rows[schema.weight]))
-        return cls(*totals, dropped, NO_SPREADS, levels, vectors, tuple(classes), weights=weights)
+        openings = {batch.opens: opening_of(rows, schema.read.required)} if batch.opens else {}
+        described = NO_SPREADS, levels, vectors, tuple(classes)
+        return cls(*totals, dropped, *described, weights=weights, openings=openings)
 
     @classmethod
     def of(cls, batch: Coreset, dropped: Dropped, schema: Schema) -> Self:
@@ -203,7 +208,8 @@ class Profile:
         positives = sum(p.positive_rows for p in parts), sum(p.positive_weight for p in parts)
         rows, weights = sum(p.rows for p in parts), Weights.merge([p.weights for p in filled])
         totals = rows, total, *positives
-        return cls(*totals, dropped, spreads, levels, vectors, classes, pooled, weights)
+        openings = {path: own for part in parts for path, own in part.openings.items()}
+        return cls(*totals, dropped, spreads, levels, vectors, classes, pooled, weights, openings)
 
     def __neg__(self) -> Self:
         """What takes these rows out again, for a profile of counts and levels only."""

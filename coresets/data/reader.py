@@ -156,7 +156,7 @@ class Reader:
             rows = replace(rows, ids=identities(rows.rows[self.schema.key]))
         for name, kept in self.kept.items():
             rows = replace(rows, rows=_pooled(rows.rows, name, kept))
-        return rows, dropped
+        return replace(rows, opens=batch.path) if batch.opens else rows, dropped
 
     def _by_class(self, rows: pa.Table, gaps: dict[str, Mask]) -> list[dict[str, int]]:
         """The gaps of the negative rows and of the positive ones, if there are classes."""

@@ -95,13 +95,17 @@ class Piece:
 
 @dataclass(frozen=True)
 class Batch:
+    """The one that ``opens`` its file has the first rows that were read of it."""
+
     path: str
     rows: pa.Table
     ids: Ids
     copied: pa.Table | None = None
+    opens: bool = False
 
     def between(self, start: int, stop: int) -> "Batch":
-        return Batch(self.path, self.rows.slice(start, stop - start), self.ids[start:stop])
+        rows, opens = self.rows.slice(start, stop - start), self.opens and not start
+        return Batch(self.path, rows, self.ids[start:stop], opens=opens)
 
 
 @dataclass(frozen=True)
@@ -137,8 +141,7 @@ class Split:
             for number, piece in enumerate(split.pieces):
                 with reading(piece.file), split._opened(number) as file:
                     piece.check(file)
-                    for extent in self._parts(piece, file):
-                        yield from self._read(piece, file, extent, rows)
+                    yield from self._batches_of(piece, file, rows)
         yield Batch("", _empty(self._delivered), np.empty(0, np.uint64), _empty(self.copied))
 
     @property
@@ -213,6 +216,13 @@ class Split:
             for (name, _), wanted in ways
         ]
         return piece.extent.pruned(file, tested, self.where)
+
+    def _batches_of(self, piece: Piece, file: File, rows: int) -> Iterator[Batch]:
+        opens = piece.extent.first_row == 0
+        for extent in self._parts(piece, file):
+            for batch in self._read(piece, file, extent, rows):
+                yield replace(batch, opens=opens)
+                opens = opens and not len(batch.ids)
 
     def _read(self, piece: Piece, file: File, extent: Extent, rows: int) -> Iterator[Batch]:
         delivered, position = self._delivered, extent.first_row

@@ -15,6 +15,7 @@ from coresets.data.bulk import (
     merged_quantiles,
     normal_quantiles,
     quantiles_of,
+    rounded,
     sampled_rows,
 )
 from coresets.data.vectors import Vectors, entry_name, positions
@@ -52,7 +53,7 @@ class Spread:
         round to one number beside it."""
         bulk = self.bulk
         is_drawn_off = self.graded and abs(self.mean - bulk.middle) > 100 * bulk.width
-        return bulk.middle if is_drawn_off else self.mean
+        return rounded(bulk.middle, bulk.width) if is_drawn_off else self.mean
 
     def as_row(self) -> list[float]:
         *moments, quantiles = vars(self).values()

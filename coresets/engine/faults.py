@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from threading import get_ident
 
 from coresets.errors import InputError
 
@@ -45,14 +46,15 @@ def check_known(failure: str) -> None:
 @contextmanager
 def unlogged() -> Iterator[None]:
     """PySpark 4 also prints a page of JSON for each error, even for one that is caught."""
+    thread = get_ident()
 
-    def drop(record: logging.LogRecord) -> bool:
-        return False
+    def is_of_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
 
     with ExitStack() as stack:
         for logger in _query_loggers():
-            logger.addFilter(drop)
-            stack.callback(logger.removeFilter, drop)
+            logger.addFilter(is_of_another_thread)
+            stack.callback(logger.removeFilter, is_of_another_thread)
         yield
 
 

@@ -70,7 +70,7 @@ def _new_context(master: str | None, jvm_reads: bool) -> "SparkContext":
         _tune_for_one_machine(conf)
     try:
         with waiting_for_resources(lambda: is_local):
-            return SparkContext(conf=conf)
+            context = SparkContext(conf=conf)
     except Exception as error:
         if "Could not parse Master URL" in str(error):
             raise InputError(
@@ -78,6 +78,9 @@ def _new_context(master: str | None, jvm_reads: bool) -> "SparkContext":
                 "spark://HOST:7077, yarn, k8s://HOST:PORT or sc://HOST:15002."
             ) from None
         raise
+    if is_local:
+        context.pythonExec = _local_python()
+    return context
 
 
 @contextmanager
@@ -101,9 +104,13 @@ def waiting_for_resources(has_some: Callable[[], bool]) -> Iterator[None]:
         timer.cancel()
 
 
+def _local_python() -> str:
+    return os.environ.get("PYSPARK_PYTHON", sys.executable)
+
+
 def _tune_for_one_machine(conf: "SparkConf") -> None:
-    python = os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    if python == sys.executable and not site.under_spark_submit() and site.own_home() is None:
+    is_this_python = _local_python() == sys.executable
+    if is_this_python and not site.under_spark_submit() and site.own_home() is None:
         conf.setIfMissing("spark.python.daemon.module", "coresets.engine.daemon")
     conf.setIfMissing("spark.ui.enabled", "false")
     conf.setIfMissing("spark.driver.host", "127.0.0.1")
@@ -127,8 +134,8 @@ def _launch_jvm(master: str | None, jvm_reads: bool) -> Any:
     if is_local and not jvm_reads and not site.has_settings("spark-defaults.conf"):
         # The JVM only hands out tasks, so a quick start matters more than peak speed.
         conf.set("spark.driver.defaultJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
-    # Spark's 1 GB cannot pass on the widest models' sums. spark.driver.memory overrules this.
-    os.environ.setdefault("SPARK_DRIVER_MEMORY", "4g")
+    if not site.sets_driver_memory():  # Spark's 1 GB cannot pass on the widest models' sums.
+        conf.set("spark.driver.memory", "4g")
     with tempfile.TemporaryFile() as log:
         try:
             return launch_gateway(conf, popen_kwargs={"stdout": log, "stderr": log})

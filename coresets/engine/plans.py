@@ -1,13 +1,12 @@
-"""The Parquet files of which a DataFrame only selects and filters the rows, found by public means.
+"""The Parquet files of which a DataFrame only selects and filters the rows, found from its plan.
 
 Spark works the filter out itself, on the columns that it tests, and tells which rows it keeps. So
 every filter means just what it does to Spark.
 """
 
-import io
 import re
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
@@ -17,7 +16,7 @@ import numpy as np
 from coresets.arrays import Mask
 from coresets.engine.faults import refusing
 from coresets.engine.frames import Frame, quoted
-from coresets.engine.sessions import functions_for
+from coresets.engine.sessions import functions_for, is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -79,9 +78,13 @@ def is_shuffled(frame: Frame) -> bool:
 
 
 def _explained(frame: Frame) -> str:
-    with redirect_stdout(printed := io.StringIO()), refusing(f"Cannot read {frame.name}"):
-        frame.rows.explain(mode="formatted")
-    return printed.getvalue()
+    """The text that ``explain`` prints. Capturing that would take other threads' output too."""
+    rows: Any = frame.rows
+    with refusing(f"Cannot read {frame.name}"):
+        if is_connect(rows):
+            return str(rows._explain_string(mode="formatted"))
+        explain = rows.sparkSession._jvm.PythonSQLUtils.explainString
+        return str(explain(rows._jdf.queryExecution(), "formatted"))
 
 
 def _reads_by_id(frame: Frame) -> bool:

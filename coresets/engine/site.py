@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from coresets.errors import InputError
 
 _CONF_FOLDERS = ("SPARK_CONF_DIR", "HADOOP_CONF_DIR", "YARN_CONF_DIR")
+_DRIVER_MEMORY = re.compile(r"^[^#\n]*driver[.-]memory\b", re.MULTILINE)
 
 
 def under_spark_submit() -> bool:
@@ -19,9 +19,19 @@ def under_spark_submit() -> bool:
 
 def has_settings(*names: str) -> bool:
     """Whether a JVM that starts here would find one of these files of settings."""
+    return any((folder / name).is_file() for folder in _conf_folders() for name in names)
+
+
+def sets_driver_memory() -> bool:
+    files = (folder / "spark-defaults.conf" for folder in _conf_folders())
+    texts = [file.read_text(errors="replace") for file in files if file.is_file()]
+    texts.append(os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
+    return "SPARK_DRIVER_MEMORY" in os.environ or any(map(_DRIVER_MEMORY.search, texts))
+
+
+def _conf_folders() -> list[Path]:
     folders = [Path(os.environ[name]) for name in _CONF_FOLDERS if os.environ.get(name)]
-    folders += [Path(home, "conf")] if (home := os.environ.get("SPARK_HOME")) else []
-    return any((folder / name).is_file() for folder in folders for name in names)
+    return [*folders, Path(home, "conf")] if (home := os.environ.get("SPARK_HOME")) else folders
 
 
 def own_home() -> Path | None:
@@ -37,8 +47,6 @@ def own_home() -> Path | None:
 
 def import_pyspark() -> None:
     """Each PySpark can drive only the Spark that it came with."""
-    # PySpark warns about pandas, which nothing here hands to it.
-    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
     if (home := own_home()) is None or under_spark_submit():
         return
     if not list(home.glob("python/lib/py4j-*.zip")):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from threading import Event
+from threading import Event, Lock
 from typing import TYPE_CHECKING, Any, Self
 
 from coresets.engine import tasks
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 # One thread, so that an engine which is asked for while another is starting finds its context.
 _STARTER = ThreadPoolExecutor(1)
+_HADOOP_SETTINGS = Lock()
 _GLOB = re.compile(r"[\\*?\[\]{}]")
 
 
@@ -116,15 +117,16 @@ def _whole(
 ) -> "RDD[tuple[str, bytes]]":
     """The RDD copies the context's settings as it is made, so these need not stay."""
     conf = context._jsc.hadoopConfiguration()
-    before = {key: conf.get(key) for key in settings}
-    try:
-        for key, value in settings.items():
-            conf.set(key, value)
-        files = context.binaryFiles(glob_escaped(address).replace(",", r"{\,}"))
-        return files.map(partial(tasks.named, address))
-    finally:
-        for key, old in before.items():
-            conf.unset(key) if old is None else conf.set(key, old)
+    with _HADOOP_SETTINGS:
+        before = {key: conf.get(key) for key in settings}
+        try:
+            for key, value in settings.items():
+                conf.set(key, value)
+            files = context.binaryFiles(glob_escaped(address).replace(",", r"{\,}"))
+            return files.map(partial(tasks.named, address))
+        finally:
+            for key, old in before.items():
+                conf.unset(key) if old is None else conf.set(key, old)
 
 
 def _on_every_core(context: "SparkContext", task: Callable[[], T]) -> list[T]:

@@ -4,7 +4,7 @@ import json
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike, fspath
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -17,6 +17,7 @@ from coresets.fits import files
 from coresets.fits.arguments import gathered
 from coresets.fits.files import Details, Part
 from coresets.fits.record import Record
+from coresets.fits.skill import Skill, Yardstick
 from coresets.matrices.design import DesignMatrix
 from coresets.options.groups import ScoringOptions
 from coresets.report.page import REPORT, Pictures, fragment, page
@@ -29,7 +30,7 @@ from coresets.scoring.matching import Unseen
 from coresets.scoring.predictor import Predictor
 from coresets.scoring.rows import Missing, encoded
 from coresets.scoring.scorer import P, Scorer
-from coresets.store.folder import destination, publish
+from coresets.store.destination import destination
 from coresets.store.formats import Files
 
 R = TypeVar("R", bound=Record)
@@ -47,7 +48,7 @@ class Result(ABC):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the folder that ``--out`` would. Only an earlier result is ever replaced."""
         with keywords_as(out="path"):
-            publish(destination(fspath(path)), self._folder())
+            files.write(destination(fspath(path)), self._folder())
 
     def __repr__(self) -> str:
         return self._account().as_text()
@@ -70,9 +71,10 @@ class Result(ABC):
 class Fit(Result, Generic[R, P, D]):
     """A fitted model. It never changes, prints as a table, and pickles as its stored files.
 
-    Only its summary holds input rows, and it scores without that. Its methods that score rows in
-    memory refuse a missing value, unless ``missing`` is None, for NaN, or "drop". They refuse a new
-    level too, unless ``unseen`` is "missing" or "baseline".
+    Only its summary holds input rows. It scores without that, and leaves it out of its files unless
+    it ``_saves_rows``. Its methods that score rows in memory refuse a missing value, unless
+    ``missing`` is None, for NaN, or "drop". They refuse a new level too, unless ``unseen`` is
+    "missing" or "baseline".
     """
 
     _RECORD: ClassVar[type[Record]]
@@ -85,6 +87,7 @@ class Fit(Result, Generic[R, P, D]):
     _summary: Part[Summary] | None
     _export: Export | None = None
     _stored_report: bytes | None = None
+    _saves_rows: bool = field(default=False, kw_only=True)
     _tables: Tables = field(default_factory=dict, kw_only=True)
 
     def evaluate(self, data: Any = None, **options: Any) -> dict[str, Any]:
@@ -122,14 +125,29 @@ class Fit(Result, Generic[R, P, D]):
         _announce(self._scorer.value.query_warnings(None), depth=1)
         return self._scorer.value.transform(Frame.of(rows), scoring)
 
+    def with_rows(self) -> Self:
+        """The same fit, which is saved and pickled with its summary and the input rows in that."""
+        if self._summary is None:
+            raise lacks_rows("This fit")
+        return replace(self, _saves_rows=True)
+
     def without_rows(self) -> Self:
         """The same fit with no input rows in it. It scores, but cannot be refitted or merged."""
-        scorer = self._scorer.value
-        return type(self)(self._record, Part(lambda: scorer), self._details, None)
+        scorer, record = self._scorer.value, self._record.without_values()
+        bare = replace(self, _record=record, _scorer=Part(lambda: scorer), _saves_rows=False)
+        report = (self._summary is None and self._stored_report) or bare._report()
+        return replace(bare, _summary=None, _export=None, _stored_report=report, _tables={})
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``model.json``."""
         return self._record.model_dump(mode="json", exclude_unset=True)
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """A fit never changes, and a copy by way of its files would lack its rows."""
+        return self
 
     def __getstate__(self) -> dict[str, Files]:
         return {"_files": files.dump(self)}
@@ -151,6 +169,14 @@ class Fit(Result, Generic[R, P, D]):
     @abstractmethod
     def _loss(self, rows: Summary) -> float:
         """The negative log-likelihood of the rows for which another summary stands."""
+
+    @abstractmethod
+    def _skills(self, rows: Summary, yardstick: Yardstick) -> dict[str, Skill]:
+        """On such rows, for each thing that the model explains, as a sentence would name it."""
+
+    @abstractmethod
+    def _parameters(self) -> Iterator[tuple[str, float, float]]:
+        """Those to watch from night to night, the main ones first: name, value and its reach."""
 
     @abstractmethod
     def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
@@ -182,19 +208,17 @@ class Fit(Result, Generic[R, P, D]):
 
     def _account(self) -> Account:
         record = self._record
-        notes = [*record.notices, "This fit holds no input rows, and cannot be refitted or merged."]
-        facts = record if self._summary else record.model_copy(update={"notices": notes})
         sections = map(list, (record.answer(), record.quality(), record.setting()))
-        return Account(record.title(), facts, record.accuracy.verdict(), *sections)
+        return Account(record.title(), record, record.accuracy.verdict(), *sections)
 
     def _folder(self) -> Files:
-        """A stored report may show sampled rows that the summary has not kept."""
+        """A stored report has pictures that could not be drawn again without the summary."""
         return files.dump(self) | {REPORT: self._stored_report or self._report()}
 
-    def _report(self, **history: Any) -> bytes:
+    def _report(self) -> bytes:
         sources = [file.path for file in self._rows.files] if self._summary else []
         evidence = self._record.accuracy.evidence()
-        return page(self._account(), evidence, self._pictures(), sources, **history)
+        return page(self._account(), evidence, self._pictures(), sources)
 
     def _scores(
         self,
@@ -224,8 +248,9 @@ AnyFit = Fit[Any, Any, Any]
 
 def lacks_rows(name: str) -> InputError:
     return InputError(
-        f"{name} was kept without its rows, so it can predict and evaluate but no more. "
-        "Use the fit that has them, or start again from the data."
+        f"{name} was saved without its rows, so it can predict and evaluate but no more. Give the "
+        "data in its place. To refit or merge without the data, first fit it again with --rows, or "
+        "make a summary of it with summarize."
     )
 
 

@@ -1,11 +1,16 @@
 """``model.json``: what a fit found, and its text."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from coresets.report.text import Piece
 from coresets.scan.facts import Facts
+
+_QUOTING = re.compile(
+    "A few values lie far|Column .* has levels that look alike|Read the levels of"
+)
 
 
 class Record(Facts, frozen=True):
@@ -23,6 +28,13 @@ class Record(Facts, frozen=True):
 
     def title(self) -> str:
         return self.title_for(self)
+
+    def without_values(self) -> Self:
+        """Up to format 5, some notes quoted values of single rows."""
+        if self.format_version > 5:
+            return self
+        notices = [notice for notice in self.notices if not _QUOTING.match(notice)]
+        return self.model_copy(update={"notices": notices})
 
     @abstractmethod
     def answer(self) -> Iterable[Piece]:

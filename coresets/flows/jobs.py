@@ -15,10 +15,11 @@ from coresets.data.schema import Schema
 from coresets.engine.threads import one_thread
 from coresets.errors import ConvergenceError, EmptyInputError, InputError, UnusableInputError
 from coresets.fits.arguments import gathered
+from coresets.fits.files import check_no_summary, write
 from coresets.fits.fit import AnyFit
 from coresets.flows import stored
 from coresets.flows.rereading import Rereading
-from coresets.flows.steps import model_of, promises_exactness, recipe_for
+from coresets.flows.steps import model_of, promises_exactness, recipe_for, saves_rows
 from coresets.models.catalogue import MODELS, every_option, model_for
 from coresets.options.declaration import Given
 from coresets.options.groups import (
@@ -36,7 +37,7 @@ from coresets.scan.scanner import Scanner
 from coresets.scan.summarizing import summarized
 from coresets.scan.summary import InputFile, Sampled, Summary
 from coresets.scan.turnstile import amended
-from coresets.store.folder import destination, publish
+from coresets.store.destination import check_spared, destination
 from coresets.store.formats import Files
 
 _HELD = "the summary"
@@ -66,18 +67,20 @@ def arguments(data: object, keywords: Given, fitted: Schema | None = None) -> tu
 def fit(given: Given, progress: Progress, data: object = None) -> AnyFit:
     """One that fails is written too, and then raised in a ``ConvergenceError``."""
     out = destination(given["out"]) if "out" in given else None
+    if out is not None and not saves_rows(given):
+        check_no_summary(out)
     with one_thread():  # The driver's matrices are small, so this costs little.
         summary, scanner, parts = _summed(given, progress, data)
         fitted = model_of(summary, given).fit(summary, scanner, progress)
         fitted = parts.mended(fitted) if parts else fitted
-        fitted = replace(fitted, _tables=tables_in(data, [own.key for own in summary.readings]))
-        shipped = fitted.without_rows() if FitOptions(given).no_rows else fitted
+        tables = tables_in(data, [own.key for own in summary.readings])
+        fitted = replace(fitted, _tables=tables, _saves_rows=saves_rows(given))
         if complaint := failure(fitted, given, scanner, parts):
-            kept = [stored.keep_failed(out, shipped._folder())] if out else []
+            kept = [stored.keep_failed(out, fitted._folder())] if out else []
             raise ConvergenceError(" ".join([complaint, *kept]), fitted)
         if out is not None:
-            publish(out, shipped._folder())
-    return shipped
+            write(out, fitted._folder())
+        return fitted.without_rows() if FitOptions(given).saves_rows is False else fitted
 
 
 def fit_each(given: Given, penalties: Sequence[Given], data: object) -> list[AnyFit]:
@@ -122,14 +125,14 @@ def tables_in(data: object, keys: Sequence[int]) -> WeakValueDictionary[int, obj
 
 
 def summarize(given: Given, progress: Progress, data: object = None) -> Files:
-    if FitOptions(given).no_rows:
+    if FitOptions(given).saves_rows is False:
         raise InputError("--no-rows is for fits, since a summary is its rows. Leave it out.")
     out = destination(given["out"]) if "out" in given else None
     with one_thread():
         summary = _summed(given, progress, data).summary
         files = dump_summary(summary, model_of(summary, given).export(summary))
     if out is not None:
-        publish(out, files)
+        write(out, files)
     return files
 
 
@@ -143,8 +146,10 @@ def _summed(given: Given, progress: Progress, data: object) -> _Summed:
     source, changes = InputOptions(given), SketchOptions(given)
     ScanOptions(given)  # They must agree with each other, even if nothing is scanned.
     finder = Finder.under(source.master)
-    minus = stored.checked(stored.read(stored.summaries_at(changes.minus, finder.lister)), given)
+    subtracted = stored.summaries_at(changes.minus, finder.lister)
     named = stored.folders(source.input, finder.lister)
+    check_spared(source.out, [*named, *subtracted])
+    minus = stored.checked(stored.read(subtracted), given)
     held = data.by_name if isinstance(data, Held) else stored.read(named)
     scanner, parts = None, None
     if held:
@@ -169,12 +174,9 @@ def updated(
     held: Summary | None, given: Given, progress: Progress, data: object, batch_id: int | str | None
 ) -> Files | None:
     """The files of the summary with the batch in it, unless it has no rows or is in already."""
-    taken = [file.path for file in held.files] if held else []
+    taken = {file.path: file for file in held.files} if held else {}
     unnamed = (f"unnamed batch {number}" for number in count(len(taken)))
     name = next(n for n in unnamed if n not in taken) if batch_id is None else f"batch {batch_id}"
-    if name in taken:
-        warnings.warn(f"Passed over {name}, which the summary holds already.", stacklevel=3)
-        return None
     # Files are known by their content. Other rows may well equal those of an earlier batch.
     marks = [] if data is None and batch_id is None else [name]
     given = {**held.settings, **given} if held else given
@@ -187,9 +189,29 @@ def updated(
         except EmptyInputError:
             return None
         if marks:  # One entry for a batch, however many parts it came in.
-            new = replace(new, files=(InputFile(name, key_of(file.key for file in new.files)),))
+            batch = InputFile(name, key_of(file.key for file in new.files), totals=_totals(new))
+            if name in taken:
+                _check_replay(taken[name], batch)
+                warnings.warn(f"Passed over {name}, which the summary holds already.", stacklevel=3)
+                return None
+            new = replace(new, files=(batch,))
         whole = _with_batch(held, name, new, given, progress, data) if held else new
         return dump_summary(whole, model_of(whole, given).export(whole))
+
+
+def _totals(batch: Summary) -> tuple[float, ...]:
+    """Figures that do not depend on the order of its rows."""
+    profile = batch.profile
+    sizes = (math.hypot(s.mean, s.variance**0.5) for s in profile.spreads.values() if s.graded)
+    return profile.rows, profile.positive_weight, sum(sizes)
+
+
+def _check_replay(first: InputFile, again: InputFile) -> None:
+    if not all(map(math.isclose, first.totals, again.totals)):
+        raise InputError(
+            f"The summary holds other rows as {first.path}, so these are no replay. A query with a "
+            "new checkpoint numbers its batches from 0 again: give its ids a prefix."
+        )
 
 
 def _with_batch(

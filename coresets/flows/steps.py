@@ -12,7 +12,13 @@ from coresets.fits.model import AnyModel
 from coresets.fits.record import Record
 from coresets.models.catalogue import model_for
 from coresets.options.declaration import Given
-from coresets.options.groups import ColumnOptions, InputOptions, ScanOptions, SketchOptions
+from coresets.options.groups import (
+    ColumnOptions,
+    FitOptions,
+    InputOptions,
+    ScanOptions,
+    SketchOptions,
+)
 from coresets.scan.merge import pool
 from coresets.scan.progress import Progress
 from coresets.scan.reconciling import reconciled
@@ -50,6 +56,12 @@ def recipe_for(model: AnyModel, given: Given, like: Summary | None = None) -> Re
         )
     settings = options.recorded() | InputOptions(given).recorded()
     return Recipe(model.name, method, options.size, options.seed, settings, columns, *how)
+
+
+def saves_rows(given: Given) -> bool:
+    """Whether a fit's files are to hold its summary. Columns are kept for no other purpose."""
+    asked = FitOptions(given).saves_rows
+    return bool(ColumnOptions(given).keep) if asked is None else asked
 
 
 def promises_exactness(record: Record) -> bool:

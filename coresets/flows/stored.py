@@ -11,7 +11,7 @@ from coresets.data.pooling import POOLING
 from coresets.data.precedent import Precedent
 from coresets.data.types import Kind
 from coresets.errors import InputError, OnlySparkError, flag, listing
-from coresets.fits.files import MODEL, document_in, load
+from coresets.fits.files import MODEL, document_in, load, write
 from coresets.fits.fit import AnyFit, lacks_rows
 from coresets.flows.steps import model_of
 from coresets.models.catalogue import MODELS
@@ -24,7 +24,7 @@ from coresets.scan.facts import STATED, Facts
 from coresets.scan.merge import sketch_traits
 from coresets.scan.narrowing import Features, narrowed
 from coresets.scan.summary import Summary
-from coresets.store.folder import is_ours, publish, read_folder
+from coresets.store.folder import is_ours, read_folder
 from coresets.store.formats import Files
 from coresets.store.manifest import manifest_in
 from coresets.store.nightly import read_result
@@ -94,11 +94,11 @@ def keep_failed(out: Place, files: Files) -> str:
     """Write a failed fit, but never in place of an earlier fit. The sentence says where it is."""
     manifest = manifest_in(out)
     if manifest is None or MODEL not in manifest["files"]:
-        publish(out, files)
-        return f"It was written to {out}, to be refitted or merged."
+        write(out, files)
+        return f"It was written to {out}."
     beside = out.at(f"{out.path}.failed")
     try:
-        publish(beside, files)
+        write(beside, files, like=out)
     except (InputError, OSError):
         return f"The earlier fit stays in {out}, and {beside} could not be written."
     return f"The earlier fit stays in {out}, and this one was written to {beside}."

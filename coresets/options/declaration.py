@@ -21,6 +21,7 @@ class Option:
     """Without a ``placeholder``, the flag is a switch. In a config, a path starts at the file.
 
     A summary records an option that shapes it. A refit can change only an ``adjustable`` one.
+    A flag overrides a config's key of its ``opposite`` too.
     """
 
     default: Any
@@ -28,6 +29,7 @@ class Option:
     help: str = ""
     is_path: bool = False
     recorded: Literal["fixed", "adjustable"] | None = None
+    opposite: str | None = None
     type: Any = None
     panel: str = ""
 
@@ -90,7 +92,8 @@ def declared_by(*groups: type[Options]) -> dict[str, Option]:
 
 def gather(declared: Mapping[str, Option], flags: Given, config: Path | None = None) -> Given:
     """The options of a configuration file, overridden by the flags or keywords."""
-    given = (_read_config(config, declared) if config else {}) | dict(flags)
+    keys = _read_config(config, declared) if config else {}
+    given = {n: value for n, value in keys.items() if declared[n].opposite not in flags} | {**flags}
     if unknown := [name for name in flags if name not in declared]:
         raise InputError(f"There is no option {unknown[0]!r}. {suggestion(unknown[0], declared)}")
     names = {n: flag(n) if n in flags else f"{config}: {n}" for n in declared if n in given}

@@ -16,7 +16,23 @@ class OutOptions(Options):
 
 
 class FitOptions(Options):
-    no_rows: bool = option(False, None, "Keep no input rows, so that the fit can be shipped.")
+    rows: bool = option(
+        False, None, "Save the summary's input rows too, to refit or merge.", opposite="no_rows"
+    )
+    no_rows: bool = option(
+        False, None, "Save no input rows. That is the default without --keep.", opposite="rows"
+    )
+
+    @property
+    def saves_rows(self) -> bool | None:
+        """None if neither option was given."""
+        if self.has("no_rows"):
+            return not self.no_rows
+        return self.rows if self.has("rows") else None
+
+    def _check(self) -> None:
+        if self.has("rows") and self.has("no_rows") and self.rows == self.no_rows:
+            raise InputError("--rows is the opposite of --no-rows. Give only one of them.")
 
 
 class TextOptions(Options, panel="Input"):
@@ -68,7 +84,9 @@ class ColumnOptions(Options, panel="Columns"):
     fold: Names = option(
         (), "COLS", "Categories in which case, spaces and Unicode form do not count."
     )
-    keep: Names = option((), "COLS", "Other columns to carry into coreset.parquet.")
+    keep: Names = option(
+        (), "COLS", "Other columns to carry into coreset.parquet. It implies --rows."
+    )
     weight: str | None = option(None, "COL", "Each row's weight: see --weight-kind.")
     missing: Literal["drop", "keep", "error"] = option(
         "drop", "POLICY", "For a row that lacks a value: drop, keep (in a regression) or error."

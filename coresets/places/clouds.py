@@ -76,6 +76,12 @@ class S3(Storage):
             found |= {"endpoint": self._endpoint, "path.style.access": "true"}
         return {f"fs.s3a.bucket.{self.bucket}.{name}": value for name, value in found.items()}
 
+    def encryption_settings(self) -> list[str]:
+        names = "encryption.algorithm", "server-side-encryption-algorithm"
+        prefixes = "fs.s3a", f"fs.s3a.bucket.{self.bucket}"
+        of_emr = ["fs.s3.enableServerSideEncryption", "fs.s3.cse.enabled"]
+        return [*(f"{prefix}.{name}" for prefix in prefixes for name in names), *of_emr]
+
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         own = {"aws_access_key_id": "access_key", "aws_secret_access_key": "secret_key"}
         found = self._restated(own | {"aws_session_token": "session_token", "aws_region": "region"})
@@ -125,6 +131,9 @@ class Google(Storage):
 
     def for_hadoop(self) -> dict[str, str]:
         return {"fs.gs.storage.root.url": f"{self._endpoint}/"} if self._endpoint else {}
+
+    def encryption_settings(self) -> list[str]:
+        return ["fs.gs.encryption.algorithm"]
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         found = {"google_base_url": self._endpoint, "allow_http": "true"} if self._endpoint else {}
@@ -203,6 +212,11 @@ class Azure(Storage):
         if self.endpoint:
             found["fs.azure.abfs.endpoint"] = self.endpoint.rpartition("://")[2]
         return _stated(**found)
+
+    def encryption_settings(self) -> list[str]:
+        names = "encoded.client-provided-key", "context.provider.type"
+        accounts = "", f".{self.host}"
+        return [f"fs.azure.encryption.{name}{own}" for name in names for own in accounts]
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         found = {f"azure_storage_{n}": v for n, v in self.login.items() if n != "credential_kind"}

@@ -3,13 +3,14 @@
 import os
 import posixpath
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Self
 
 import pyarrow as pa
 from pyarrow import fs
 
 from coresets.engine import hadoop
+from coresets.engine.sessions import connect_session
 from coresets.errors import InputError, first_line
 from coresets.places.address import Address
 from coresets.places.clouds import S3, Azure, Google
@@ -36,6 +37,21 @@ class Place:
         storage, path = (_in_cloud if address.scheme in _CLOUDS else _elsewhere)(address)
         return cls(storage, path.rstrip("/") or "/")
 
+    @classmethod
+    def of_result(cls, given: str | os.PathLike[str]) -> Self:
+        """Only Hadoop encrypts as a site's settings ask, so under those it does all the work."""
+        place = cls.of(given)
+        names = place.storage.encryption_settings()
+        if not (name := next((n for n in names if hadoop.setting(n) not in ("", "false")), None)):
+            return place
+        objection = f"The setting {name} asks for encryption, which only Hadoop applies"
+        if connect_session():
+            raise InputError(
+                f"Cannot open {place}. {objection}, and Spark Connect hides it. Keep results in a "
+                "local folder or a mounted volume."
+            )
+        return cls(*_through_hadoop(place.storage, place.path, objection))
+
     def __truediv__(self, name: str) -> Self:
         return self.at(f"{self.path.rstrip('/')}/{name}")
 
@@ -58,6 +74,11 @@ class Place:
         return self.at(posixpath.dirname(self.path))
 
     @property
+    def parents(self) -> list[Self]:
+        """From the nearest up, but for the root."""
+        return [self.at(str(path)) for path in PurePosixPath(self.resolved().path).parents[:-1]]
+
+    @property
     def is_local(self) -> bool:
         return isinstance(self.storage, Disk)
 
@@ -65,6 +86,10 @@ class Place:
     def needs_hadoop(self) -> bool:
         """If so, Python can reach it only on the driver."""
         return isinstance(self.storage, Hadoop)
+
+    def resolved(self) -> Self:
+        """Behind any symbolic links."""
+        return self.at(Path(self.path).resolve().as_posix()) if self.is_local else self
 
     def is_file(self) -> bool:
         return bool(self.storage.info(self.path).is_file)
@@ -137,8 +162,12 @@ def _in_cloud(address: Address) -> tuple[Storage, str]:
             raise InputError(f"Cannot open {shown}. {objection}. Check the address.") from None
         if storage is None:
             return Hadoop(f"{address.scheme}://{address.host}", objection), address.path
-        bucket, slash, key = path.partition("/")
-        return Hadoop(storage.address(bucket), objection, storage.for_hadoop()), slash + key
+        return _through_hadoop(storage, path, objection)
+
+
+def _through_hadoop(cloud: Storage, path: str, objection: str) -> tuple[Storage, str]:
+    bucket, slash, key = path.partition("/")
+    return Hadoop(cloud.address(bucket), objection, cloud.for_hadoop()), slash + key
 
 
 def _elsewhere(address: Address) -> tuple[Storage, str]:

@@ -2,6 +2,7 @@
 
 import os
 import posixpath
+import stat
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -14,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import pyarrow as pa
 from pyarrow import fs
 
+from coresets.places.permissions import copy_permissions
 from coresets.places.retries import patiently
 
 T = TypeVar("T")
@@ -54,6 +56,10 @@ class Storage(ABC):
     def for_hadoop(self) -> dict[str, str]:
         """The settings that take Spark's own reader to the same place, as the same user."""
         return {}
+
+    def encryption_settings(self) -> list[str]:
+        """The names of Hadoop's settings by which a site has what is written here encrypted."""
+        return []
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         """An address and the storage options for the deltalake package."""
@@ -166,8 +172,15 @@ class Disk(Storage):
         draft = Path(draft_name(path))
         draft.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if Path(path).exists():
+                draft.touch(stat.S_IRUSR | stat.S_IWUSR)
             write_durably(draft, chunks)
+            with suppress(FileNotFoundError):
+                copy_permissions(Path(path), draft)
             draft.replace(path)
+        except OSError as error:
+            error.filename = error.filename or path  # A full disk names none.
+            raise
         finally:
             draft.unlink(missing_ok=True)
         _sync(draft.parent)

@@ -1,37 +1,53 @@
-"""A night's record and a store's versions as text, and its runs as pictures."""
+"""A night's record and a store's versions as text."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Iterator
 
 from rich.table import Table
 from rich.text import Text
 
-from coresets.errors import listing
-from coresets.report.svg import COLOURS, Axis, Chart
+from coresets.errors import joined, listing
 from coresets.report.terminal import Account
 from coresets.report.text import Piece, line, table
 from coresets.store.formats import Document
 from coresets.store.nightly import Ledger
 
 _MOST_LEVELS = 5
-_SMALL_DISTANCE = 0.1
 _OUTCOMES = {
     "published": "Published {}.",
     "unchanged": "Nothing is new since {}, so nothing was changed.",
     "backfilled": "Stored {}, but did not publish it. --force would.",
-    "held": "Held back {}. The published model is unchanged. Mend the data, or run with --force.",
+    "held": "Held back {}. The published model is unchanged.",
+    "failed": "Failed. The published model is unchanged.",
+    "rolled back": "Rolled back to {}.",
 }
 
 
-def night(record: Document, account: Account) -> Iterator[Piece]:
+def night(record: Document, account: Account | None) -> Iterator[Piece]:
     """The outcome comes first. A night that has changed nothing says no more."""
-    style = "red" if record["outcome"] == "held" else "bold"
-    outcome = _OUTCOMES[record["outcome"]].format(record["version"])
-    yield line(f"Night of {record['date']}: {outcome}", style)
-    yield from (line(f"  {reason}", style) for reason in record["reasons"])
+    yield from verdict(record)
+    if record["outcome"] == "held":
+        yield line(_remedy(record), "red")
     if record["outcome"] != "unchanged":
-        yield from (*_changes(record), line(""), *account.pieces())
+        yield from _changes(record)
+        yield from (line(""), *account.pieces()) if account else ()
+
+
+def verdict(record: Document) -> Iterator[Text]:
+    style = "red" if record["outcome"] in ("held", "failed") else "bold"
+    outcome = _OUTCOMES[record["outcome"]].format(record.get("version") or "the night")
+    yield line(f"Night of {record['date']}: {outcome}", style)
+    yield from (line(f"  {reason}", style) for reason in record.get("reasons", ()))
+
+
+def _remedy(record: Document) -> str:
+    reasons = record["reasons"]
+    if not (days := [day for day, own in record["left_out"].items() if own[0] in reasons]):
+        return "Mend the cause, or run with --force."
+    return (
+        f"Later nights go on without {joined(days)}. Mend the data, or if it is right, admit it: "
+        f"{record['admit']}"
+    )
 
 
 def _changes(record: Document) -> Iterator[Text]:
@@ -55,8 +71,9 @@ def _changes(record: Document) -> Iterator[Text]:
 def _levels(changes: Document) -> Iterator[Text]:
     for key in ("new", "vanished"):
         for column, levels in changes[key].items():
-            count, names = levels["count"], listing(levels["commonest"][:_MOST_LEVELS])
-            rest = f" and {count - _MOST_LEVELS:,} more" * (count > _MOST_LEVELS)
+            count, named = levels["count"], levels["commonest"][:_MOST_LEVELS]
+            names = listing(named) or "all pooled"
+            rest = f" and {count - len(named):,} more" if 0 < len(named) < count else ""
             words = f"{key} level{'s' * (count > 1)} of {column!r}"
             yield line(f"Levels:  {count:,} {words}: {names}{rest}", "yellow")
 
@@ -67,45 +84,3 @@ def history(ledger: Ledger) -> Table:
         for v in reversed(ledger.versions)
     ]
     return table(["version", "days", "outcome"], rows, ragged=True)
-
-
-def pictures(records: Sequence[Document]) -> Iterator[Chart]:
-    """Each date's last run that made a model."""
-    nights = {record["date"]: record for record in records if "drift" in record}
-    rows = {day: night["rows_by_day"].get(day, 0) for day, night in nights.items()}
-    losses = {day: night["drift"]["loss"].get(day) for day, night in nights.items()}
-    distances = {day: night["accuracy"].get("distance") for day, night in nights.items()}
-    held = {day for day, night in nights.items() if night["outcome"] == "held"}
-    for title, caption, values, reach in (
-        ("Rows", "Each point counts the rows of that night's new day.", rows, [0]),
-        ("Drift", "This is the mean loss on the new day, by the model then published.", losses, []),
-        (
-            "Distance",
-            "This is how far each fit is from a refit of its window, in standard errors.",
-            distances,
-            [0, _SMALL_DISTANCE],
-        ),
-    ):
-        known = {day: value for day, value in values.items() if value is not None}
-        if any(known.values()):
-            key = " Red nights were held back." * bool(held & known.keys())
-            yield _series(title, caption + key, known, held, reach)
-
-
-def _series(
-    title: str, caption: str, values: dict[str, float], held: set[str], reach: Sequence[float]
-) -> Chart:
-    """The axis also takes in ``reach``, so that a slight change does not look like a leap."""
-    chart, days = Chart(title, caption, 760, 190), sorted(values)
-    numbers = {day: date.fromisoformat(day).toordinal() for day in days}
-    x = Axis(numbers[days[0]] - 0.5, numbers[days[-1]] + 0.5, 80, 720)
-    y = Axis.around([*values.values(), *reach], 160, 10)
-    chart.y_grid(y, x.start, x.stop)
-    points = {day: (x(numbers[day]), y(values[day])) for day in days}
-    chart.line(points.values(), COLOURS[0], 1.5)
-    labelled = -100.0
-    for day, (a, b) in points.items():
-        chart.add("circle", f"{day}: {values[day]:.4g}", cx=a, cy=b, r=4, fill=COLOURS[day in held])
-        if a - labelled > 90:
-            chart.text(labelled := a, 176, day)
-    return chart

@@ -26,11 +26,7 @@ class Pictures(NamedTuple):
 
 
 def page(
-    account: Account,
-    evidence: Iterable[str],
-    pictures: Pictures,
-    sources: Sequence[str],
-    **history: Any,
+    account: Account, evidence: Iterable[str], pictures: Pictures, sources: Sequence[str]
 ) -> bytes:
     """The ``evidence`` is for the verdict, and ``sources`` are the paths that were read."""
     assert account.verdict is not None
@@ -44,7 +40,6 @@ def page(
         answer=laid_out([*account.answer, *account.baselines()]),
         read=laid_out([*map(line, read), *account.setting, *account.notes()]),
         pictures=pictures,
-        **history,
     ).encode()
 
 

@@ -10,6 +10,8 @@ from coresets.report.svg import GREY, Axis, Chart, LogAxis, colour_of, label_wid
 from coresets.report.text import figure
 
 SMALL, LARGE = (325, 270), (504, 400)
+# No mark stands for fewer rows, so that none gives a single row away.
+FEWEST_SHOWN = 5
 _LINE_HEIGHT = 18
 
 
@@ -53,6 +55,12 @@ class Plot(Chart):
     ) -> None:
         for x, y in self._pixels(xs, ys):
             self.add("circle", cx=x, cy=y, r=radius, fill=colour, opacity=opacity)
+
+    def cell(self, xs: ArrayLike, ys: ArrayLike, colour: str, opacity: float) -> None:
+        """The rectangle between two values of each axis."""
+        (left, bottom), (right, top) = self._pixels(xs, ys)
+        box = {"x": left, "y": top, "width": right - left, "height": bottom - top}
+        self.add("rect", "", **box, fill=colour, opacity=round(opacity, 2))
 
     def estimates(self, xs: ArrayLike, ys: ArrayLike, reaches: ArrayLike, colour: str) -> None:
         """Dots on a curve, each with a bar that reaches so far to either side."""

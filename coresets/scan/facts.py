@@ -68,6 +68,8 @@ def facts_of(
     """As keywords for ``Facts``, with a fit's own notices and warnings after the summary's."""
     profile, schema = summary.profile, summary.schema
     own = [*summary.notices, *data.notices(profile, schema)]
+    hidden = [term.column for term in summary.fitted.categories if term.pools]
+    own = [data.without_labels(notice, [*hidden, *summary.left_out]) for notice in own]
     facts: Document = {
         "format_version": FORMAT_VERSION,
         **{name: getattr(summary, name) for name in ("model", "method", "seed", "scans")},

@@ -19,6 +19,7 @@ from coresets.data.tables import Tables
 from coresets.engine.sessions import connect_session
 from coresets.errors import EmptyInputError, InputError, NoInputError, listing
 from coresets.options.groups import InputOptions, TextOptions
+from coresets.store.destination import check_spared
 from coresets.store.folder import is_ours
 
 
@@ -97,9 +98,7 @@ class Finder:
             raise InputError(
                 f"{options.input[0]} holds results, not data. Name each summary's folder."
             )
-        sources = {file.place.parent.address for file in data}
-        if options.out and self.lister.place(options.out).address in sources:
-            raise InputError(f"{options.out} holds the input, which would be lost. Change --out.")
+        check_spared(options.out, (file.place for file in data))
         if passed := listing(sorted({path.rpartition("/")[0] for path in strays}), most=3):
             notices.append(f"Passed over the results in {passed}.")
         return Bare(data, named, notices=notices)

@@ -1,8 +1,9 @@
 """From what a user gives as the input to a table, and the engine that scans it."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from urllib.parse import unquote
 
 from coresets.data.column import Column
 from coresets.data.files import File
@@ -21,11 +22,13 @@ from coresets.engine.site import under_spark_submit
 from coresets.engine.spark import SparkEngine
 from coresets.errors import EmptyInputError, InputError, OnlySparkError, flag, listing, redacted
 from coresets.options.groups import EngineOptions, InputOptions, TextOptions
+from coresets.places.place import Place
 from coresets.scan.finding import Bare, Finder, reading_of
 from coresets.scan.framed import Framed
 from coresets.scan.progress import Progress, quiet
 from coresets.scan.reading import frame_at, frame_of
 from coresets.scan.table import Opened, Rows, Table
+from coresets.store.destination import check_spared
 
 # Below this, the JVM takes longer to start than the scans take to run.
 _INLINE_BYTES = 256 << 20
@@ -72,6 +75,8 @@ def open_input(
         return table(_Read(NAME, source, InlineEngine()), where=options.where)
     if data is not None or options.table or options.sql:
         framed = Framed(frame_for(options, data), marks, notices.append)
+        if options.out:
+            check_spared(options.out, _files_of(framed.frame, options.out))
         return table(framed, query=options.sql and redacted(options.sql))
     if not options.input:
         raise InputError("Name the INPUT: files, folders or globs, or else --table or --sql.")
@@ -81,6 +86,14 @@ def open_input(
         options, finder or Finder.under(options.master), like, named, marks, notices
     ).opened()
     return table(opened, where=None if isinstance(opened, Framed) else options.where)
+
+
+def _files_of(frame: Frame, out: str) -> Iterator[Place]:
+    """Those that could be in ``out`` by their names, since finding a place may take a request."""
+    name = Place.of(out).resolved().name
+    for address in map(unquote, frame.rows.inputFiles()):
+        if name in address.split("/")[-2:]:
+            yield Place.of(address, is_literal=True)
 
 
 def frame_for(options: InputOptions, data: object = None) -> Frame:

@@ -17,7 +17,7 @@ from coresets.data.values import decoded
 from coresets.errors import InputError, flag, listing
 from coresets.scan.factoring import Factor, merge_factors
 from coresets.scan.sketching import Sketching
-from coresets.scan.summary import Factored, Sampled, Sketched, Summary
+from coresets.scan.summary import Factored, InputFile, Sampled, Sketched, Summary
 from coresets.summaries.coreset import Coreset
 
 _UNLIKE_QUERIES = "The rows were not all made by one query. Check that each column means the same."
@@ -27,6 +27,7 @@ def pool(summaries: Mapping[str, Summary], size: int | None, seed: int) -> Summa
     """One summary of all the given ones, by folder. A coreset keeps every row, and no anchor."""
     check_alike(summaries)
     _check_disjoint(summaries)
+    _check_none_grown(summaries)
     parts = list(summaries.values())
     first = parts[0]
     schema = _joined_schema([part.schema for part in parts])
@@ -118,6 +119,24 @@ def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
                 raise InputError(
                     f"Cannot merge: {seen[file.key]} and {folder} both hold the rows of "
                     f"{file.path}, which would count twice. Leave one of them out."
+                )
+
+
+def _check_none_grown(summaries: Mapping[str, Summary]) -> None:
+    """The shortest openings could agree by chance, so they count only under one path."""
+
+    def hashes(file: InputFile) -> list[str]:
+        return [file.opening[0] + file.path, *file.opening[1:]]
+
+    files = [(folder, f) for folder, own in summaries.items() for f in own.files if f.opening]
+    longest = {hashes(file)[-1]: (folder, file) for folder, file in files}
+    for folder, file in files:
+        for there, other in (longest[own] for own in hashes(file) if own in longest):
+            if there != folder:
+                raise InputError(
+                    f"Cannot merge: {other.path} in {there} and {file.path} in {folder} start with "
+                    "the same rows, as a file does that has grown, so those would count twice. "
+                    "Keep only the later summary. If the other rows differ, summarise both at once."
                 )
 
 

@@ -119,9 +119,8 @@ class Scanner:
         self.reader, self.pooled = replace(self.reader, schema=self.schema, kept={}), {}
         rows = replace(rows, rows=self.schema.completed(rows.rows, self.table.name))
         profile = Profile.of(rows, found.profile.dropped, self.schema)
-        profile = replace(
-            profile, rows=found.profile.rows, positive_rows=found.profile.positive_rows
-        )
+        counted = ("rows", "positive_rows", "openings")
+        profile = replace(profile, **{name: getattr(found.profile, name) for name in counted})
         self.opening = kinds.Draw(profile, rows)
         return self
 
@@ -249,14 +248,17 @@ class Scanner:
 
     def facts(self, profile: Profile, size: int) -> dict[str, Any]:
         """The fields that every kind of summary has."""
-        schema, profile = self.reader.schema, replace(profile, pooled=self.pooled)
+        schema, files = self.reader.schema, self.plan.files
+        if not self.is_part and schema.key is None:  # Or else a mark or a key tells rows apart.
+            files = tuple(replace(f, opening=profile.openings.get(f.path, ())) for f in files)
+        profile = replace(profile, pooled=self.pooled, openings={})
         if not schema.logged:
             features = (replace(f, is_graded=profile.is_graded(f.name)) for f in schema.features)
             schema = replace(schema, features=tuple(features))
         encoding = (Encoding.of if profile.spreads else Encoding.raw)(schema, profile)
         described = {"schema": schema, "profile": profile, "encoding": encoding, "size": size}
         notices = (*self.table.notices, *self.plan.notices, *self.table.padding_notices(schema))
-        seen = {"scans": self.scans, "files": self.plan.files, "notices": notices}
+        seen = {"scans": self.scans, "files": files, "notices": notices}
         seen["snapshots"] = self.plan.snapshots
         asked = {n: getattr(self.recipe, n) for n in ("model", "method", "seed", "settings")}
         return asked | described | seen

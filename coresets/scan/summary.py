@@ -1,16 +1,13 @@
 """All that is kept of a table: enough to fit, refit and merge without reading it again."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
-from coresets.arrays import Vector
 from coresets.data.encoding import Encoding
 from coresets.data.folds import Folds
 from coresets.data.levels import check_plain
+from coresets.data.openings import Opening
 from coresets.data.pooling import POOLING, Pooling
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
@@ -44,10 +41,16 @@ def folds_of(settings: Settings, schema: Schema) -> Folds:
 
 @dataclass(frozen=True)
 class InputFile:
-    """Without a key column, the id of the file's row i is ``key`` + i, modulo 2⁶⁴."""
+    """Without a key column, the id of the file's row i is ``key`` + i, modulo 2⁶⁴.
+
+    Its ``opening`` tells it again once it has grown. A batch of a stream has ``totals`` instead,
+    which tell its replay from other rows under its id.
+    """
 
     path: str
     key: int
+    opening: Opening = ()
+    totals: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -101,11 +104,6 @@ class Summary:
         # Least squares leaves the intercept out later, from sums that keep more digits.
         return fitted if self.has_intercept or not self.schema.target_rule else fitted.uncentred()
 
-    @cached_property
-    def raw(self) -> Encoding:
-        """The same with every number as it is, even a constant."""
-        return self.fitted.rescaled(lambda term: replace(term, centre=0, scale=1))
-
     def unpooled(self) -> Self:
         """The summary whose model has every level and feature that the sums have."""
         if self.fitted == self.encoding:
@@ -118,11 +116,6 @@ class Summary:
         """What a fit has made of the levels. It is refused if it lacks a chosen baseline."""
         self.pooling.check_baselines(self.encoding.pooled(self.pooling, self.profile).categories)
         return list(self.pooling.notices(self.fitted.categories, self.profile))
-
-    def restated(self, estimates: Mapping[str, float], encoding: Encoding) -> Vector:
-        """The linear predictor of a model of this summary, in another encoding's columns."""
-        theta = np.array([estimates.get(name, 0) for name in self.raw.coefficients], float)
-        return encoding.restated(theta, self.raw)
 
     @property
     def shown_rows(self) -> Coreset | None:

@@ -14,6 +14,7 @@ from coresets.data.evidence import Evidence
 from coresets.data.formula.steps import Computed
 from coresets.data.levels import MOST_LEVELS
 from coresets.data.names import spelt
+from coresets.data.notices import RESPELT
 from coresets.data.pilot import Pilot
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Profile
@@ -192,7 +193,7 @@ class Table:
     def _notices(self, split: Split) -> Iterator[str]:
         for name, spelling in split.spellings.items():
             if pairs := [f"{old!r} as {new!r}" for old, new in islice(spelling.renamed.items(), 5)]:
-                yield f"Read the levels of {name!r} in one spelling: {', '.join(pairs)}."
+                yield f"{RESPELT.format(name)}: {', '.join(pairs)}."
         if (where := split.where) is None:
             return
         if where.zone != "UTC":

@@ -4,10 +4,15 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
 import pyarrow as pa
 
+from coresets.arrays import Mask
+from coresets.data.cells import MISSING_WORDS
 from coresets.data.encoding import Encoding
 from coresets.data.feature import Feature
+from coresets.data.keys import hashed
+from coresets.data.levels import places_of
 from coresets.data.precedent import Precedent
 from coresets.data.profile import Entries, Profile
 from coresets.data.schema import Schema
@@ -19,13 +24,14 @@ from coresets.data.values import gap_name
 class Features:
     """``schema`` leaves out constant numbers. ``lengths`` are those that vectors stated.
 
-    ``seen`` has the labels of each category that pools some, the pooled ones included.
+    ``pooled`` has short hashes of the labels in each category's (other). They tell those from new
+    ones, and the labels themselves may be too rare to be handed on.
     """
 
     schema: Schema
     encoding: Encoding
     lengths: dict[str, int]
-    seen: dict[str, Indicators] = field(default_factory=dict)
+    pooled: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -41,17 +47,29 @@ class Features:
         needed = _with_known_gaps(needed.with_formula(schema.formula), encoding)
         vectors = {n: found for n, found in profile.vectors.items() if n not in left_out}
         lengths = {n: found.lengths[0] for n, found in vectors.items() if found.lengths}
-        pooled = (term.column for term in encoding.categories if term.pools)
-        seen = {n: Indicators(n, tuple(profile.unpooled(n).labels.to_pylist())) for n in pooled}
-        return cls(needed, replace(encoding, label=None, outcome=None), lengths, seen)
+        pooled = {}
+        for term in (term for term in encoding.categories if term.pools):
+            labels = profile.unpooled(term.column).labels
+            pooled[term.column] = label_hashes(labels.filter(places_of(labels, term.labels) < 0))
+        return cls(needed, replace(encoding, label=None, outcome=None), lengths, pooled)
 
     def precedent(self, fitted: Schema) -> Precedent:
         """For reading other rows as those of the ``fitted`` schema were read."""
         terms = filter(None, [*self.encoding.categories, self.encoding.classes])
-        return Precedent(fitted, {term.column: self.labels(term) for term in terms})
+        return Precedent(fitted, {term.column: self._labels(term) for term in terms})
 
-    def labels(self, term: Indicators) -> pa.Array:
-        return self.seen.get(term.column, term).labels
+    def are_pooled(self, column: str, labels: pa.Array) -> Mask:
+        if not len(hashes := self.pooled.get(column, np.empty(0))):
+            return np.zeros(len(labels), bool)
+        asked = _hashes(labels)
+        return np.asarray(hashes.take(np.searchsorted(hashes, asked), mode="clip") == asked)
+
+    def _labels(self, term: Indicators) -> pa.Array:
+        """With any pooled ones that a reader would otherwise take for missing values."""
+        if not term.pools:
+            return term.labels
+        words = pa.array(MISSING_WORDS, pa.string())
+        return pa.concat_arrays([term.labels, words.filter(self.are_pooled(term.column, words))])
 
     def baseline(self, term: Indicators) -> str:
         """The level that an unseen one may be taken for."""
@@ -65,6 +83,14 @@ class Features:
         entries = (term.entry for term in self.encoding.terms if isinstance(term, Scaled))
         indices = tuple(sorted(entry[1] for entry in entries if entry and entry[0] == name))
         return Entries(indices, (self.lengths[name],) if name in self.lengths else ())
+
+
+def label_hashes(labels: pa.Array) -> np.ndarray:
+    return np.sort(_hashes(labels))
+
+
+def _hashes(labels: pa.Array) -> np.ndarray:
+    return hashed(labels).astype(np.uint32)
 
 
 def _with_known_gaps(needed: Schema, encoding: Encoding) -> Schema:

@@ -61,15 +61,16 @@ class Matcher:
         for term in terms:
             name, (labels, codes) = term.column, coded(rows[term.column])
             occurs = np.bincount(codes, minlength=len(labels)) > 0
-            is_new = occurs & (places_of(labels, self.features.labels(term)) < 0)
+            is_known = places_of(labels, term.labels) >= 0
+            is_new = occurs & ~is_known & ~self.features.are_pooled(name, labels)
             if not is_new.any():
                 continue
             new, (by_value, by_look) = labels.filter(is_new).to_pylist(), self._lookup(term)
             same = pa.array([by_value.get(self._value(name, label)) for label in new], pa.string())
             alike = pa.array([by_look.get(folded_label(label)) for label in new], pa.string())
             is_same, is_alike = np.asarray(same.is_valid()), np.asarray(alike.is_valid())
-            is_pooled = self.unseen is None and term.pools
-            is_unseen = ~(is_same | is_alike | is_pooled)
+            is_other = self._join_other(term, new)
+            is_unseen = ~(is_same | is_alike | is_other)
             if is_unseen.any() and (self.unseen or self.default) == "error":
                 faults[name] = (
                     f"Column {name!r} holds {listing(compress(new, is_unseen))}, which the fit has "
@@ -79,12 +80,19 @@ class Matcher:
             for places, found in ((unseen, is_unseen), (resembles, is_alike & ~is_same)):
                 if found.any():
                     places[name] = np.isin(codes, np.flatnonzero(is_new)[found])
-            fallback = OTHER if is_pooled else self.features.baseline(term)
-            known = pc.coalesce(same, alike).fill_null(fallback)
+            fallback = pc.if_else(pa.array(is_unseen), self.features.baseline(term), OTHER)
+            known = pc.coalesce(same, alike, fallback)
             column = relabelled(pc.replace_with_mask(labels, is_new, known), codes)
             rows = with_columns(rows, {name: column})
         InputError.refuse(faults)
         return Matched(rows, unseen, resembles)
+
+    def _join_other(self, term: Indicators, new: Sequence[str]) -> Mask:
+        """Under a policy for unseen levels, only other spellings of a pooled value do."""
+        if self.unseen is None or not term.pools:
+            return np.full(len(new), term.pools)
+        values = pa.array([self._value(term.column, label) for label in new], pa.string())
+        return self.features.are_pooled(term.column, values)
 
     def _check_vectors(self, rows: pa.Table) -> None:
         for name in self.features.schema.vectors:
@@ -105,7 +113,7 @@ class Matcher:
     def _lookup(self, term: Indicators) -> tuple[dict[str, str], dict[str, str]]:
         """The levels by their values and by their looks. They are made when first needed."""
         if (name := term.column) not in self._lookups:
-            levels = self.features.labels(term).to_pylist()
+            levels = term.levels
             by_value = _only({level: self._value(name, level) for level in levels})
             by_look = _only({level: folded_label(level) for level in levels})
             self._lookups[name] = by_value if len(by_value) == len(levels) else {}, by_look

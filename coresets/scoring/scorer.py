@@ -32,7 +32,7 @@ from coresets.scoring.matching import Matcher
 from coresets.scoring.predictor import Predictor
 from coresets.scoring.scans import EvaluateScan, Predicting, PredictScan, Scored, ScoringScan
 from coresets.store.formats import Document, finite
-from coresets.store.predictions import Output
+from coresets.store.predictions import Output, check_outside
 
 P = TypeVar("P", bound=Predictor)
 
@@ -60,7 +60,8 @@ class Scorer(Generic[P]):
         if options.has("weight"):
             raise InputError("--weight has no effect on predictions. Leave it out, or --keep it.")
         outputs = self._outputs.names
-        out = Output.at(options.out, options.input, outputs)
+        out = Output.at(options.out, outputs)
+        check_outside(out.place, options.input)
         table = open_input(
             options, data, progress=progress, like=self.precedent, named=options.keep
         )

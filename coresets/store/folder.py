@@ -1,50 +1,36 @@
-"""Output folders: whole or absent, and never in place of what is not ours.
+"""Output folders, which are whole or absent.
 
 A result is first written whole, as a draft. On a disk, a rename then moves it into place. Other
 stores may have no rename, so there the draft is a hidden folder inside the destination, whose files
 are copied out of it. Until the last one is, readers take the draft.
 """
 
-import os
-import shutil
+import errno
+import stat
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from coresets.errors import InputError, first_line, listing
+from coresets.errors import InputError
+from coresets.places.permissions import copy_permissions, copy_permissions_of_files
 from coresets.places.place import Place
-from coresets.places.storage import draft_name
 from coresets.places.tree import concurrently
-from coresets.store.drafts import Drafts
-from coresets.store.manifest import MANIFEST, checked_files, manifest_in, manifest_of
+from coresets.store.destination import check_replaceable
+from coresets.store.drafts import PREVIOUS, Drafts, leftovers, scratch
+from coresets.store.manifest import EXTRAS, MANIFEST, checked_files, manifest_in, manifest_of
 
 # To Hadoop's tools, it marks a folder as whole.
 SUCCESS = "_SUCCESS"
-_HIDDEN = ".coresets"
 
 
 def is_ours(folder: Place, names: Collection[str]) -> bool:
     """Given the names of its entries, which spare most folders a request."""
-    is_drafted = any(map(_drafts(folder).owns, names))
+    is_drafted = any(map(Drafts.within(folder).owns, names))
     return is_drafted or (MANIFEST in names and manifest_in(folder) is not None)
 
 
-def destination(address: str | None, manifest_name: str = MANIFEST) -> Place:
-    """Refuse now a folder that could not be written, or only by losing something."""
-    if not address:
-        raise InputError("Name the folder for the result with --out.")
-    folder = Place.of(address)
-    try:
-        with suppress(NotADirectoryError):  # A file is on the way to it, which is told next.
-            _check_ours(folder, manifest_name)
-        check_writable(folder, _drafts(folder).new())
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {first_line(error)}. Change --out.") from None
-    return folder
-
-
-def publish(folder: Place, files: Mapping[str, bytes]) -> None:
-    with drafted(folder) as draft:
+def publish(folder: Place, files: Mapping[str, bytes], like: Place | None = None) -> None:
+    with drafted(folder, like=like) as draft:
         write_folder(draft, files)
 
 
@@ -55,44 +41,78 @@ def write_folder(folder: Place, files: Mapping[str, bytes]) -> None:
 
 
 def read_folder(folder: Place) -> dict[str, bytes]:
-    """The files of a published folder, or of the draft that is taking its place."""
+    """The files of a published folder, or of the whole copy that stands in while it is replaced."""
     with suppress(InputError):
         return checked_files(folder)
-    for draft in [] if folder.is_local else _drafts(folder).newest_first():
+    for copy in _stand_ins(folder):
         with suppress(InputError):
-            return checked_files(draft)
-    return checked_files(folder)  # Its writer may have finished meanwhile.
+            return checked_files(copy)
+    return checked_files(folder, optional=EXTRAS)  # Its writer may have finished meanwhile.
 
 
 @contextmanager
-def drafted(folder: Place, manifest_name: str = MANIFEST) -> Iterator[Place]:
-    """A place to write the folder's new content, which is published if all goes well."""
-    with _renamed(folder) if folder.is_local else _copied(folder, manifest_name) as draft:
+def drafted(
+    folder: Place, manifest_name: str = MANIFEST, like: Place | None = None
+) -> Iterator[Place]:
+    """A place to write the folder's new content, which is published if all goes well. On a disk
+    it gets the permissions that the folder has, or else those of one that it is ``like``."""
+    drafting = (
+        _renamed(folder, like or folder) if folder.is_local else _copied(folder, manifest_name)
+    )
+    with naming_faults(folder), drafting as draft:
         yield draft
-        _check_ours(folder, manifest_name)
+        check_replaceable(folder, manifest_name)
 
 
 @contextmanager
-def _renamed(place: Place) -> Iterator[Place]:
-    folder = Path(place.path).resolve()
-    draft = folder.with_name(draft_name(f".{folder.name}"))
-    previous = draft.with_suffix(".previous")
-    draft.mkdir(parents=True)
+def naming_faults(result: Place) -> Iterator[None]:
+    """A fault in writing names a draft, which is gone by the time that anyone reads of it."""
     try:
-        yield Place.of(draft)
-        if folder.exists():
-            folder.rename(previous)
-        draft.rename(folder)
-    finally:
-        if previous.exists() and not folder.exists():
-            previous.rename(folder)
-        for leftover in (draft, previous):
-            shutil.rmtree(leftover, ignore_errors=True)
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(error.errno, f"Cannot write {result}: {error.strerror}") from None
+
+
+def _stand_ins(folder: Place) -> list[Place]:
+    if not folder.is_local:
+        return Drafts.within(folder).newest_first()
+    with suppress(OSError):
+        return [] if Path(folder.path).exists() else leftovers(folder, PREVIOUS)
+    return []
+
+
+@contextmanager
+def _renamed(place: Place, like: Place) -> Iterator[Place]:
+    folder = Path(place.path).resolve()
+    place = Place.of(folder)
+    for earlier in _stand_ins(place)[:1]:  # A run was killed between the two renames below.
+        Path(earlier.path).rename(folder)
+    model = Path(like.path)
+    with scratch(place, stat.S_IRWXU if model.exists() else 0o777) as written:
+        draft = Path(written.path)
+        if model.exists():
+            copy_permissions(model, draft)
+        yield written
+        if model.exists():
+            copy_permissions_of_files(model, draft)
+        previous = draft.with_suffix(PREVIOUS)
+        try:
+            if folder.exists():
+                folder.rename(previous)
+            draft.rename(folder)
+        finally:
+            if previous.exists() and not folder.exists():
+                previous.rename(folder)
+    with suppress(OSError):
+        for earlier in leftovers(place, PREVIOUS):
+            earlier.remove()
 
 
 @contextmanager
 def _copied(folder: Place, manifest_name: str) -> Iterator[Place]:
-    drafts = _drafts(folder)
+    drafts = Drafts.within(folder)
     draft = drafts.new()
     try:
         yield draft
@@ -116,33 +136,3 @@ def _copied(folder: Place, manifest_name: str) -> Iterator[Place]:
     for names in (new - marks, {manifest_name}, new & {SUCCESS}):
         concurrently(copy, sorted(names))
     draft.remove()
-
-
-def _drafts(folder: Place) -> Drafts:
-    return Drafts(folder, _HIDDEN)
-
-
-def _check_ours(folder: Place, manifest_name: str) -> None:
-    if folder.is_file():
-        raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
-    drafts = _drafts(folder)
-    foreign = {name for name in folder.names() if not drafts.owns(name)}
-    for place in [folder, *drafts.newest_first()] if foreign else ():
-        if manifest := manifest_in(place, manifest_name):
-            foreign -= {manifest_name, *manifest["files"]}
-    if foreign:
-        raise InputError(
-            f"{folder} holds files that this command did not write: "
-            f"{listing(sorted(foreign), most=3)}. Move them, or give --out a new or empty folder."
-        )
-
-
-def check_writable(place: Place, trial: Place) -> None:
-    """A store tells only when it is tried, which is done at the ``trial`` place."""
-    if not place.is_local:
-        trial.write_bytes(b"")
-        trial.remove()
-        return
-    nearest = next(parent for parent in Path(place.path).resolve().parents if parent.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise PermissionError(f"{nearest} is not a writable folder")

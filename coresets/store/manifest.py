@@ -1,7 +1,7 @@
 """A folder is ours if its manifest says so. The manifest lists every file with its checksum."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from hashlib import sha256
 from typing import Any
 
@@ -10,7 +10,9 @@ from coresets.places.place import Place
 
 FORMAT_VERSION = 6
 MANIFEST = "manifest.json"
-MAKER = "spark-coresets"
+LEDGER, MAKER = "store.json", "spark-coresets"
+# These are for people and other tools. Nothing here reads them, so they may be deleted.
+EXTRAS = ("report.html", "coreset.parquet", "sketch.parquet", "edges.csv")
 
 
 def manifest_of(files: Mapping[str, bytes]) -> bytes:
@@ -30,7 +32,7 @@ def manifest_in(folder: Place, name: str = MANIFEST) -> dict[str, Any] | None:
     return None
 
 
-def checked_files(folder: Place) -> dict[str, bytes]:
+def checked_files(folder: Place, optional: Collection[str] = ()) -> dict[str, bytes]:
     """Those that the manifest lists, each checked against its checksum."""
     if (manifest := manifest_in(folder)) is None:
         raise InputError(
@@ -39,8 +41,9 @@ def checked_files(folder: Place) -> dict[str, bytes]:
         )
     check_version(manifest["format_version"], folder)
     files = {name: _content(folder / name) for name in manifest["files"]}
-    for name, checksum in manifest["files"].items():
-        if sha256(files[name]).hexdigest() != checksum:
+    files = {name: content for name, content in files.items() if content or name not in optional}
+    for name, content in files.items():
+        if sha256(content).hexdigest() != manifest["files"][name]:
             raise InputError(
                 f"{folder / name} is missing or damaged. Restore it, or make {folder} again."
             )

@@ -15,7 +15,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, model_validator
 
 from coresets.errors import InputError, listing
 from coresets.places.place import Place
@@ -23,14 +23,16 @@ from coresets.places.storage import DRAFT
 from coresets.store.drafts import Drafts
 from coresets.store.folder import read_folder, write_folder
 from coresets.store.formats import Document, dump_document, load_document
-from coresets.store.manifest import check_version, checked_files
+from coresets.store.manifest import EXTRAS, LEDGER, check_version, checked_files
 
-LEDGER, _LOCK = "store.json", "lock"
+_LOCK = "lock"
 DAYS, VERSIONS, RUNS = "days", "versions", "runs"
 _STAMP = "%Y%m%dT%H%M%S%fZ"
 _STAMPED = re.compile(r"_(\d{8}T\d{12}Z)_[0-9a-f]{6}$")
 # Where there is no lock, a younger folder may belong to a run that is still going.
 _GRACE = timedelta(days=1)
+
+Verdict = Literal["published", "held", "backfilled"]
 
 
 class Day(BaseModel, frozen=True):
@@ -42,30 +44,66 @@ class Day(BaseModel, frozen=True):
     recipe: str
 
 
+class Aside(BaseModel, frozen=True):
+    """A day that the gate has set aside, and why."""
+
+    day: Day
+    reasons: list[str]
+
+
 class Version(BaseModel, frozen=True):
     """A fit. ``days`` has each day's ``files``, and ``signature`` hashes all that it rests on.
 
-    ``replaced`` is the folder that was current when it was published.
+    ``replaced`` is the folder that was current when it was published. The days' ``summaries`` are
+    folders too, and stay for as long as it does.
     """
 
     folder: str
     date: str
-    outcome: Literal["published", "held", "backfilled"]
+    outcome: Verdict
     reasons: list[str]
     signature: str
     recipe: str
     days: dict[str, str]
     replaced: str | None
+    summaries: dict[str, str]
+
+    def day(self, date: str) -> Day | None:
+        """As this version used it, if its summary is still kept."""
+        if date not in self.summaries:
+            return None
+        return Day(folder=self.summaries[date], files=self.days[date], recipe=self.recipe)
 
 
 class Ledger(BaseModel, frozen=True):
-    """``current`` is the folder of the published version. ``versions`` run from old to new."""
+    """``current`` is the folder of the published version. ``versions`` run from old to new.
+
+    ``admitted`` has the ``files`` of the days that the gate is to pass, until they are published.
+    """
 
     format: Literal["spark-coresets store"] = "spark-coresets store"
     current: str | None = None
     recipe: dict[str, Any] = {}
     days: dict[str, Day] = {}
     versions: list[Version] = []
+    aside: dict[str, Aside] = {}
+    admitted: dict[str, str] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_summaries(cls, document: Document) -> Document:
+        """Up to format 5 a version named none, and only each day's latest was kept."""
+        days = document.get("days", {})
+        for version in document.get("versions", ()):
+            if isinstance(version, dict) and "summaries" not in version:
+                version["summaries"] = {
+                    date: day["folder"]
+                    for date, day in days.items()
+                    if day["folder"]
+                    and (day["files"], day["recipe"])
+                    == (version["days"].get(date), version["recipe"])
+                }
+        return document
 
     @property
     def published(self) -> Version | None:
@@ -73,8 +111,9 @@ class Ledger(BaseModel, frozen=True):
 
     @property
     def folders(self) -> set[str]:
-        days = {day.folder for day in self.days.values() if day.folder}
-        return days | {version.folder for version in self.versions}
+        days = [*self.days.values(), *(aside.day for aside in self.aside.values())]
+        used = (folder for v in self.versions for folder in (v.folder, *v.summaries.values()))
+        return {*used, *(day.folder for day in days if day.folder)}
 
 
 class OvertakenError(OSError):
@@ -91,7 +130,7 @@ class Store:
 
     @classmethod
     def at(cls, address: str | PathLike[str]) -> Self:
-        return cls(Place.of(address))
+        return cls(Place.of_result(address))
 
     def ledger(self) -> Ledger | None:
         """Where a file shows while it is being written, a draft of the ledger stands in for it."""
@@ -134,7 +173,7 @@ class Store:
     def read(self, folder: str) -> dict[str, bytes] | None:
         """A folder's files, unless it is incomplete or damaged."""
         try:
-            return checked_files(self.root / folder)
+            return checked_files(self.root / folder, optional=EXTRAS)
         except InputError:
             return None
 
@@ -158,9 +197,8 @@ class Store:
     def sweep(self, old: Ledger, new: Ledger) -> None:
         """Remove what a commit has retired, and what dead runs have left."""
         for folder in {*self.folders(DAYS), *self.folders(VERSIONS)} - new.folders:
-            made = datetime.strptime(_STAMPED.findall(folder)[0], _STAMP).replace(tzinfo=UTC)
             # A run beside this one may still count on a summary of the old ledger.
-            is_old = made < now() - _GRACE
+            is_old = made_at(folder) < now() - _GRACE
             is_retired = folder.startswith(VERSIONS) if folder in old.folders else is_old
             if self.root.is_local or is_retired:
                 (self.root / folder).remove()
@@ -172,9 +210,10 @@ class Store:
         (self.root / f"{_stamped(f'{RUNS}/{date}')}.json").write_bytes(dump_document(document))
 
     def records(self, most: int) -> list[Document]:
-        """Those of the last dates, in order. One that is damaged is passed over."""
-        found = []
-        for name in [n for n in (self.root / RUNS).names() if n.endswith(".json")][-most:]:
+        """Those of the last runs, in order. One that is damaged is passed over."""
+        found, names = [], (self.root / RUNS).names()
+        stamped = (name for name in names if _STAMPED.search(name.removesuffix(".json")))
+        for name in sorted(stamped, key=lambda name: name.split("_")[1])[-most:]:
             with suppress(ValueError):
                 found.append(load_document((self.root / RUNS / name).read_bytes()))
         return found
@@ -198,7 +237,14 @@ class Store:
             document = json.loads(content)
             check_version(document["format_version"], self.root)
             return Ledger.model_validate(document | {"format": document["format"]})
-        except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError):
+        except (
+            json.JSONDecodeError,
+            UnicodeDecodeError,
+            ValidationError,
+            KeyError,
+            TypeError,
+            AttributeError,
+        ):
             raise _DamagedError(
                 f"{file} is damaged or not ours. Restore it, or name a new store."
             ) from None
@@ -210,6 +256,10 @@ class Store:
 
 def read_result(address: str | PathLike[str]) -> dict[str, bytes]:
     return Store.at(address).result()
+
+
+def made_at(folder: str) -> datetime:
+    return datetime.strptime(_STAMPED.findall(folder)[0], _STAMP).replace(tzinfo=UTC)
 
 
 def now() -> datetime:

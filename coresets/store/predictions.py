@@ -3,13 +3,17 @@
 import csv
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from coresets.errors import InputError, first_line
+from coresets.places.permissions import folder_mode_for
 from coresets.places.place import Place
 from coresets.places.storage import draft_name
-from coresets.store.folder import SUCCESS, check_writable, destination, drafted
+from coresets.store.destination import check_writable, destination
+from coresets.store.drafts import scratch
+from coresets.store.folder import SUCCESS, drafted, naming_faults
 from coresets.store.formats import Document, dump_document, load_table
 from coresets.store.manifest import MAKER
 from coresets.store.sheets import as_csv
@@ -23,12 +27,12 @@ class Output(ABC):
     place: Place
 
     @staticmethod
-    def at(address: str | None, inputs: Sequence[str], columns: Sequence[str]) -> "Output":
+    def at(address: str | None, columns: Sequence[str]) -> "Output":
         """For predictions with these ``columns``. A folder stays one, whatever it is called."""
         if address and address.partition("?")[0].lower().endswith(".csv"):
-            place = Place.of(address)
+            place = Place.of_result(address)
             if place.is_file() or not place.names():
-                return Sheet(place).checked(inputs, columns)
+                return Sheet(place).checked(columns)
         return Folder(destination(address, MANIFEST))
 
     @abstractmethod
@@ -65,15 +69,13 @@ class Folder(Output):
 class Sheet(Output):
     """One CSV file. It has no manifest, so earlier predictions are known by their header."""
 
-    def checked(self, inputs: Sequence[str], columns: Sequence[str]) -> "Sheet":
+    def checked(self, columns: Sequence[str]) -> "Sheet":
         place = self.place
         try:
-            check_writable(place, self._scratch())
+            check_writable(place, place.parent / draft_name(f".{place.name}"))
             header = self._header() if place.is_file() else columns
         except OSError as error:
             raise InputError(f"Cannot write {place}: {first_line(error)}. Change --out.") from None
-        if any(own.endswith(place.name) and Place.of(own) == place for own in inputs):
-            raise InputError(f"{place} is the input. Give --out another file.")
         if header and [name.lstrip("'") for name in header[-len(columns) :]] != [*columns]:
             raise InputError(
                 f"{place} does not hold earlier predictions of such a model, so it is not "
@@ -83,19 +85,14 @@ class Sheet(Output):
 
     @contextmanager
     def draft(self) -> Iterator[Place]:
-        draft = self._scratch()
-        try:
+        is_replaced = self.place.is_local and self.place.is_file()
+        mode = folder_mode_for(Path(self.place.path)) if is_replaced else 0o777
+        with naming_faults(self.place), scratch(self.place, mode) as draft:
             yield draft
-        finally:
-            with suppress(OSError):
-                draft.remove()
 
     def _complete(self, draft: Place, record: Document, rows: Mapping[str, int]) -> None:
         tables = (load_table((draft / name).read_bytes()) for name in sorted(rows))
         self.place.storage.write_all(self.place.path, as_csv(tables))
-
-    def _scratch(self) -> Place:
-        return self.place.parent / draft_name(f".{self.place.name}")
 
     def _header(self) -> list[str]:
         file = self.place.storage.open(self.place.path)
@@ -104,3 +101,11 @@ class Sheet(Output):
             return next(csv.reader(start.decode(errors="replace").splitlines()), [])
         except csv.Error:
             return [""]
+
+
+def check_outside(out: Place, inputs: Sequence[str]) -> None:
+    """Predictions in a folder that is the input would be taken for its rows from then on."""
+    above = {parent.address for parent in out.parents}
+    for given in inputs:
+        if (folder := Place.of(given).resolved()).address in above:
+            raise InputError(f"{out} is inside the input {folder}. Give --out a place outside it.")

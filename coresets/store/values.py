@@ -1,6 +1,7 @@
 """Dataclasses as a document, beside the arrays that they hold. Their types say how to read it."""
 
 import json
+from collections.abc import Callable
 from types import GenericAlias
 from typing import Any
 
@@ -23,7 +24,11 @@ def dump_values(values: Document) -> tuple[bytes, bytes]:
     return dump_document(to_jsonable_python(values, fallback=stand_in)), dump_arrays(arrays)
 
 
-def load_values(types: dict[str, Any], document: bytes, content: bytes) -> tuple[Any, ...]:
+def load_values(
+    types: dict[str, Any], document: bytes, content: bytes, upgrade: Callable[[Document], None]
+) -> tuple[Any, ...]:
+    """``upgrade`` changes the document of an older format in place."""
+
     def stood_for(found: Document) -> object:
         match found:
             case {"$range": [start, stop]}:
@@ -33,7 +38,7 @@ def load_values(types: dict[str, Any], document: bytes, content: bytes) -> tuple
         return found
 
     arrays, config = load_arrays(content), ConfigDict(arbitrary_types_allowed=True)
-    values = json.loads(document, object_hook=stood_for)
+    upgrade(values := json.loads(document, object_hook=stood_for))
     kinds: Any = GenericAlias(tuple, tuple(types.values()))
     adapter = TypeAdapter[tuple[Any, ...]](kinds, config=config)
     return adapter.validate_python([values[name] for name in types])

@@ -19,7 +19,8 @@ class Coreset:
 
     ``weight`` is ``own_weight``, the row's weight in the table, over the chance that it was kept.
     ``depth`` counts the rounds of sampling, so that each round can draw afresh.
-    A block that has just been read has its ``numbers`` in one matrix too.
+    A block that has just been read has its ``numbers`` in one matrix too, and may name the
+    file that it ``opens``.
     """
 
     rows: pa.Table
@@ -28,6 +29,7 @@ class Coreset:
     weight: Vector
     depth: int = 0
     numbers: Gathered | None = None
+    opens: str | None = None
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -1,6 +1,8 @@
 """A nightly job's options: those of a fit, and those of its window, store and gate."""
 
 import re
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import inf
@@ -27,7 +29,7 @@ _DATE = re.compile(r"\{date(?::([^}]+))?\}")
 # The second differs from the first in every part of a date, and each of the others in one.
 _UNLIKE_DAYS = ("2021-03-04", "2034-11-28", "2022-03-04", "2021-04-04", "2021-03-05")
 _COLUMNS = ("target", "positive", "weight", "key", "features", "exclude", "categorical", "keep")
-_IDLE = ("out", "no_rows", "minus", "updates", "sql", "like")
+_IDLE = ("out", "minus", "updates", "sql", "like")
 # What has no bearing on a night's model.
 _INCIDENTAL = {"input", "store", "engine", "master", "keep_versions", "keep_days"}
 
@@ -61,6 +63,7 @@ class Config:
     storing: StoreOptions
     model: AnyModel
     recipe: Recipe
+    path: Path | None
 
     @classmethod
     def gather(cls, flags: Given, path: Path | None = None) -> Self:
@@ -71,7 +74,7 @@ class Config:
         if idle := [name for name in _IDLE if name in given]:
             raise InputError(f"A nightly config has no use for the key {idle[0]!r}. Remove it.")
         model = model_for(given["model"], given)
-        config = cls(given, StoreOptions(given), model, recipe_for(model, given))
+        config = cls(given, StoreOptions(given), model, recipe_for(model, given), path)
         if not config.has_dated_input:
             config._check_filter()
         return config
@@ -80,6 +83,10 @@ class Config:
     def has_dated_input(self) -> bool:
         """If not, a day is the rows for which its condition holds."""
         return "input" in self.given and all(map(_DATE.search, self.given["input"]))
+
+    def command_to_admit(self, days: Iterable[str]) -> str:
+        flags = (word for day in days for word in ("--admit", day))
+        return shlex.join(["coresets", "nightly", str(self.path or "CONFIG"), *flags])
 
     def window(self, last: date) -> list[str]:
         return [str(last - timedelta(back)) for back in reversed(range(self.storing.window_days))]

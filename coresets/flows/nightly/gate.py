@@ -1,156 +1,174 @@
-"""How far a night has moved from the published model, and whether its fit is published."""
+"""Which days are set aside, and whether a night's fit is published.
+
+A key of the config takes the place of the default check that is nearest to it.
+"""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from statistics import median
-from typing import Literal, Self
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from coresets.data import notices
 from coresets.errors import listing
 from coresets.fits.fit import AnyFit
 from coresets.fits.record import Record
+from coresets.fits.skill import Yardstick
+from coresets.flows.nightly import faults
 from coresets.flows.nightly.config import GateOptions
-from coresets.flows.nightly.levels import LevelChanges
+from coresets.flows.nightly.drift import Drift, largest_shifts
+from coresets.flows.nightly.published import Published
 from coresets.flows.nightly.window import ABSENT, Window
 from coresets.flows.steps import promises_exactness
 from coresets.scan.summary import Summary
-from coresets.store.nightly import Ledger
+
+# A model is ruined if it has lost this share of what it explained, or this log-likelihood a row.
+_RUINOUS_SHARE, _RUINOUS_LOSS = 0.25, 0.25
+
+# By day.
+Reasons = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
-class Drift:
-    """For each day that the published model has not seen: its mean ``loss`` there, and the day's
-    ``rows``. Each stands beside what was usual. ``shifts`` are the largest of the parameters'.
+class Gate:
+    """The ``suspects`` are the days that the ``published`` model has not seen, and that nobody has
+    admitted. An admitted day may move the model as it likes, so then the gate ``compares`` none."""
 
-    Without a published model of the same columns, there are only the rows. The ``retyped`` columns
-    are those that a night's values have turned from booleans into categories.
-    """
+    options: GateOptions
+    window: Window
+    published: Published | None
+    suspects: Mapping[str, Summary]
+    compares: bool
 
-    rows: dict[str, int]
-    usual_rows: float
-    loss: dict[str, float] = field(default_factory=dict)
-    usual_loss: float | None = None
-    shifts: dict[str, float] = field(default_factory=dict)
-    levels: LevelChanges = field(default_factory=LevelChanges)
-    retyped: list[str] = field(default_factory=list)
+    def faulty_days(self) -> Reasons:
+        """Those whose profiles alone give them away."""
+        found = {
+            day: [f"On {day}, {fault}." for fault in self._faults(day)] for day in self.suspects
+        }
+        return {day: reasons for day, reasons in found.items() if reasons}
 
-    @classmethod
-    def of(cls, old: AnyFit | None, new: AnyFit, window: Window, seen: Mapping[str, str]) -> Self:
-        """``seen`` are the published model's days. One that has changed since is unseen again, and
-        a bad day stays unseen, so it holds back every night until it is mended."""
-        counts = {day: summary.profile.rows for day, summary in window.summaries.items()}
-        unseen = [day for day, files in window.used.items() if seen.get(day) != files]
-        usual = [n for day, n in counts.items() if day not in unseen]
-        if not usual:
-            usual = [old._record.rows / old._record.days] if old else list(counts.values())
-        drift = cls({day: counts.get(day, 0) for day in unseen}, median(usual))
-        if old is None:
-            return drift
-        if changed := old._rows.schema.differences(new._rows.schema):
-            retyped = (
-                set(changed) & set(old._rows.schema.numbers) & set(new._rows.schema.categories)
-            )
-            return drift if window.rebuild else replace(drift, retyped=sorted(retyped))
-        days = {day: window.summaries[day] for day in unseen if day in counts}
-        loss = {day: _mean_loss(old, summary) for day, summary in days.items()}
-        shifts = dict(sorted(new._shifts(old), key=lambda item: -item[1])[:5])
-        usual_loss, levels = _mean_loss(old, old._rows), LevelChanges.of(old._rows, new._rows, days)
-        return replace(drift, loss=loss, usual_loss=usual_loss, shifts=shifts, levels=levels)
+    def harmful_days(self, fit: AnyFit, drift: Drift) -> Reasons:
+        """Of the suspects in a fit, those that pass a limit of the config, or that ruin it."""
+        days = [day for day in self.suspects if day not in self.window.reasons]
+        if found := {day: own for day in days if (own := list(self._beyond_limits(day, drift)))}:
+            return found
+        if not days or not (reasons := self._objections(fit, drift)):
+            return {}
+        alone = {day: self._objections_to(day, drift) for day in days} if len(days) > 1 else {}
+        blamed = {day: own for day, own in alone.items() if own} or dict.fromkeys(days, reasons)
+        return {day: [f"With {day}, {text}." for text in own] for day, own in blamed.items()}
 
-
-def _mean_loss(fit: AnyFit, rows: Summary) -> float:
-    """A level that is new to the model counts as (other), or else as the baseline."""
-    with np.errstate(all="ignore"):
-        loss = fit._loss(rows.unpooled()) / rows.profile.weight
-    # A row that the model holds impossible, such as a negative count, has a loss that JSON lacks.
-    return loss if loss < 1e300 else 1e300
-
-
-def verdict(
-    gates: GateOptions, record: Record, ledger: Ledger, states: dict[str, str], drift: Drift
-) -> tuple[Literal["published", "held", "backfilled"], list[str]]:
-    if ledger.published and ledger.published.date > str(record.date):
-        return "backfilled", [f"The published model is of a later day, {ledger.published.date}."]
-    reasons = [*_faults(gates, record), *_objections(gates, states, drift)]
-    return "held" if reasons else "published", reasons
-
-
-def warnings(window: Window, record: Record) -> list[str]:
-    """The fit's own, and those of its window."""
-    states, found = window.states, record.warnings.copy()
-    lacking = {why: [day for day in states if states[day] == s] for s, why in ABSENT.items()}
-    found += [f"The window lacks {listing(days)}: {why}." for why, days in lacking.items() if days]
-    for day, summary in window.summaries.items():
-        if states[day] not in ("kept", "expired", "rescanned"):
-            found += (
-                f"{day}: {text}" for text in notices.warnings(summary.profile) if text not in found
-            )
-    if window.has_former_exposure:
-        found.append(
-            "The store's summaries take the exposure only as an offset, and so does this fit. New "
-            "fits take it as a precision too. To change over, run once with --rebuild."
-        )
-    accuracy = record.accuracy
-    if record.method == "anchored" and accuracy.distance > accuracy.tolerance:
-        found.append(
-            f"The fit is about {accuracy.distance:.2g} standard errors from a full refit, and "
-            "no further rescan was possible. Keep raw data longer, or raise size or scans."
-        )
-    return found
-
-
-def comparison_warnings(ledger: Ledger, drift: Drift) -> Iterator[str]:
-    if drift.retyped:
-        yield f"A third answer has made a category of {listing(drift.retyped)}."
-    if ledger.published and drift.usual_loss is None:
-        yield (
-            "The published model is damaged or of other columns, so the gate could not "
-            "compare losses, levels or coefficients."
-        )
-    for column, (old, new) in drift.levels.baselines.items():
-        yield (
-            f"The baseline of {column!r} has moved from {old!r} to {new!r}, which changes the "
-            "meaning of its coefficients and the intercept. Set baseline to keep it in place."
-        )
-
-
-def _faults(gates: GateOptions, record: Record) -> Iterator[str]:
-    """Without ``max_distance``, a fit is held back if it would fail as a command's does."""
-    accuracy = record.accuracy
-    if accuracy.stalled:
-        yield "The solver did not converge."
-    elif not gates.has("max_distance"):
-        if promises_exactness(record) and accuracy.fails():
-            yield f"{accuracy.fault().removesuffix('.')} (max_distance)."
-    elif accuracy.distance > gates.max_distance:
-        yield (
-            f"The fit is about {accuracy.distance:.2g} standard errors from a full refit "
-            "(max_distance)."
-        )
-
-
-def _objections(gates: GateOptions, states: dict[str, str], drift: Drift) -> Iterator[str]:
-    for day, loss in drift.loss.items():
-        if loss - (drift.usual_loss or 0) > gates.max_loss_increase:
+    def other_reasons(self, record: Record, drift: Drift) -> Iterator[str]:
+        """Those that no setting aside would mend."""
+        options, accuracy = self.options, record.accuracy
+        if accuracy.stalled:
+            yield "The solver did not converge."
+        elif not options.has("max_distance"):
+            if promises_exactness(record) and accuracy.fails():
+                yield f"{accuracy.fault().removesuffix('.')} (max_distance)."
+        elif accuracy.distance > options.max_distance:
             yield (
-                f"The published model's loss on {day} is {loss:.4g} a row, against its usual "
-                f"{drift.usual_loss:.4g} (max_loss_increase)."
+                f"The fit is about {accuracy.distance:.2g} standard errors from a full refit "
+                "(max_distance)."
             )
-    for day, rows in drift.rows.items():
-        if abs(rows / drift.usual_rows - 1) > gates.max_row_change:
+        if not self.suspects and self.compares:
+            yield from (f"{text}." for text in self._far_shifts(drift.shifts))
+        for day in self.window.days_in("empty"):
+            yield from self._beyond_limits(day, drift) if day == record.date else ()
+        if len(absent := self.window.days_in(*ABSENT)) > options.max_missing_days:
+            yield f"The window lacks {listing(absent)} (max_missing_days)."
+
+    def _faults(self, date: str) -> Iterator[str]:
+        """Without a published model, the usual days are the window's others, if there are two."""
+        day, published, has = self.suspects[date], self.published, self.options.has
+        others = [own for other, own in self.window.summaries.items() if other != date]
+        usual = [*published.days.values()] if published else others if len(others) > 1 else []
+        if not usual:
+            return
+        if not has("max_loss_increase"):
+            yield from faults.other_units(day, usual)
+        if not has("max_row_change"):
+            yield from faults.mostly_missing(day, usual)
+        if published and not has("max_row_change"):
+            earlier = published.days.get(date) if self._is_rewritten(date) else None
+            yield from faults.few_rows(day, usual, earlier)
+        recoded = list(faults.recoded(day, usual))
+        yield from () if has("max_new_levels") else recoded
+        yield from () if recoded else faults.one_class(day, usual)
+
+    def _is_rewritten(self, day: str) -> bool:
+        """A table's deletions are meant, and so is a rebuild."""
+        return self.window.states[day] == "changed" and self.window.listings[day].is_bare
+
+    def _beyond_limits(self, day: str, drift: Drift) -> Iterator[str]:
+        options = self.options
+        if (
+            day in drift.loss
+            and drift.loss[day] - (drift.usual_loss or 0) > options.max_loss_increase
+        ):
+            yield (
+                f"The published model's loss on {day} is {drift.loss[day]:.4g} a row, against its "
+                f"usual {drift.usual_loss:.4g} (max_loss_increase)."
+            )
+        rows = drift.rows.get(day, drift.usual_rows)
+        if abs(rows / drift.usual_rows - 1) > options.max_row_change:
             yield f"{day} has {rows:,} rows, not about {drift.usual_rows:,.0f} (max_row_change)."
-    for name, shift in drift.shifts.items():
-        if shift > gates.max_coefficient_shift:
-            yield f"{name!r} has moved by {shift:.3g} deviations (max_coefficient_shift)."
-    for day, share in drift.levels.shares.items():
-        if share > gates.max_new_levels:
+        if (share := drift.levels.shares.get(day, 0)) > options.max_new_levels:
             columns = listing(drift.levels.new)
             yield f"{100 * share:.3g}% of {day} has a new level of {columns} (max_new_levels)."
-    comparisons = ("max_loss_increase", "max_coefficient_shift", "max_new_levels")
-    if drift.retyped and (idle := [name for name in comparisons if gates.has(name)]):
-        yield f"The new levels of {listing(drift.retyped)} leave nothing to compare ({idle[0]})."
-    absent = [day for day, state in states.items() if state in ABSENT]
-    if len(absent) > gates.max_missing_days:
-        yield f"The window lacks {listing(absent)} (max_missing_days)."
+
+    def _objections(self, fit: AnyFit, drift: Drift) -> list[str]:
+        comparisons = ("max_loss_increase", "max_coefficient_shift", "max_new_levels")
+        if drift.retyped and (idle := list(filter(self.options.has, comparisons))):
+            return [
+                f"the new levels of {listing(drift.retyped)} leave nothing to compare ({idle[0]})"
+            ]
+        if not self.compares or self.published is None or drift.usual_loss is None:
+            return []
+        old, found = self.published.fit, list[str]()
+        if self.options.has("max_coefficient_shift"):
+            found += self._far_shifts(largest_shifts(old, fit))
+        if self.published.shared and not self.options.has("max_loss_increase"):
+            # A change of the config, or a mixture's luck, is no fault of the new days.
+            ruin = self._ruin(old, fit)
+            found += ruin if ruin and self._ruin(self._refit, fit) else ()
+        return found
+
+    def _objections_to(self, day: str, drift: Drift) -> list[str]:
+        """To a fit with that one alone of the suspects."""
+        parts = {d: own for d, own in self.window.summaries.items() if d not in self.suspects}
+        return self._objections(self._fit_to(parts | {day: self.suspects[day]}), drift)
+
+    def _far_shifts(self, shifts: Mapping[str, float]) -> Iterator[str]:
+        for name, shift in shifts.items():
+            if shift > self.options.max_coefficient_shift:
+                yield f"{name!r} has moved by {shift:.3g} deviations (max_coefficient_shift)"
+
+    def _ruin(self, old: AnyFit, new: AnyFit) -> list[str]:
+        """Both are tried on the days that both know."""
+        assert self.published is not None
+        assert self.published.known is not None
+        rows = self.published.known.unpooled()
+        novelty = max(1 - rows.profile.weight / new._record.total_weight, 0)
+        with np.errstate(all="ignore"):
+            then, now = (
+                fit._skills(rows, Yardstick(rows.profile.rows, novelty)) for fit in (old, new)
+            )
+        left = {}
+        for name in (name for name in then if name in now):
+            gain, lost = then[name].gain, then[name].gain - now[name].gain
+            if not lost <= max(now[name].chance, min(_RUINOUS_SHARE * gain, _RUINOUS_LOSS)):
+                left[name] = max(now[name].gain / gain, 0) if gain > 0 and lost < np.inf else 0
+        return [
+            f"the model would explain {left[name]:.0%} as much of {name} as the published one, on "
+            "the days that both know"
+            for name in sorted(left, key=left.__getitem__)[:3]
+        ]
+
+    @cached_property
+    def _refit(self) -> AnyFit:
+        assert self.published is not None
+        return self._fit_to(self.published.shared)
+
+    def _fit_to(self, parts: Mapping[str, Summary]) -> AnyFit:
+        window = self.window
+        return window.model.fit(window.merge_of(parts), None, window.progress)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from coresets.data.levels import Levels, places_of
 from coresets.data.values import coded
+from coresets.flows.nightly.published import Published
 from coresets.scan.summary import Sampled, Summary
 
 # A level has vanished if days that should have had this many of its rows have none.
@@ -18,15 +19,18 @@ _MOST_NAMED = 20
 
 @dataclass(frozen=True)
 class Named:
-    """A number of levels, and the commonest of them."""
+    """A number of levels, and the commonest of them. A level that is pooled is never named."""
 
     count: int
     commonest: list[str]
 
     @classmethod
-    def of(cls, levels: Levels) -> Self:
-        order = np.argsort(-levels.weight, kind="stable")[:_MOST_NAMED]
-        return cls(len(levels), levels.labels.take(order).to_pylist())
+    def of(cls, levels: Levels, window: Summary, column: str) -> Self:
+        kept = [term.labels for term in window.fitted.categories if term.column == column]
+        is_kept = places_of(levels.labels, pa.concat_arrays([*kept, levels.labels[:0]])) >= 0
+        named = levels.where(is_kept) if window.pooling.pools else levels
+        order = np.argsort(-named.weight, kind="stable")[:_MOST_NAMED]
+        return cls(len(levels), named.labels.take(order).to_pylist())
 
 
 @dataclass(frozen=True)
@@ -40,20 +44,23 @@ class LevelChanges:
     shares: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, old: Summary, window: Summary, days: Mapping[str, Summary]) -> Self:
-        """The ``days`` are those of the ``window`` that the ``old`` one lacks."""
-        new, vanished = {}, {}
-        known = {column: old.profile.unpooled(column) for column in old.profile.levels}
+    def of(cls, old: Published, window: Summary, days: Mapping[str, Summary]) -> Self:
+        """The ``days`` are those that the ``old`` model lacks."""
+        new, vanished, usual = {}, {}, [day.profile for day in old.days.values()]
+        columns = (c for c in window.profile.levels if all(c in own.levels for own in usual))
+        known = {
+            column: Levels.merge([own.unpooled(column) for own in usual]) for column in columns
+        }
         rows = sum(day.profile.rows for day in days.values())
         for column, before in known.items() if days else ():
             now = Levels.merge([day.profile.unpooled(column) for day in days.values()])
             if fresh := _beyond(now, before):
-                new[column] = Named.of(fresh)
+                new[column] = Named.of(fresh, window, column)
             gone = _beyond(before, now)
-            if gone := gone.where(gone.weight / old.profile.weight * rows >= _EXPECTED_ROWS):
-                vanished[column] = Named.of(gone)
-        then = old.fitted.baselines
-        moved = {c: (then[c], now) for c, now in window.fitted.baselines.items() if now != then[c]}
+            if gone := gone.where(gone.weight / before.weight.sum() * rows >= _EXPECTED_ROWS):
+                vanished[column] = Named.of(gone, window, column)
+        then, baselines = old.fit._encoding.baselines, window.fitted.baselines
+        moved = {c: (then[c], now) for c, now in baselines.items() if now != then.get(c, now)}
         shares = {date: _new_share(day, known) for date, day in days.items()} if new else {}
         return cls(new, vanished, moved, shares)
 

@@ -1,6 +1,7 @@
 """What each day's input looks like now, found without reading its rows where that can be."""
 
 import posixpath
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -13,9 +14,13 @@ from coresets.flows.nightly.config import Config, digest
 from coresets.options.groups import InputOptions
 from coresets.scan.finding import Bare, Finder, reading_of
 from coresets.scan.inputs import frame_for
+from coresets.scan.summary import Summary
+from coresets.store.formats import Files, dump_document, load_document
+from coresets.store.nightly import made_at
 
 # Files may expire, but a table that has no rows of a day has had them deleted.
 NO_ROWS = "no rows"
+_INVENTORY = "inventory.json"
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,26 @@ class Listing:
     @property
     def size(self) -> int:
         return sum(file.size for file in self.members)
+
+    def inventory(self) -> Files:
+        """What a day's folder keeps of it, so as to tell later that files have only been lost."""
+        return {_INVENTORY: dump_document({"files": self._hashes})} if self.is_bare else {}
+
+    def is_remnant_of(self, folder: str, files: Files, summary: Summary) -> bool:
+        """Whether it has some of the files of a stored day, as they were, and no others."""
+        if not self.is_bare:
+            return False
+        if _INVENTORY in files:
+            return Counter(self._hashes) < Counter(load_document(files[_INVENTORY])["files"])
+        # Up to format 5, a day kept only the paths of its files.
+        names = Counter(posixpath.basename(file.path) for file in self.members if file.size)
+        newest = max(file.modified or 0 for file in self.members) / 1e9
+        then = Counter(posixpath.basename(file.path) for file in summary.files)
+        return names < then and newest < made_at(folder).timestamp()
+
+    @property
+    def _hashes(self) -> list[str]:
+        return [digest(f.place.name, f.partition, f.size, f.modified) for f in self.members]
 
     @classmethod
     def of(cls, day: str, config: Config, finder: Finder) -> Self | str:

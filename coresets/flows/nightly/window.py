@@ -1,11 +1,12 @@
 """The window's summaries: loaded where they still hold, scanned where they do not, and merged."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from coresets.data.formula.formula import Formula
 from coresets.data.precedent import Precedent
@@ -26,7 +27,7 @@ from coresets.scan.settling import Settling
 from coresets.scan.summarizing import summarized
 from coresets.scan.summary import Sampled, Sketched, Summary
 from coresets.store.formats import Document
-from coresets.store.nightly import DAYS, Day, Store
+from coresets.store.nightly import DAYS, Aside, Day, Store
 
 T = TypeVar("T")
 # The states of a day that does not count, and why it does not.
@@ -36,6 +37,8 @@ ABSENT = {
     "empty": "no usable rows",
     "lost": "a damaged summary, and no data to rebuild it from",
 }
+SET_ASIDE, UNREADABLE, INCOMPLETE = "set aside", "unreadable", "incomplete"
+SCANNED = ("new", "rebuilt", "changed", "damaged")
 # The least size of the window's coreset, however small each day's is.
 _WINDOW_ROWS = 10_000
 
@@ -50,19 +53,23 @@ class Guide:
 
 @dataclass
 class Window(Parts):
-    """``days`` starts as the ledger's. ``states`` tells what became of each day of the window.
+    """``days`` and ``aside`` start as the ledger's, and the ``admitted`` days are not left aside.
+    ``states`` tells what became of each day of the window, and ``reasons`` why one is not used.
 
-    Every day is read ``like`` the others.
+    Only a day with a listing can be scanned, and every day is read ``like`` the others.
     """
 
     store: Store
     config: Config
     progress: Progress
     days: dict[str, Day]
+    aside: dict[str, Aside]
+    admitted: Collection[str]
     rebuild: bool
     summaries: dict[str, Summary] = field(default_factory=dict)
     listings: dict[str, Listing] = field(default_factory=dict)
     states: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, list[str]] = field(default_factory=dict)
     scans: list[Document] = field(default_factory=list)
     like: Precedent | None = None
 
@@ -77,20 +84,45 @@ class Window(Parts):
     def take_stock(self, days: list[str]) -> list[str]:
         """Load the summaries that still hold, and return the days that need a scan."""
         for day in days:
-            found, known = Listing.of(day, self.config, self.finder), self.days.get(day)
-            if isinstance(found, Listing):
+            if isinstance(found := Listing.of(day, self.config, self.finder), Listing):
                 self.listings[day] = found
-            self.states[day] = self._state(day, found, known)
+            if reasons := self._reasons_to_stay_aside(day, found):
+                self.leave_out(day, SET_ASIDE, reasons, self.days.get(day))
+            else:
+                self.states[day] = self._state(day, found, self.days.get(day))
         if self.config.has_dated_input:
             check_disjoint(self.listings)
-        return [day for day in days if self.states[day] in ("new", "rebuilt", "changed", "damaged")]
+        return self.days_in(*SCANNED)
+
+    def days_in(self, *states: str) -> list[str]:
+        return [day for day, state in self.states.items() if state in states]
 
     @property
     def used(self) -> dict[str, str]:
         """The ``files`` of each day that was read, whether or not it had usable rows."""
-        unread = ABSENT.keys() - {"empty"}
-        days = (day for day, state in self.states.items() if state not in unread)
+        days = (d for d, state in self.states.items() if d in self.summaries or state == "empty")
         return {day: self.days[day].files for day in days}
+
+    def leave_out(self, day: str, state: str, reasons: list[str], earlier: Day | None) -> None:
+        """Do without the day's files as they now are. Any ``earlier`` summary goes on counting."""
+        for by_day in (self.listings, self.summaries, self.days):
+            by_day.pop(day, None)
+        if earlier is not None:
+            self.days[day] = earlier
+            if earlier.recipe == self.shaping:
+                self._load(day, earlier)
+        self.states[day], self.reasons[day] = state, reasons
+
+    def copy(self) -> Self:
+        """One in which to try a fit, whose rescans can then be forgotten."""
+        twin = copy(self)
+        vars(twin).update({n: v.copy() for n, v in vars(self).items() if isinstance(v, dict)})
+        return twin
+
+    def merge_of(self, parts: Mapping[str, Summary]) -> Summary:
+        settings = self.recipe.settings
+        parts = {day: replace(parts[day], settings=settings) for day in sorted(parts)}
+        return merged(parts, self.config.given, least_size=_WINDOW_ROWS)
 
     @property
     def has_former_exposure(self) -> bool:
@@ -128,23 +160,23 @@ class Window(Parts):
         try:
             summary = self._summarized(day, guide)
         except EmptyInputError:
-            self.days[day], self.states[day] = entry(folder=None), "empty"
+            known = self.days.get(day)
+            if not (known and self._counts_without_rows(day, known)):
+                self.days[day], self.states[day] = entry(folder=None), "empty"
             return
         except InputError as error:
             raise InputError(f"{day}: {error.written}") from error
         files = archive.dump_summary(summary, for_other_tools=False)
-        self.days[day] = entry(folder=self.store.add(prefix, files))
+        self.days[day] = entry(folder=self.store.add(prefix, files | found.inventory()))
         self.summaries[day] = archive.load_summary(files)
         seconds = round(time.perf_counter() - start, 3)
         cost = {"passes": summary.scans, "bytes": found.size, "seconds": seconds}
         self.scans.append({"day": day, **cost})
 
     def _merged(self) -> Summary:
-        self._reconcile()
+        self.reconcile()
         self._check_days()
-        settings = self.recipe.settings
-        parts = {d: replace(self.summaries[d], settings=settings) for d in sorted(self.summaries)}
-        return merged(parts, self.config.given, least_size=_WINDOW_ROWS)
+        return self.merge_of(self.summaries)
 
     def _can_scan(self, name: str) -> bool:
         return name in self.listings
@@ -158,6 +190,18 @@ class Window(Parts):
             self.states[day] = "rescanned" if self.states[day] == "kept" else self.states[day]
         return 1
 
+    def _reasons_to_stay_aside(self, day: str, found: Listing | str) -> list[str]:
+        """There are none once it is admitted, or its files have changed."""
+        if (aside := self.aside.get(day)) is None:
+            return []
+        is_same = found.files == aside.day.files if isinstance(found, Listing) else found != NO_ROWS
+        if is_same and day not in self.admitted:
+            return aside.reasons
+        del self.aside[day]
+        if is_same:
+            self.days[day] = aside.day
+        return []
+
     def _state(self, day: str, found: Listing | str, known: Day | None) -> str:
         if found == NO_ROWS:
             return "missing"
@@ -165,15 +209,37 @@ class Window(Parts):
             if isinstance(found, str):
                 return found
             return "rebuilt" if known else "new"
-        if isinstance(found, Listing) and (self.rebuild or found.files != known.files):
-            return "rebuilt" if self.rebuild else "changed"
+        if isinstance(found, Listing) and self.rebuild:
+            return "rebuilt"
+        if isinstance(found, Listing) and found.files != known.files:
+            return INCOMPLETE if self._counts_without_files(day, known) else "changed"
         if not self._load(day, known):
             return "lost" if isinstance(found, str) else "damaged"
         if known.folder is None:
             return "empty"
         return "expired" if isinstance(found, str) else "kept"
 
-    def _reconcile(self) -> None:
+    def _counts_without_files(self, day: str, known: Day) -> bool:
+        """A day that has only lost files goes on counting from its summary."""
+        if known.folder is None or (files := self.store.read(known.folder)) is None:
+            return False
+        summary = archive.load_summary(files)
+        if not self.listings[day].is_remnant_of(known.folder, files, summary):
+            return False
+        del self.listings[day]
+        self.summaries[day] = summary
+        return True
+
+    def _counts_without_rows(self, day: str, known: Day) -> bool:
+        """So does one whose files have lost all its rows. Only a table's rows are ever deleted."""
+        is_changed = self.states[day] == "changed" and self.listings[day].is_bare
+        if not (is_changed and known.folder and self._load(day, known)):
+            return False
+        del self.listings[day]
+        self.states[day] = INCOMPLETE
+        return True
+
+    def reconcile(self) -> None:
         """A day that has only - where the others have numbers has no usable rows after all."""
         numbers = {name for summary in self.summaries.values() for name in summary.schema.numbers}
         for day, summary in list(self.summaries.items()):
@@ -187,7 +253,7 @@ class Window(Parts):
         """Hold every day to the columns of the newest that has data."""
         newest = max(self.summaries, key=lambda day: (day in self.listings, day))
         for day, summary in sorted(self.summaries.items()):
-            changed = listing(_differences(summary.schema, self.summaries[newest].schema))
+            changed = listing(differences(summary.schema, self.summaries[newest].schema))
             if changed and self.rebuild and day not in self.listings:
                 del self.summaries[day]
                 self.days[day] = self.days[day].model_copy(update={"recipe": "of other columns"})
@@ -251,7 +317,7 @@ class Window(Parts):
 
     def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]
-        if guide is not None and _differences(scanner.reader.schema, guide.summary.schema):
+        if guide is not None and differences(scanner.reader.schema, guide.summary.schema):
             guide = None
         if others and isinstance(others[0], Sketched):
             scanner.recipe = replace(self.recipe, size=others[0].size)
@@ -266,7 +332,7 @@ class Window(Parts):
         return self.model.summarize(scanner)
 
 
-def _differences(schema: Schema, other: Schema) -> list[str]:
+def differences(schema: Schema, other: Schema) -> list[str]:
     """The features that differ, or else an exposure that has another meaning."""
     offsets = [offset.column for offset in schema.offsets if offset not in other.offsets]
     return schema.differences(other) or offsets

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from coresets.arrays import Matrix, Sparse, Vector
 from coresets.errors import InputError
+from coresets.fits.skill import Skill, Yardstick
 from coresets.models.glm.families.bernoulli import BERNOULLI
 from coresets.models.glm.objective import Objective
 from coresets.models.glm.predictors.binary import LogisticPredictor, ProbitPredictor
@@ -26,6 +27,7 @@ from coresets.scan.summary import Sampled, Summary
 from coresets.scoring.matching import Unseen
 from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
+from coresets.solvers.corrected import CorrectedLoss
 from coresets.solvers.posterior import Posterior
 from coresets.solvers.prior import Prior
 
@@ -91,10 +93,28 @@ class GlmFit(RegressionFit[R, P]):
         return [roc(outcomes, classes.levels if classes else ()), calibration(outcomes)]
 
     def _loss(self, rows: Summary) -> float:
+        loss, theta, _ = self._on(rows)
+        return loss.expand(theta).value
+
+    def _skills(self, rows: Summary, yardstick: Yardstick) -> dict[str, Skill]:
+        loss, theta, width = self._on(rows)
+        intercepts, at = np.arange(0, len(theta), width), loss.expand(theta)
+        curvature = at.hessian.core[np.ix_(intercepts, intercepts)]
+        own = yardstick.levelled(at.value, at.gradient[intercepts], curvature)
+        gain = ((bare := loss.bare()).value(bare.correction.point) - own) / rows.profile.weight
+        return {repr(self._record.target): Skill(gain, self._scatter * self._chance(yardstick))}
+
+    @property
+    def _scatter(self) -> float:
+        """The dispersion of a row of the mean weight."""
+        return 1
+
+    def _on(self, rows: Summary) -> tuple[CorrectedLoss, Vector, int]:
+        """The loss of other rows, this model in their columns, and the number of those."""
         assert isinstance(rows, Sampled)
         whole = replace(rows, encoding=rows.encoding.with_classes_of(self._encoding))
-        theta = self._rows.restated(self._coefficients.of("estimate"), whole.encoding)
-        return self._objective.loss(whole, [rows]).expand(theta).value
+        theta = whole.encoding.predictor_of(self._coefficients.of("estimate"), self._encoding)
+        return self._objective.loss(whole, [rows]), theta, whole.encoding.width
 
 
 class SingleFit(GlmFit[R, P]):
@@ -158,6 +178,12 @@ class LogLinearFit(SingleFit[LogLinearRecord, LogLinearPredictor]):
 
     def _loss(self, rows: Summary) -> float:
         return super()._loss(rows) / self._predictor.dispersion
+
+    @property
+    def _scatter(self) -> float:
+        record = self._record
+        unit = record.total_weight / record.rows if record.weight_kind == "precision" else 1
+        return self.dispersion / unit
 
 
 class MultinomialFit(GlmFit[MultinomialRecord, MultinomialPredictor]):

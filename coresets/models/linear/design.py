@@ -101,19 +101,18 @@ class Design:
         )
 
 
-def gaussian_loss(
-    residual: dict[str, float], noise_sd: float, own: Summary, rows: Summary, design: Design | None
-) -> float:
-    """A model of one summary on the rows of another, whose ``design`` may be known already.
-
-    ``residual`` has the coefficients, with −1 for the target.
-    """
-    if isinstance(rows, Factored):
-        squares = rows.squares.along(own.restated(residual, rows.encoding))
+def moments_along(directions: Matrix, encoding: Encoding, rows: Summary) -> tuple[Vector, Vector]:
+    """The mean and the mean square of x·d over a summary's rows, for each row d of ``directions``.
+    Those are in the columns of ``encoding``."""
+    if isinstance(rows, Factored) and rows.encoding.absorbed:
+        restated = [rows.encoding.restated(own, encoding) for own in directions]
+        sums = np.array([(rows.squares.moments @ own)[0] for own in restated])
+        squares = np.array(list(map(rows.squares.along, restated)))
     else:
-        design = design or Design.of(rows)
-        squares = float(np.sum((design.matrix @ own.restated(residual, design.encoding)) ** 2))
-    return loss_of_squares(squares, rows.profile.weight, noise_sd**2)
+        design = Design.of(rows)
+        values = design.matrix @ (directions @ encoding.expressed_in(design.encoding)).T
+        sums, squares = design.matrix[:, 0] @ values, np.sum(values**2, axis=0)
+    return sums / rows.profile.weight, squares / rows.profile.weight
 
 
 def loss_of_squares(squares: T, weight: T, variance: float) -> T:

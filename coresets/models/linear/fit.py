@@ -1,13 +1,17 @@
 """A fitted linear regression."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coresets.arrays import Matrix, Vector
+from coresets.data.encoding import INTERCEPT
+from coresets.data.terms import Scaled
 from coresets.errors import InputError
+from coresets.fits.skill import Skill, Yardstick
 from coresets.matrices.design import DesignMatrix
-from coresets.models.linear.design import gaussian_loss
+from coresets.models.linear.design import loss_of_squares, moments_along
 from coresets.models.linear.predictor import LinearPredictor
 from coresets.models.linear.record import LinearRecord
 from coresets.models.linear.solution import Regression
@@ -84,8 +88,22 @@ class LinearFit(RegressionFit[LinearRecord, LinearPredictor]):
         return [calibration(outcomes), residuals(outcomes)]
 
     def _loss(self, rows: Summary) -> float:
-        residual = self._coefficients.of("estimate") | {str(self._record.target): -1}
-        return gaussian_loss(residual, self._predictor.noise_sd, self._rows, rows, None)
+        weight, mean_square = rows.profile.weight, self._moments(rows)[1][0]
+        return float(loss_of_squares(weight * mean_square, weight, self._predictor.noise_sd**2))
+
+    def _skills(self, rows: Summary, yardstick: Yardstick) -> dict[str, Skill]:
+        means, squares = self._moments(rows)
+        gain = yardstick.gaussian_gain(means[0], squares[0], squares[1] - means[1] ** 2)
+        return {repr(self._record.target): Skill(gain, self._chance(yardstick))}
+
+    def _moments(self, rows: Summary) -> tuple[Vector, Vector]:
+        """The means and mean squares of the residual and of the target, on other rows."""
+        target, features = self._predictor.target, self._encoding.as_given
+        encoding = replace(features, terms=(*features.terms, Scaled(target, 0, 1)))
+        residual = self._coefficients.of("estimate") | {target: -1}
+        centred = {INTERCEPT: -self._predictor.origin, target: 1}
+        directions = [encoding.predictor_of(own, encoding) for own in (residual, centred)]
+        return moments_along(np.array(directions), encoding, rows)
 
     def _solved_scorer(self) -> Scorer[LinearPredictor]:
         regression = Regression.of(self._rows, self._record.intercept, self._record.prior)

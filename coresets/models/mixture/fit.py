@@ -8,6 +8,7 @@ import numpy as np
 from coresets.arrays import Indices, Matrix, Stack, Vector
 from coresets.fits.files import Details
 from coresets.fits.fit import Fit
+from coresets.fits.skill import Skill, Yardstick
 from coresets.matrices.design import DesignMatrix
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.pictures import components, criterion
@@ -18,6 +19,9 @@ from coresets.scan.summary import Sampled, Summary
 from coresets.scoring.matching import Unseen
 from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
+
+# Two searches of the same rows may end at maxima whose mean log-likelihoods differ by this.
+_SEARCH_CHANCE = 0.25
 
 
 class MixtureFit(Fit[MixtureRecord, MixturePredictor, Details]):
@@ -92,6 +96,22 @@ class MixtureFit(Fit[MixtureRecord, MixturePredictor, Details]):
         log_density = self._predictor.mixture.evaluate(x[:, 1:])[0]
         return -rows.profile.weight * float(np.average(log_density, weights=rows.coreset.weight))
 
+    def _skills(self, rows: Summary, yardstick: Yardstick) -> dict[str, Skill]:
+        """Against independent normal columns. Rough days may take their share of the density."""
+        variances = rows.encoding.variances(rows.profile)
+        null = float(np.sum(np.log(2 * np.pi * np.e * variances[variances > 0]))) / 2
+        chance = _SEARCH_CHANCE - np.log1p(-yardstick.novelty)
+        return {"the rows": Skill(null - self._loss(rows) / rows.profile.weight, float(chance))}
+
+    def _parameters(self) -> Iterator[tuple[str, float, float]]:
+        """Components swap places as their weights do, but hardly in the order of their means."""
+        order = np.argsort(self.means[:, 0], kind="stable")
+        by = self.features[0]
+        for rank, k in enumerate(order, 1):
+            yield f"share of no. {rank} by {by}", float(self.weights[k]), 0
+        for name, means in zip(self.features, self.means[order].T.tolist(), strict=True):
+            yield from ((f"{name} of no. {n} by {by}", mean, 0) for n, mean in enumerate(means, 1))
+
     def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
         """Each mean's distance from the nearest old one, in that component's deviations."""
         means = np.insert(self._record.means, 0, 1, axis=1)
@@ -101,11 +121,14 @@ class MixtureFit(Fit[MixtureRecord, MixturePredictor, Details]):
             yield f"component {k}", shift
 
     def _solved_scorer(self) -> Scorer[MixturePredictor]:
-        return scorer_of(self._record.mixture(), self._rows)
+        return scorer_of(self._record.mixture(), self._rows, is_tabulated=False)
 
 
-def scorer_of(mixture: Mixture, summary: Summary) -> Scorer[MixturePredictor]:
+def scorer_of(
+    mixture: Mixture, summary: Summary, is_tabulated: bool = True
+) -> Scorer[MixturePredictor]:
     assert isinstance(summary, Sampled)
     encoding, coreset = summary.encoding.unscaled(), summary.coreset
-    predictor = MixturePredictor.of(mixture, encoding.matrix(coreset.rows)[:, 1:], coreset.weight)
-    return Scorer.of(summary, encoding, predictor)
+    x = encoding.matrix(coreset.rows)[:, 1:]
+    predictor = MixturePredictor.of_rows(mixture, x, coreset.weight)
+    return Scorer.of(summary, encoding, predictor.tabulated() if is_tabulated else predictor)

@@ -1,17 +1,19 @@
-"""A mixture's components over its rows, and the curve from which their number was chosen."""
+"""A mixture's components over the density of its rows, and the curve that chose their number."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from coresets.arrays import Matrix, Vector, weighted_quantiles
+from coresets.data.bulk import rounded
 from coresets.errors import joined
 from coresets.models.mixture.density import Mixture
 from coresets.models.mixture.record import Tried
-from coresets.report.plot import LARGE, Plot
+from coresets.report.plot import FEWEST_SHOWN, LARGE, Plot
 from coresets.report.svg import COLOURS, GREY, colour_of
 
-_MOST_POINTS, _BINS = 1200, 60
+_DRAWS, _BINS, _MOST_CELLS_ABREAST = 1200, 60, 36
 # A label takes up this many pixels, across and down.
 _LABEL = np.array([24, 20])
 
@@ -35,25 +37,35 @@ def components(
     mixture: Mixture, names: list[str], rows: tuple[Matrix, Vector] | None
 ) -> Iterator[Plot]:
     """In the columns' own units. Without weighted ``rows``, the mixture's draws set the view."""
-    rng = np.random.default_rng(0)
-    x, weight = rows or (mixture.sample(_MOST_POINTS, rng)[0], np.ones(_MOST_POINTS))
-    # Drawn by weight, the dots are as dense as the table's own rows, which a coreset's are not.
-    shown = x[np.unique(rng.choice(len(x), _MOST_POINTS, p=weight / weight.sum()))]
+    x, weight = rows or (mixture.sample(_DRAWS, np.random.default_rng(0))[0], np.ones(_DRAWS))
     if len(names) == 1:
         yield _density(mixture, names[0], x[:, 0], weight if rows else None)
     for pair in _telling_pairs(mixture):
         across, down = ((names[j], _view(x[:, j], weight)) for j in pair)
         caption = "Each ellipse is two standard deviations from its component's mean."
-        caption += " The dots are rows, in the colour of their likeliest component." * bool(rows)
         plot = Plot(f"Components by {across[0]} and {down[0]}", caption, across, down, LARGE)
-        likeliest = mixture.evaluate(shown)[1].argmax(axis=1)
-        for k in range(len(mixture.weights) if rows else 0):
-            xs, ys = shown[likeliest == k][:, pair].T
-            plot.dots(xs, ys, colour_of(k), radius=1.8, opacity=0.4)
+        if rows and np.ptp(across[1]) and np.ptp(down[1]):
+            memberships = mixture.evaluate(x)[1] * weight[:, None]
+            _shade(plot, x[:, pair], memberships, [across[1], down[1]])
         for k, outline in enumerate(_ellipses(mixture, pair)):
             plot.curve(outline[:, 0], outline[:, 1], colour_of(k))
         _label(plot, mixture, mixture.means[:, pair])
         yield plot
+
+
+def _shade(plot: Plot, points: Matrix, memberships: Matrix, view: Any) -> None:
+    """A histogram of the rows, each cell in the colour of the component that has most of it."""
+    bins = int(np.clip(np.sqrt(len(points) / FEWEST_SHOWN), 4, _MOST_CELLS_ABREAST))
+    counts, (xs, ys) = np.histogramdd(points, bins, view)
+    totals = np.array([np.histogramdd(points, bins, view, weights=w)[0] for w in memberships.T])
+    depths = np.sqrt(totals.sum(axis=0) / max(totals.sum(axis=0).max(), 1e-300))
+    for i, j in np.argwhere(counts >= FEWEST_SHOWN):
+        colour = colour_of(int(totals[:, i, j].argmax()))
+        plot.cell(xs[i : i + 2], ys[j : j + 2], colour, 0.05 + 0.6 * float(depths[i, j]))
+    plot.caption += (
+        " The shade is the density of the rows, in the colour of their likeliest component. Cells "
+        f"with under {FEWEST_SHOWN} sampled rows are blank."
+    )
 
 
 def _density(mixture: Mixture, name: str, values: Vector, weight: Vector | None) -> Plot:
@@ -67,7 +79,9 @@ def _density(mixture: Mixture, name: str, values: Vector, weight: Vector | None)
     heights = [0, 1.15 * np.exp(log_density.max())]
     plot = Plot(f"Components by {name}", caption, (name, at), ("density", heights), LARGE)
     if weight is not None and low < high:
-        totals, edges = np.histogram(values, _BINS, (low, high), weights=weight)
+        bins = int(np.clip(len(values) / FEWEST_SHOWN / 4, 1, _BINS))
+        totals, edges = np.histogram(values, bins, (low, high), weights=weight)
+        totals[np.histogram(values, edges)[0] < FEWEST_SHOWN] = 0
         steps = np.repeat(totals / weight.sum() / np.diff(edges), 2)
         plot.band(np.repeat(edges, 2)[1:-1], 0 * steps, steps, GREY)
     for k, curve in enumerate(curves):
@@ -80,7 +94,8 @@ def _view(values: Vector, weight: Vector) -> Vector:
     """Where the rows are. A few wild ones would shrink everything else to a dot."""
     low, high = weighted_quantiles(values, weight, [0.02, 0.98])
     margin = (high - low) / 4
-    return np.array([low - margin, high + margin]).clip(values.min(), values.max())
+    ends = np.array([low - margin, high + margin]).clip(values.min(), values.max())
+    return np.array([rounded(end, np.ptp(ends)) for end in ends])
 
 
 def _telling_pairs(mixture: Mixture) -> list[list[int]]:

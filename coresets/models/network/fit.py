@@ -10,19 +10,19 @@ from coresets.arrays import Matrix, Vector
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.data.schema import Schema
 from coresets.data.terms import Scaled
-from coresets.data.values import as_numbers
 from coresets.errors import InputError, suggestion
 from coresets.fits.fit import Fit
+from coresets.fits.skill import Skill, Yardstick
 from coresets.matrices.design import DesignMatrix
-from coresets.models.linear.design import Design, gaussian_loss
+from coresets.models.linear.design import Design
+from coresets.models.network import skill
 from coresets.models.network.graph import Graph
-from coresets.models.network.node import FAMILIES
 from coresets.models.network.pictures import explained, graph
 from coresets.models.network.predictor import Network
 from coresets.models.network.record import NetworkRecord
-from coresets.models.regression.coefficients import Coefficients
+from coresets.models.regression.coefficients import Coefficients, reach
 from coresets.report.page import Pictures
-from coresets.scan.summary import Sampled, Summary
+from coresets.scan.summary import Summary
 from coresets.scoring.features import Features
 from coresets.scoring.matching import Unseen
 from coresets.scoring.rows import Missing, encoded
@@ -107,25 +107,22 @@ class NetworkFit(Fit[NetworkRecord, Network, Graph]):
         return Pictures(list(explained(self._record, spreads)), list(graph(self._details.value)))
 
     def _loss(self, rows: Summary) -> float:
-        design, total = Design.of(rows), 0.0
-        x = rows.encoding.matrix(rows.coreset.rows) if isinstance(rows, Sampled) else design.matrix
-        for column, node in self._record.nodes.items():
-            estimates = Coefficients.of_entries(node.coefficients).of("estimate")
-            if node.family == "gaussian":
-                residual = estimates | {column: -1}
-                total += gaussian_loss(residual, node.noise_sd, self._rows, rows, design)
-            elif node.family in FAMILIES and isinstance(rows, Sampled):
-                predictor = x @ self._rows.restated(estimates, rows.encoding)
-                y, weight = as_numbers(rows.coreset.rows[column]), rows.coreset.weight
-                terms = FAMILIES[node.family].log_density(predictor, y)
-                total -= rows.profile.weight * float(np.average(terms, weights=weight))
-        return total
+        return skill.loss_of(self._predictor, self._encoding, rows)
+
+    def _skills(self, rows: Summary, yardstick: Yardstick) -> dict[str, Skill]:
+        chance = yardstick.chance(len(self.nodes), self._record.accuracy.distance)
+        return dict(skill.skills_of(self._predictor, self._encoding, rows, yardstick, chance))
+
+    def _parameters(self) -> Iterator[tuple[str, float, float]]:
+        for edge in self._record.edges.strongest:
+            name = f"{edge.source} — {edge.target}"
+            yield name, edge.sign * edge.strength, reach(0.95) * edge.std_error
 
     def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
         for column, node in self._record.nodes.items():
             if (before := old._record.nodes[column]).family == node.family:
                 then, now = (Coefficients.of_entries(n.coefficients) for n in (before, node))
-                for name, shift in now.shifts(then, old._rows, self._rows):
+                for name, shift in now.shifts(then, old._encoding, self._encoding):
                     yield f"{column} ~ {name}", shift
 
     def _solved_scorer(self) -> Scorer[Network]:
@@ -147,7 +144,8 @@ def scorer_of(record: NetworkRecord, summary: Summary, design: Design) -> Scorer
     restored = np.expm1 if record.log1p else np.array
     families = [node.family for node in nodes.values()]
     noise_sds = np.array([node.noise_sd for node in nodes.values()])
-    rest = noise_sds, restored(highs), restored(centres), record.log1p
+    bounds = 2 ** np.ceil(np.log2(np.maximum(restored(highs), 1)))
+    rest = noise_sds, bounds, restored(centres), record.log1p
     network = Network(list(nodes), families, np.array(rows, float), *rest)
     encoding = Encoding(tuple(Scaled(name, 0, 1) for name in nodes), None)
     features = Features(Schema(summary.schema.features), encoding, {})

@@ -22,8 +22,8 @@ _LEAST_SWEEPS, _MOST_SWEEPS = 100, 5000
 class Network(Predictor):
     """Row j of ``coefficients`` is node j's intercept, then its slope on every node.
 
-    With ``logged``, predictors and Gaussian nodes are log(1 + value). ``highs`` are the largest
-    values that the fit saw, and chains start from the ``centres``. A node of the family
+    With ``logged``, predictors and Gaussian nodes are log(1 + value). ``highs`` are powers of two
+    that no fitted value was above, and chains start from the ``centres``. A node of the family
     ``constant`` has only its intercept.
     """
 
@@ -130,7 +130,7 @@ class Network(Predictor):
             remedy = "Give more evidence" + ", or fit with --log1p" * (not self.logged)
             raise InputError(
                 f"The chain diverged: the rate of {self.names[node]!r} reached {mean.max():.3g}, "
-                f"and its largest count was {self.highs[node]:g}. Counts that raise each other's "
+                f"and no count was above {self.highs[node]:g}. Counts that raise each other's "
                 f"rates have no joint distribution. {remedy}."
             )
         return family.draw(mean, rng)

@@ -1,7 +1,7 @@
 """The table of coefficients, in the user's names and units."""
 
 import math
-from collections.abc import Iterator, Set
+from collections.abc import Collection, Iterator, Set
 from dataclasses import dataclass, field, replace
 from itertools import cycle
 from statistics import NormalDist
@@ -14,7 +14,6 @@ from pydantic import BaseModel
 from coresets.arrays import Mask, Matrix, Vector
 from coresets.data.encoding import INTERCEPT, Encoding
 from coresets.errors import InputError
-from coresets.scan.summary import Summary
 from coresets.store.formats import Document, finite
 
 TAIL = 0.025
@@ -146,23 +145,35 @@ class Coefficients:
     def of(self, key: str) -> dict[str, float]:
         return dict(zip(self.names, self.columns[key].tolist(), strict=True))
 
-    def shifts(self, old: Self, then: Summary, now: Summary) -> Iterator[tuple[str, float]]:
-        """Each one's move in standard errors, from a model of one summary to one of another.
+    def shifts(self, old: Self, then: Encoding, now: Encoding) -> Iterator[tuple[str, float]]:
+        """Each one's move in standard errors, from a model in some columns to one in others.
 
         The old ones are restated first, in case a category's baseline has changed. If the new
         baseline is a new level, the old model says nothing about what is measured from it.
         """
-        known = {term.column: term.levels for term in then.fitted.categories}
-        moved = [f"{c}=" for c, level in now.fitted.baselines.items() if level not in known[c]]
+        known = {term.column: term.levels for term in then.categories}
+        moved = [f"{c}=" for c, level in now.baselines.items() if level not in known[c]]
         unknown, errors = (*moved, INTERCEPT) if moved else (), old._spreads
-        restated = then.restated(old.of("estimate"), now.raw).tolist()
-        before = dict(zip(now.raw.coefficients, restated, strict=True))
+        restated = now.as_given.predictor_of(old.of("estimate"), then).tolist()
+        before = dict(zip(now.as_given.coefficients, restated, strict=True))
         new_errors = self._spreads
-        columns = dict(zip(now.fitted.coefficients, cycle(now.fitted.names), strict=False))
+        columns = dict(zip(now.coefficients, cycle(now.names), strict=False))
         for name, estimate in self.of("estimate").items():
             is_known = name in errors and not columns[name].startswith(unknown)
             if is_known and (spread := max(new_errors[name], errors[name])) > 0:
                 yield name, abs(estimate - before[name]) / spread
+
+    def surest_first(self, left_out: Collection[str] = ()) -> Iterator[tuple[str, float, float]]:
+        """Each name and estimate, with half the length of a 95% interval."""
+        estimates, spreads = self.columns["estimate"], np.array([*self._spreads.values()])
+        sureness = np.abs(estimates) / np.where(spreads > 0, spreads, np.inf)
+        for place in np.argsort(-sureness, kind="stable").tolist():
+            if self.names[place] not in left_out:
+                yield (
+                    self.names[place],
+                    float(estimates[place]),
+                    reach(0.95) * float(spreads[place]),
+                )
 
     @property
     def _spreads(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from coresets.arrays import Matrix, Vector
 from coresets.errors import InputError
 from coresets.fits.files import Details
 from coresets.fits.fit import Fit
+from coresets.fits.skill import Yardstick
 from coresets.models.regression.coefficients import Coefficients, reach
 from coresets.models.regression.pictures.effects import Effects
 from coresets.models.regression.pictures.numbers import Numbers
@@ -94,7 +95,13 @@ class RegressionFit(Fit[R, P, Estimates]):
         return self._details.value.coefficients
 
     def _shifts(self, old: Self) -> Iterator[tuple[str, float]]:
-        return self._coefficients.shifts(old._coefficients, old._rows, self._rows)
+        return self._coefficients.shifts(old._coefficients, old._encoding, self._encoding)
+
+    def _parameters(self) -> Iterator[tuple[str, float, float]]:
+        return self._coefficients.surest_first(self._record.separated)
+
+    def _chance(self, yardstick: Yardstick) -> float:
+        return yardstick.chance(len(self._coefficients.names), self._record.accuracy.distance)
 
     def _pictures(self) -> Pictures:
         coefficients, draws = self._coefficients, self._details.value.draws

@@ -1,5 +1,6 @@
 """A regression's numbers as its reader knows them, before a formula has made columns of them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -49,7 +50,7 @@ class Numbers:
         names = [name for name in dict.fromkeys(needs) if name not in arithmetic.names]
         names = names if len(names) <= _MOST_NUMBERS else []
         found = {name: _range(name, formula, summary, sample) for name in names}
-        ranges = {name: own for name, own in found.items() if own is not None}
+        ranges = {name: _rounded(own) for name, own in found.items() if own is not None}
         return cls(ranges, formula, arithmetic, frozenset(columns))
 
     @property
@@ -98,6 +99,16 @@ class Numbers:
             own = set[str]().union(*(found.get(name, {name}) for name in step.needs))
             found |= dict.fromkeys(step.names, own)
         return found
+
+
+def _rounded(marks: Vector) -> Vector:
+    """Inwards, since a formula may have no value beyond the ends."""
+    low, middle, high = marks.tolist()
+    if not 0 < high - low < math.inf:
+        return marks
+    step = 10.0 ** (math.floor(math.log10(high - low)) - 2)
+    low, high = math.ceil(round(low / step, 6)) * step, math.floor(round(high / step, 6)) * step
+    return np.array([low, min(max(round(middle / step) * step, low), high), high])
 
 
 def _is_arithmetic(step: Step, categories: set[str]) -> bool:

@@ -10,7 +10,7 @@ from coresets.arrays import Indices, Matrix, Vector, memberships, runs
 from coresets.data.values import as_numbers
 from coresets.models.regression.penalty import PATH_LENGTH
 from coresets.models.regression.validation import Trial
-from coresets.report.plot import Plot
+from coresets.report.plot import FEWEST_SHOWN, Plot
 from coresets.report.svg import COLOURS, colour_of
 from coresets.scan.summary import Summary
 from coresets.summaries.coreset import Coreset
@@ -41,7 +41,7 @@ class Outcomes:
     ) -> Self:
         """``mean`` turns a linear predictor into the outcome's mean."""
         block, schema, copies = summary.fitted.block(sample), summary.schema, sample.own_weight
-        theta = summary.restated(estimates, summary.fitted)
+        theta = summary.fitted.predictor_of(estimates, summary.fitted)
         predicted, observed = mean(block.x.predictor(theta)), block.y
         if schema.classes:
             observed = memberships(block.y, len(predicted)).astype(float)
@@ -171,8 +171,14 @@ def _passed(predicted: Vector, *amounts: Vector) -> Matrix:
 
 
 def _groups(predicted: Vector, weight: Vector) -> Indices:
-    """Of about equal weight. Equal predictions stay together."""
+    """Of about equal weight. Equal predictions stay together, and a group of too few rows, whose
+    means would be those rows' own values, joins its neighbour."""
     _, ranks = np.unique(predicted, return_inverse=True)
     own = np.bincount(ranks, weight)
     shares = (np.cumsum(own) - own / 2) / own.sum()
-    return np.unique((_GROUPS * shares).astype(int), return_inverse=True)[1][ranks]
+    groups = (_GROUPS * shares).astype(int)[ranks]
+    starts, passed = [0], np.cumsum(np.bincount(groups))
+    for count in passed.tolist():
+        if min(count - starts[-1], len(groups) - count) >= FEWEST_SHOWN:
+            starts.append(count)
+    return np.searchsorted(starts[1:], passed)[groups]

@@ -1,0 +1,41 @@
+"""Hashes of a file's first rows, which stay the same when it grows, moves or is saved anew."""
+
+from collections.abc import Collection
+from hashlib import blake2b
+
+import numpy as np
+import pyarrow as pa
+
+from coresets.arrays import Ids
+from coresets.data.keys import hashed
+from coresets.data.types import kind_of
+from coresets.data.values import as_numbers
+from coresets.data.vectors import Vectors
+from coresets.summaries.hashing import mixed
+
+# An opening has a hash of so many rows, for each of these counts that its file reaches.
+_COUNTS = (4, 16, 64, 256, 1024)
+# Rows that hardly vary could well open two different files.
+_ENOUGH_CHANGES = 16
+
+Opening = tuple[str, ...]
+
+
+def opening_of(rows: pa.Table, columns: Collection[str]) -> Opening:
+    if not (counts := [count for count in _COUNTS if count <= len(rows)]):
+        return ()
+    ids = np.zeros(counts[-1], np.uint64)
+    for name in sorted(columns):
+        ids = mixed(ids ^ _as_ids(rows[name].slice(0, len(ids))), 0)
+    if np.count_nonzero(np.diff(ids)) < min(len(ids) // 2, _ENOUGH_CHANGES):
+        return ()
+    return tuple(blake2b(ids[:count].tobytes(), digest_size=8).hexdigest() for count in counts)
+
+
+def _as_ids(values: pa.ChunkedArray) -> Ids:
+    if pa.types.is_floating(values.type) or kind_of(values.type) in ("number", "boolean"):
+        return as_numbers(values).view(np.uint64)
+    if kind_of(values.type) == "vector":
+        vectors = Vectors.of(values)
+        return np.bincount(vectors.rows, vectors.values, len(values)).astype(float).view(np.uint64)
+    return hashed(values.cast(pa.string()).fill_null("").combine_chunks())
