@@ -51,8 +51,8 @@ def _of_one_class(day: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _recoded(day: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """All of the airports, or only some."""
-    renamed = rng.permutation(["EWR", "JFK", "LGA"])[: rng.integers(1, 4)]
+    """All of the airports, or two of the three."""
+    renamed = rng.permutation(["EWR", "JFK", "LGA"])[: rng.integers(2, 4)]
     origin = day.origin.replace({code: f"K{code}" for code in renamed})
     return day.assign(origin=origin, from_newark=day.from_newark + 1)
 

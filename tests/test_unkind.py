@@ -52,7 +52,8 @@ def test_a_far_value_draws_a_notice_that_survives_a_merge(model):
     odd = TABLE.assign(age=TABLE.age.where(TABLE.index != 7, -9999))
     parts = [summarize(model, rows, **OPTIONS[model]) for rows in (odd[:100], odd[100:])]
     [notice] = (text for text in fit(model, parts).to_dict()["notices"] if "far from" in text)
-    assert all(words in notice for words in ("'age' is mostly", "reaches -9,999", "--where"))
+    assert all(words in notice for words in ("'age' is mostly", "has values below -", "--where"))
+    assert -9999 < float(notice.partition("below ")[2].partition(". ")[0].replace(",", "")) < 18
     assert "far from" not in str(fit(model, TABLE, **OPTIONS[model]).to_dict()["notices"])
 
 

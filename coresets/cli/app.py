@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from coresets.report.terminal import Account
 
 _FAILED = 3
+_NO_ROWS = "This fit holds no input rows. One that is made with --rows can be refitted and merged."
 _MERGING = ["out", "size", "seed", "minus", "updates", "prior", "prior_scale", "l1", "l2"]
 _MERGING += ["min_count", "max_levels", "baseline"]
 _MERGING += ["scans", "max_scans", "tolerance", "engine", "master"]
@@ -237,6 +238,7 @@ def inspect(path: Stored, as_json: Json = False) -> None:
     from coresets.fits.files import document_in
     from coresets.flows.stored import account_of
     from coresets.report.nightly import history
+    from coresets.scan.archive import SUMMARY
     from coresets.store.nightly import Store, read_result
 
     files = read_result(path)
@@ -244,7 +246,9 @@ def inspect(path: Stored, as_json: Json = False) -> None:
         _print(document_in(files))
     else:
         account, ledger = account_of(files), Store.at(path).ledger()
-        _print([*account.pieces(), *([history(ledger)] if ledger else [])], account.facts.warnings)
+        rows = [] if SUMMARY in files else [line(_NO_ROWS)]
+        versions = [history(ledger)] if ledger else []
+        _print([*account.pieces(), *rows, *versions], account.facts.warnings)
 
 
 @app.command(cls=Explained)

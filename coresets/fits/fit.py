@@ -208,6 +208,8 @@ class Fit(Result, Generic[R, P, D]):
 
     def _account(self) -> Account:
         record = self._record
+        if not self._saves_rows:  # There is then no coreset.parquet to say anything about.
+            record = record.model_copy(update={"coreset_weights": "plain"})
         sections = map(list, (record.answer(), record.quality(), record.setting()))
         return Account(record.title(), record, record.accuracy.verdict(), *sections)
 

@@ -179,7 +179,8 @@ class Disk(Storage):
                 copy_permissions(Path(path), draft)
             draft.replace(path)
         except OSError as error:
-            error.filename = error.filename or path  # A full disk names none.
+            if error.errno and not error.filename:  # A full disk names none.
+                error.filename = path
             raise
         finally:
             draft.unlink(missing_ok=True)

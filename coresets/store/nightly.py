@@ -45,9 +45,10 @@ class Day(BaseModel, frozen=True):
 
 
 class Aside(BaseModel, frozen=True):
-    """A day that the gate has set aside, and why."""
+    """A day that the gate has set aside, and why. ``limits`` is a hash of the gate's keys."""
 
     day: Day
+    limits: str
     reasons: list[str]
 
 

@@ -73,8 +73,10 @@ def test_data_beside_an_input_is_refused_and_neither_is_dropped(tmp_path):
 
 def test_paths_give_the_commands_folder(coresets, tmp_path):
     folder = write_parts(TABLE, tmp_path / "data", parts=2)
-    api.fit("logistic", sorted(folder.iterdir()), target="y", size=100, out=tmp_path / "fit")
-    coresets.fit(folder, size=100)
+    api.fit(
+        "logistic", sorted(folder.iterdir()), target="y", size=100, rows=True, out=tmp_path / "fit"
+    )
+    coresets.fit(folder, size=100, rows=True)
     for name in ("model.json", "report.html", "coreset.parquet"):
         assert (tmp_path / "fit" / name).read_bytes() == (coresets.out / name).read_bytes()
 
@@ -237,8 +239,8 @@ def test_a_loaded_mixture_keeps_its_size_and_a_vector_counts_by_its_entries(tmp_
 
 def test_a_refit_draws_with_the_summarys_seed(tmp_path):
     options = {"target": "y", "draws": 10}
-    api.fit("linear", homes(400), seed=5, out=tmp_path / "a", **options)
-    api.fit("linear", tmp_path / "a", out=tmp_path / "b", **options)
+    api.fit("linear", homes(400), seed=5, rows=True, out=tmp_path / "a", **options)
+    api.fit("linear", tmp_path / "a", rows=True, out=tmp_path / "b", **options)
     assert (tmp_path / "a" / "draws.nc").read_bytes() == (tmp_path / "b" / "draws.nc").read_bytes()
 
 

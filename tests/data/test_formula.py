@@ -145,7 +145,7 @@ def test_knots_come_from_all_rows_in_three_scans_and_text_gives_the_same(tmp_pat
 
 def test_the_exported_coreset_gives_the_fit_again_under_the_same_formula(tmp_path):
     asked = {"formula": "claims ~ log(income)*cover"}
-    ours = fit("poisson", TABLE, size=1000, out=tmp_path / "fit", **asked)
+    ours = fit("poisson", TABLE, size=1000, rows=True, out=tmp_path / "fit", **asked)
     again = fit("poisson", tmp_path / "fit" / "coreset.parquet", weight="coreset_weight", **asked)
     assert_allclose((again.estimates - ours.estimates) / ours.std_errors, 0, atol=0.05)
 

@@ -51,7 +51,7 @@ def test_dates_and_durations_are_merged_streamed_and_refitted(tmp_path):
     first = summarize("poisson", table[:900], formula=asked["formula"], out=tmp_path / "first")
     coarse = table[900:].astype({"t": "datetime64[ms]", "stay": "timedelta64[s]"})
     second = summarize("poisson", coarse, formula=asked["formula"])
-    fit("poisson", table, size=500, out=tmp_path / "fit", **asked)
+    fit("poisson", table, size=500, rows=True, out=tmp_path / "fit", **asked)
     for data in ([first, second], load(tmp_path / "first").update(coarse), tmp_path / "fit"):
         ours = fit("poisson", data, **asked)
         assert_allclose((ours.estimates[1:] - theirs) / ours.std_errors[1:], 0, atol=0.1)

@@ -124,7 +124,7 @@ def test_a_table_a_query_and_filtered_files(coresets, master, remote, folder):
         "linear", target="income", table="people", where="age > 30", master=master
     )
     assert_same_fit(model, old)
-    assert "part-009.parquet" in (coresets.out / "summary.json").read_text()
+    assert "part-009.parquet" in (coresets.out / "report.html").read_text()
     assert "nobody" in coresets.refusal(table="nobody", master=master)
     assert "--sql" in coresets.refusal(sql="DROP VIEW people", master=master)
     assert "Cannot read the query" in coresets.refusal(

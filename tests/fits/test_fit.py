@@ -1,17 +1,14 @@
 """A fit is a value: it holds what scoring needs, and can do without its rows."""
 
-import io
 import pickle
 import pickletools
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 
-from coresets import fit, load, merge, summarize
-from coresets.errors import InputError
+from coresets import fit, load
 from tests.tables import blobs, homes, people, shops, visits
 
 CASES = {
@@ -49,14 +46,15 @@ def contents(folder):
 
 def test_a_loaded_fit_scores_without_reading_its_summary(case, tmp_path, monkeypatch):
     fitted, table = case
-    fitted.save(tmp_path / "fit")
+    fitted.with_rows().save(tmp_path / "fit")
     monkeypatch.delattr("coresets.fits.files.load_summary")
     assert_scores_alike(load(tmp_path / "fit"), fitted, table, tmp_path)
-    assert repr(load(tmp_path / "fit")) == repr(fitted)
+    assert repr(load(tmp_path / "fit")) == repr(fitted.with_rows())
 
 
-def test_saving_a_loaded_fit_gives_the_same_files(case, tmp_path):
-    case[0].save(tmp_path / "first")
+@pytest.mark.parametrize("has_rows", [False, True])
+def test_saving_a_loaded_fit_gives_the_same_files(case, tmp_path, has_rows):
+    (case[0].with_rows() if has_rows else case[0]).save(tmp_path / "first")
     load(tmp_path / "first").save(tmp_path / "second")
     assert contents(tmp_path / "second") == contents(tmp_path / "first")
 
@@ -81,48 +79,6 @@ def test_without_its_rows_a_fit_scores_as_before(case, tmp_path):
     assert "<svg" in (tmp_path / "fit" / "report.html").read_text()
 
 
-def holds(content, name, value):
-    """Whether a file has the number: in a table, as text or as a double."""
-    if name.endswith(".parquet"):
-        content = repr(pq.read_table(io.BytesIO(content)).to_pydict()).encode()
-    return f"{value:.12g}"[:-1].encode() in content or np.float64(value).tobytes() in content
-
-
-@pytest.mark.parametrize("model", ["logistic", "gmm"])
-def test_no_file_of_a_shipped_fit_has_an_input_value(coresets, model):
-    table = people(60)[["income", "y"]].assign(note=[f"secret {n}" for n in range(60)])
-    options = {"target": "y"} if model == "logistic" else {"components": 1, "exclude": "y"}
-
-    def revealing(**more):
-        files = contents(coresets.folder_of("fit", model, table, keep="note", **options, **more))
-        return {
-            n for n, content in files.items() if any(holds(content, n, v) for v in table.income)
-        }
-
-    assert revealing() == {"coreset.parquet", "summary.parquet", "summary.json"}
-    assert revealing(no_rows=True) == set()
-    assert not any(b"secret" in content for content in contents(coresets.out).values())
-    assert b"<circle" not in contents(coresets.out)["report.html"] or model == "logistic"
-
-
-def test_what_needs_the_rows_says_so(coresets, tmp_path):
-    shipped = fit("logistic", people(200), target="y", no_rows=True, out=tmp_path / "fit")
-    attempts = [
-        lambda: fit("logistic", shipped),
-        lambda: merge(tmp_path / "fit"),
-        lambda: shipped.log_density(shipped.estimates),
-    ]
-    for attempt in attempts:
-        with pytest.raises(InputError, match="without its rows"):
-            attempt()
-    assert "without its rows" in coresets.refusal(tmp_path / "fit")
-    assert "holds no input rows" in coresets("inspect", tmp_path / "fit").out
-    with pytest.raises(InputError, match="`no_rows` is for fits"):
-        summarize("logistic", target="y", no_rows=True)
-    with pytest.raises(InputError, match="`no_rows` is for fits"):
-        merge(fit("logistic", people(200), target="y"), no_rows=True)
-
-
 def test_nothing_that_a_caller_holds_can_change_a_fit(tmp_path):
     table = people(200)
     x, y = np.asfortranarray(table[["age", "income"]], float), table.y.to_numpy(float).copy()
@@ -132,7 +88,7 @@ def test_nothing_that_a_caller_holds_can_change_a_fit(tmp_path):
     fitted.to_dict()["coefficients"].clear()
     with pytest.raises(AttributeError):
         fitted.estimates = None
-    fitted.save(tmp_path / "fit")
+    fitted.with_rows().save(tmp_path / "fit")
     assert fitted.to_dict() == document
     np.testing.assert_allclose(fit("logistic", tmp_path / "fit").estimates, estimates)
 

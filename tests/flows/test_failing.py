@@ -25,7 +25,7 @@ def gone(tmp_path):
 
 
 def test_the_command_prints_the_fit_and_the_remedy_and_exits_with_3(coresets, gone, tmp_path):
-    status, out, err = coresets("fit", "logistic", *gone, out=tmp_path / "fit")
+    status, out, err = coresets("fit", "logistic", *gone, rows=True, out=tmp_path / "fit")
     error = err.splitlines()[-1]
     assert (status, err.count("Error: ")) == (3, 1)
     assert "kind=q" in out
@@ -45,12 +45,15 @@ def test_a_failed_fit_never_replaces_an_earlier_one(coresets, gone):
     assert load(f"{out}.failed").to_dict() == json.loads(printed)
 
 
-def test_python_raises_an_error_that_pickles_with_the_fit_and_its_summary(gone, tmp_path):
+def test_python_raises_an_error_that_has_the_fit_and_pickles_without_its_rows(gone, tmp_path):
     with pytest.raises(RuntimeError, match=r"Raise `size` .* `tolerance=\d+`") as raised:
-        fit("logistic", gone, no_rows=True, out=tmp_path / "fit")
+        fit("logistic", gone, out=tmp_path / "fit")
     error = pickle.loads(pickle.dumps(raised.value))
     assert (type(error), str(error)) == (ConvergenceError, str(raised.value))
-    assert fit("logistic", error.fit, scans=1).to_dict()["rows"] == 24_000
+    assert fit("logistic", raised.value.fit, scans=1).to_dict()["rows"] == 24_000
+    assert error.fit.to_dict() == raised.value.fit.to_dict()
+    with pytest.raises(ValueError, match="without its rows"):
+        error.fit.with_rows()
     assert not (tmp_path / "fit" / "summary.parquet").exists()
 
 

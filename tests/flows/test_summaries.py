@@ -19,7 +19,7 @@ SMALL, OTHER = people(300), people(300, seed=1)
 
 @pytest.mark.parametrize("flags", [{}, {"scans": 1}, {"method": "uniform", "scans": 1}])
 def test_a_refit_from_the_summary_equals_the_direct_fit(coresets, flags):
-    direct = coresets.fit(TABLE, size=1000, **flags)
+    direct = coresets.fit(TABLE, size=1000, rows=True, **flags)
     scans = flags.get("scans")
     assert coresets.fit(coresets.out, scans=scans) == direct
     assert coresets.fit(coresets.summarize(TABLE, size=1000, **flags), scans=scans) == direct

@@ -32,7 +32,7 @@ def browser():
 
 @pytest.fixture
 def opened(browser):
-    def check(path, *titles):
+    def check(path, *titles, more_before=False):
         # Without the page's own policy, so that escaping alone has to hold.
         page, events = browser.new_page(bypass_csp=True, offline=True), []
         page.on("request", lambda request: events.append(request.url))
@@ -45,7 +45,7 @@ def opened(browser):
             title.partition(" of ")[0].partition(" by ")[0]
             for title in page.locator("h3").all_inner_texts()
         ]
-        assert list(dict.fromkeys(found)) == list(titles)
+        assert list(dict.fromkeys(found))[-len(titles) if more_before else 0 :] == list(titles)
         assert all(svg.bounding_box()["height"] > 50 for svg in page.locator("svg").all())
         text = page.inner_text("body")
         assert SCRIPT in text
@@ -124,9 +124,13 @@ def test_nightly_store(coresets, opened, tmp_path):
     for day, rows in enumerate([1500, 1800, 1650, 150], 1):
         write_parts(hostile(people(rows, seed=day)), tmp_path / f"2026-03-0{day}")
         coresets("nightly", tmp_path / "job.toml", date=f"2026-03-0{day}")
-    text = opened(
-        tmp_path / "store" / "report.html", "Rows", "Drift", "ROC curve", "Calibration", "Effect"
-    )
+    text = opened(tmp_path / "store" / "report.html", "Rows", "Drift", more_before=True)
+    _, verdict, reason = [line for line in text.splitlines() if line][:3]
+    assert verdict.startswith("Night of 2026-03-04: Held back")
+    assert "2026-03-04 has 150 rows" in reason
+    assert "--admit 2026-03-04" in text
+    assert "2026-03-04\tset aside" in text
+    assert text.partition("Coefficients over time")[2].partition("History")[0].count("03-01") > 3
     assert text.count("published") >= 3
     assert text.count("\theld") >= 1
     assert len(list(tmp_path.glob("store/versions/*/report.html"))) == 4

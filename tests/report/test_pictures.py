@@ -12,7 +12,8 @@ from sklearn.metrics import roc_auc_score
 
 import coresets
 from coresets.errors import files_named
-from coresets.report import nightly
+from coresets.report.store import store_page
+from coresets.store.nightly import Ledger
 from tests.tables import homes, people, policies, shops, write_parts
 
 
@@ -142,11 +143,11 @@ def test_an_odd_fit_has_a_report_with_and_without_its_rows(formula, options):
 
 
 def test_rounding_error_in_a_nights_distance_is_not_drawn_as_a_leap():
-    night = {"drift": {"loss": {}}, "rows_by_day": {}, "outcome": "published"}
+    night = {"drift": {"loss": {}, "rows": {}}, "outcome": "published"}
     records = [
         night | {"date": day, "accuracy": {"distance": distance}}
         for day, distance in [("2024-01-01", 1e-15), ("2024-01-02", 1e-11)]
     ]
-    [picture] = nightly.pictures(records)
-    first, second = fromstring(picture.__html__()).iter("circle")
+    page = store_page([{"days": {}, "version": "v", **own} for own in records], Ledger(), None)
+    first, second = fromstring(re.search(b"<svg.*</svg>", page)[0]).iter("circle")
     assert first.get("cy") == second.get("cy")

@@ -84,6 +84,10 @@ class Config:
         """If not, a day is the rows for which its condition holds."""
         return "input" in self.given and all(map(_DATE.search, self.given["input"]))
 
+    def limits(self) -> str:
+        """A hash of the gate's keys."""
+        return digest(sorted(vars(GateOptions(self.given)).items()))
+
     def command_to_admit(self, days: Iterable[str]) -> str:
         flags = (word for day in days for word in ("--admit", day))
         return shlex.join(["coresets", "nightly", str(self.path or "CONFIG"), *flags])

@@ -10,54 +10,70 @@ import pyarrow.compute as pc
 from coresets.arrays import Vector
 from coresets.data.levels import Levels, places_of
 from coresets.data.profile import Profile
+from coresets.data.spread import Spread
 from coresets.data.values import MISSING
 from coresets.errors import listing
 from coresets.scan.summary import Summary
 
-# A column is in other units if it is this many times wider than on any usual day, or narrower.
+# A column is in other units if it is this many times wider than on any usual day, or narrower,
+# or if it lies so many times their whole range away.
 _OTHER_UNITS = 5
-# Fewer rows do not show a column's width.
-_FEWEST_ROWS = 30
+# Fewer rows do not show how wide a column is, or which levels it has.
+_ROWS_FOR_WIDTH, _ROWS_FOR_LEVELS = 20, 100
 # The absence of a value says nothing, unless at least this many of its rows were to be expected.
 _EXPECTED_ROWS = 10
-_STUCK, _RECODED = 1 / 20, 1 / 10
-_FEW_ROWS, _FEW_VALUES = 1 / 10, 1 / 3
+# Of the least that any usual day has of other classes, and of rows; and of its usual values.
+_STUCK, _FEW_ROWS, _FEW_VALUES = 1 / 20, 1 / 10, 1 / 3
+# A category is recoded if this share of the rows has new levels in place of old ones.
+_RECODED = 1 / 3
 
 
 def other_units(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
+    """Of numbers that vary within a day."""
+    profiles = [own.profile for own in usual if own.profile.rows >= _ROWS_FOR_WIDTH]
+    if not profiles or day.profile.rows < _ROWS_FOR_WIDTH:
+        return
+    for name, spread in day.profile.spreads.items():
+        if name in day.schema.computed or not all(name in own.spreads for own in profiles):
+            continue
+        if fault := _fault_in_units(spread, [own.spreads[name] for own in profiles]):
+            yield f"{name!r} {fault}"
+
+
+def _fault_in_units(spread: Spread, usual: Sequence[Spread]) -> str | None:
     """The deviation and the middle four fifths both have to say so, since a stray value sways the
     one and a few rows the other."""
-    profiles = [own.profile for own in usual if own.profile.rows >= _FEWEST_ROWS]
-    if not profiles or day.profile.rows < _FEWEST_ROWS:
-        return
-    for name in (name for name in day.profile.spreads if name not in day.schema.computed):
-        if not all(name in profile.spreads for profile in profiles):
-            continue
-        own, others = _widths(day.profile, name), np.array([_widths(p, name) for p in profiles])
-        most, least = others.max(axis=0), others.min(axis=0)
-        if most.all() and (own > _OTHER_UNITS * most).all():
-            ratio = own[0] / most[0]
-            yield f"{name!r} looks in other units: it varies {ratio:,.0f} times more than ever"
-        elif own[0] == 0 < least[1]:
-            yield f"{name!r} has only one value"
-        elif (own < least / _OTHER_UNITS).all():
-            ratio = least[0] / own[0]
-            yield f"{name!r} looks in other units: it varies {ratio:,.0f} times less than ever"
+    own, others = _widths(spread), np.array(list(map(_widths, usual)))
+    most, least = others.max(axis=0), others.min(axis=0)
+    if not most.all():
+        return None
+    if (own > _OTHER_UNITS * most).all():
+        return f"looks in other units: it varies {own[0] / most[0]:,.0f} times more than ever"
+    if own[0] == 0:
+        return "has only one value" if least[1] and all(s.graded for s in usual) else None
+    if (own < least / _OTHER_UNITS).all():
+        return f"looks in other units: it varies {least[0] / own[0]:,.0f} times less than ever"
+    lower, upper = min(s.bulk.lower for s in usual), max(s.bulk.upper for s in usual)
+    beyond = max(spread.bulk.lower - upper, lower - spread.bulk.upper) / (upper - lower)
+    if beyond > _OTHER_UNITS:
+        return f"looks in other units: it lies {beyond:,.0f} times its usual range away"
+    return None
 
 
 def one_class(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
-    """Of the target, or of any other column that has always had several values."""
+    """In the target, or in a model without one in any column that always had several values."""
     for name, levels, others in _discrete_columns(day, usual):
-        top = levels.where(np.arange(len(levels)) == levels.weight.argmax())
-        least = 1 - max(_shares(own, top)[0] for own in others)
-        rest = 1 - _shares(levels, top)[0]
-        if least * day.profile.rows >= _EXPECTED_ROWS and rest < _STUCK * least:
+        rest, least = _minority(levels), min(map(_minority, others))
+        is_expected = least * day.profile.rows >= _EXPECTED_ROWS
+        if day.schema.target in (name, None) and is_expected and rest < _STUCK * least:
             how = "nearly all" if rest > 0 else "all"
             yield f"{how} rows have the same {name!r}, where usually {least:.2%} or more differ"
 
 
 def recoded(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
     """Levels that were there every day have gone, and new ones have taken their place."""
+    if day.profile.rows < _ROWS_FOR_LEVELS:
+        return
     for name, levels, others in _discrete_columns(day, usual):
         if min(map(len, others)) < 2:  # Such as the month, which is new whenever one starts.
             continue
@@ -91,9 +107,13 @@ def few_rows(day: Summary, usual: Sequence[Summary], earlier: Summary | None) ->
         yield f"there are {rows:,} rows, where usually there are {least:,} or more"
 
 
-def _widths(profile: Profile, name: str) -> Vector:
-    spread = profile.spreads[name]
+def _widths(spread: Spread) -> Vector:
     return np.array([spread.variance**0.5, spread.bulk.width])
+
+
+def _minority(levels: Levels) -> float:
+    """The share of the rows that lack the commonest level."""
+    return float(1 - levels.weight.max() / levels.weight.sum())
 
 
 def _rows_read(profile: Profile) -> int:

@@ -2,27 +2,25 @@
 
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from datetime import date, timedelta
+from dataclasses import asdict, dataclass
+from datetime import date
 from itertools import islice, pairwise
-from typing import TypeVar
 
 from coresets.engine.threads import one_thread
 from coresets.errors import InputError, listing, redacted
 from coresets.fits.fit import AnyFit
 from coresets.flows.nightly import notes
-from coresets.flows.nightly.config import Config, GateOptions
+from coresets.flows.nightly.config import Config
 from coresets.flows.nightly.drift import Drift
-from coresets.flows.nightly.gate import Gate, Reasons
+from coresets.flows.nightly.judging import Judgement
 from coresets.flows.nightly.published import Published
+from coresets.flows.nightly.retention import next_ledger
 from coresets.flows.nightly.window import SET_ASIDE, UNREADABLE, Window, differences
-from coresets.flows.steps import saves_rows
 from coresets.flows.stored import fit_in
 from coresets.scan.progress import Progress
 from coresets.store.formats import Document, finite
 from coresets.store.nightly import (
     VERSIONS,
-    Aside,
     Ledger,
     OvertakenError,
     Store,
@@ -31,7 +29,6 @@ from coresets.store.nightly import (
     now,
 )
 
-T = TypeVar("T")
 _ATTEMPTS, _MOST_WATCHED = 5, 40
 # The run's record, and its fit. There is none if every day of the window is set aside.
 Outcome = tuple[Document, AnyFit | None]
@@ -85,15 +82,17 @@ class Night:
         published = Published.of(ledger, window)
         self._summarize(wanted, window, published)
         clock.append(time.perf_counter())
-        window, fit, drift, reasons = self._judged(ledger, window, published)
-        version = self._version(ledger, window, fit, reasons) if fit else None
-        store.commit(ledger, new := self._next(ledger, window, version))
+        is_open = self.force or self._is_backfill(ledger)
+        judged = Judgement.of(window, ledger, published, is_open)
+        window, fit, version = judged.window, judged.fit, None
+        record |= {"outcome": "held", "version": None, "reasons": judged.reasons, "warnings": []}
+        if fit and judged.drift:
+            version = self._version(ledger, window, fit, judged.reasons)
+            record |= {"outcome": version.outcome, "version": version.folder}
+            record |= {"reasons": version.reasons, **_of_fit(fit, ledger, window, judged.drift)}
+        store.commit(ledger, new := next_ledger(ledger, window, version))
         clock.append(time.perf_counter())
 
-        record |= {"outcome": "held", "version": None, "reasons": reasons, "warnings": []}
-        if version and fit and drift:
-            record |= {"outcome": version.outcome, "version": version.folder}
-            record |= {"reasons": version.reasons, **_of_fit(fit, ledger, window, drift)}
         spent = (round(end - start, 3) for start, end in pairwise(clock))
         record |= _of_days(window) | {
             "seconds": dict(zip(("summaries", "fit"), spent, strict=True))
@@ -121,47 +120,13 @@ class Night:
             if changed := listing(differences(*schemas)):
                 reason = f"The features {changed} are new, gone or of another type."
                 window.leave_out(day, UNREADABLE, [reason], before.get(day))
+        window.check_days()
         if not window.summaries and not window.days_in(SET_ASIDE):
             last = self.config.of_day(str(self.date))
             first = last.input[0] if self.config.has_dated_input else last.where
             raise InputError(
                 f"No day of the window, up to {first}, has usable rows. Check input and --date."
             )
-
-    def _judged(
-        self, ledger: Ledger, window: Window, published: Published | None
-    ) -> tuple[Window, AnyFit | None, Drift | None, list[str]]:
-        """The window without its bad days, its fit, and any reasons to hold that back."""
-        seen, used = ledger.published.days if ledger.published else {}, window.used
-        unseen = {day: window.summaries.get(day) for day in used if seen.get(day) != used[day]}
-        passed = {*window.admitted, *(d for d in unseen if ledger.admitted.get(d) == used[d])}
-        suspects = {day: own for day, own in unseen.items() if own and day not in passed}
-        is_open = self.force or self._is_backfill(ledger)
-        compares = passed.isdisjoint(unseen)
-        options = GateOptions(self.config.given)
-        gate = Gate(options, window, published, {} if is_open else suspects, compares)
-
-        reasons = _set_aside(gate.faulty_days(), window, ledger)
-        fitted, fit = self._fitted(window)
-        drift = Drift.of(published, fit, fitted, unseen) if fit else None
-        if fit and drift and (harmful := gate.harmful_days(fit, drift)):
-            reasons += _set_aside(harmful, window, ledger)
-            fitted, fit = self._fitted(window)
-        if fit and drift:
-            reasons += gate.other_reasons(fit._record, drift)
-        elif not reasons:
-            reasons = [text for day in window.days_in(SET_ASIDE) for text in window.reasons[day]]
-        return fitted, fit, drift, reasons
-
-    def _fitted(self, window: Window) -> tuple[Window, AnyFit | None]:
-        """Any rescans go into a copy of the window, since a bad day may have called for them."""
-        if not (window := window.copy()).summaries:
-            return window, None
-        fit = window.mended(self.config.model.fit(window.whole(), None, self.progress))
-        dated = fit._record.model_copy(
-            update={"date": str(self.date), "days": len(window.summaries)}
-        )
-        return window, replace(fit, _record=dated, _saves_rows=saves_rows(self.config.given))
 
     def _is_backfill(self, ledger: Ledger) -> bool:
         return ledger.published is not None and ledger.published.date > str(self.date)
@@ -210,41 +175,6 @@ class Night:
         files = None if is_overruled or is_due else store.read(last.folder)
         return (last, fit_in(files)) if files else None
 
-    def _next(self, ledger: Ledger, window: Window, version: Version | None) -> Ledger:
-        """Retention counts published versions and the others apart, so that a spell of held ones
-        leaves something to roll back to."""
-        is_published = version is not None and version.outcome == "published"
-        current = version.folder if version and is_published else ledger.current
-        versions = [*ledger.versions, *filter(None, [version])]
-        kept = {current}
-        for were_published in (True, False):
-            alike = [v.folder for v in versions if (v.outcome == "published") == were_published]
-            kept |= set(alike[-self.config.storing.keep_versions :])
-        # Days are counted back from the published model's, so a held night takes none from it.
-        newest = next((v.date for v in versions if v.folder == current), None)
-        oldest = ""
-        if newest and (days := self.config.storing.keep_days):
-            oldest = str(date.fromisoformat(newest) - timedelta(days - 1))
-
-        def recent(by_day: dict[str, T]) -> dict[str, T]:
-            return {day: by_day[day] for day in sorted(by_day) if day >= oldest}
-
-        admitted = ledger.admitted | {
-            d: files for d, files in window.used.items() if d in self.admit
-        }
-        return Ledger(
-            current=current,
-            recipe=self.config.shaping(),
-            days=recent(window.days),
-            aside=recent(window.aside),
-            admitted={} if is_published else admitted,
-            versions=[
-                own.model_copy(update={"summaries": recent(own.summaries)})
-                for own in versions
-                if own.folder in kept
-            ],
-        )
-
 
 def latest_night(config: Config) -> date:
     """The last for which the store has a version, or has set a day aside."""
@@ -252,17 +182,6 @@ def latest_night(config: Config) -> date:
     if not (dates := [*(version.date for version in ledger.versions), *ledger.aside]):
         raise InputError("The store has had no night yet. Give --date.")
     return date.fromisoformat(max(dates))
-
-
-def _set_aside(days: Reasons, window: Window, ledger: Ledger) -> list[str]:
-    """A day that has changed for the worse falls back on the summary that it had before."""
-    for day, reasons in days.items():
-        entry = window.days[day]
-        window.aside[day] = Aside(day=entry, reasons=reasons)
-        former = ledger.days.get(day), ledger.published and ledger.published.day(day)
-        earlier = next((own for own in former if own and own.files != entry.files), None)
-        window.leave_out(day, SET_ASIDE, reasons, earlier)
-    return [text for reasons in days.values() for text in reasons]
 
 
 def _of_days(window: Window) -> Document:

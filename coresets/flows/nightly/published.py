@@ -34,6 +34,7 @@ class Published:
             return None
         used = window.used
         shared = {d: own for d, own in window.summaries.items() if version.days.get(d) == used[d]}
+        shared = {} if window.rebuild else shared  # It may settle other knots.
         others = {d: store.read(own) for d, own in version.summaries.items() if d not in shared}
         days = shared | {day: load_summary(own) for day, own in others.items() if own}
         known = None

@@ -94,6 +94,10 @@ class Window(Parts):
             check_disjoint(self.listings)
         return self.days_in(*SCANNED)
 
+    @property
+    def last_day(self) -> str:
+        return max(self.states)
+
     def days_in(self, *states: str) -> list[str]:
         return [day for day, state in self.states.items() if state in states]
 
@@ -175,7 +179,7 @@ class Window(Parts):
 
     def _merged(self) -> Summary:
         self.reconcile()
-        self._check_days()
+        self.check_days()
         return self.merge_of(self.summaries)
 
     def _can_scan(self, name: str) -> bool:
@@ -191,11 +195,11 @@ class Window(Parts):
         return 1
 
     def _reasons_to_stay_aside(self, day: str, found: Listing | str) -> list[str]:
-        """There are none once it is admitted, or its files have changed."""
+        """There are none once it is admitted, or its files or the gate's keys have changed."""
         if (aside := self.aside.get(day)) is None:
             return []
         is_same = found.files == aside.day.files if isinstance(found, Listing) else found != NO_ROWS
-        if is_same and day not in self.admitted:
+        if is_same and day not in self.admitted and aside.limits == self.config.limits():
             return aside.reasons
         del self.aside[day]
         if is_same:
@@ -249,9 +253,9 @@ class Window(Parts):
                 self.states[day] = "empty"
         self.summaries = reconciled(self.summaries, self.like)
 
-    def _check_days(self) -> None:
+    def check_days(self) -> None:
         """Hold every day to the columns of the newest that has data."""
-        newest = max(self.summaries, key=lambda day: (day in self.listings, day))
+        newest = max(self.summaries, key=lambda day: (day in self.listings, day), default="")
         for day, summary in sorted(self.summaries.items()):
             changed = listing(differences(summary.schema, self.summaries[newest].schema))
             if changed and self.rebuild and day not in self.listings:

@@ -20,7 +20,8 @@ from coresets.scoring.matching import Unseen
 from coresets.scoring.rows import Missing
 from coresets.scoring.scorer import Scorer
 
-# Two searches of the same rows may end at maxima whose mean log-likelihoods differ by this.
+# Two searches of the same rows may end at maxima whose mean log-likelihoods differ by this, or by
+# this share of their gain where components close in on repeated values.
 _SEARCH_CHANCE = 0.25
 
 
@@ -100,8 +101,9 @@ class MixtureFit(Fit[MixtureRecord, MixturePredictor, Details]):
         """Against independent normal columns. Rough days may take their share of the density."""
         variances = rows.encoding.variances(rows.profile)
         null = float(np.sum(np.log(2 * np.pi * np.e * variances[variances > 0]))) / 2
-        chance = _SEARCH_CHANCE - np.log1p(-yardstick.novelty)
-        return {"the rows": Skill(null - self._loss(rows) / rows.profile.weight, float(chance))}
+        gain = null - self._loss(rows) / rows.profile.weight
+        chance = _SEARCH_CHANCE * max(gain, 1) - np.log1p(-yardstick.novelty)
+        return {"the rows": Skill(gain, float(chance))}
 
     def _parameters(self) -> Iterator[tuple[str, float, float]]:
         """Components swap places as their weights do, but hardly in the order of their means."""

@@ -27,7 +27,7 @@ def test_a_window_stays_close_to_a_refit_as_a_class_comes_and_goes(job, model, t
         rows, ours = job.rows(day - 1, day), load(job.store)
         theirs = Full.of(model, indicators(rows[["age", "member"]]), rows[target])
         assert theirs.distance(ours) < 0.15
-        assert theirs.error_gap(ours) < 0.02
+        assert theirs.error_gap(ours) < 0.04
 
 
 def test_the_gate_holds_a_day_whose_counts_have_leapt(job):

@@ -24,7 +24,7 @@ class Killed(BaseException):
 @pytest.fixture
 def second_night(job):
     """A store after one night, and data for a second that needs rescans and retires a version."""
-    job.config |= {"keep_versions": 1, "window_days": 2}
+    job.config |= {"keep_versions": 1, "window_days": 2, "max_loss_increase": 9}
     job.fill(0, 1)
     job.run(1)
     table = people(3000, seed=2)

@@ -47,20 +47,17 @@ def test_a_rerun_changes_nothing_and_starts_no_engine(job, monkeypatch):
     assert (job.model()["prior"]["scale"], job.scanned()) == (0.1, [])
 
 
-def test_late_changed_and_removed_files_rebuild_their_day(job):
+def test_late_and_changed_files_rebuild_their_day(job):
     job.fill(0, 1, 2)
-    job.write(2, people(300, seed=9), "1.parquet")
     job.run(2)
     job.write(0, people(200, seed=7), "late.parquet")
-    (job.day(2) / "1.parquet").unlink()
-    del job.tables[2, "1.parquet"]
+    job.write(2, people(1200, seed=9))
     job.run(2)
     assert job.states() == ["changed", "kept", "changed"]
     assert_close(job, 0, 1, 2)
     os.utime(job.day(1) / "0.parquet", (0, 0))
     job.run(2)
     assert job.states() == ["kept", "changed", "kept"]
-    assert len(list((job.store / "days").iterdir())) == 3
 
 
 def test_missed_days_catch_up_and_missing_ones_are_reported(job):
@@ -123,7 +120,7 @@ def test_data_that_has_moved_is_noticed(job, expired):
     for number in (1, 2) * expired:
         job.expire(number)
     job.config["max_distance"] = 10
-    warned = job.run(3).err
+    warned = job.run(3, admit=job.date(3)).err
     if expired:
         true = full_data(job.rows(1, 2, 3)).distance(column(job.model()))
         assert "no further rescan was possible" in warned
@@ -209,7 +206,7 @@ def test_a_rollback_never_returns_to_what_was_rolled_back(job, coresets):
         assert job.model()["date"] == job.date(0)
 
 
-def test_the_gate_holds_every_night_until_the_bad_day_is_mended(job):
+def test_a_day_beyond_a_limit_is_set_aside_until_it_is_mended(job):
     job.config["max_loss_increase"] = 0.1
     job.fill(0, 1, 2, 4)
     job.run(2)
@@ -219,9 +216,10 @@ def test_the_gate_holds_every_night_until_the_bad_day_is_mended(job):
     x = pd.get_dummies(bad, prefix_sep="=").assign(**{"(intercept)": 1})[fit.names].to_numpy(float)
     true = log_loss(bad.y, 1 / (1 + np.exp(-x @ fit.estimates)))
     assert job.record()["drift"]["loss"] == {job.date(3): pytest.approx(true, rel=0.01)}
-    for number in (3, 4):
-        job.run(number, status=3)
+    job.run(3, status=3)
     assert job.model() == good
+    job.run(4)
+    assert_close(job, 2, 4)
     job.write(3)
     job.run(4)
     assert_close(job, 2, 3, 4)

@@ -25,7 +25,7 @@ def test_real_data_with_default_options(coresets, tmp_path, name):
     task = TASKS[name]
     if not has_data(task.file):
         pytest.skip(f"CORESETS_DATA has no {task.file}")
-    model = coresets.fit(task.path(tmp_path), **task.options)
+    model = coresets.fit(task.path(tmp_path), rows=True, **task.options)
     full = task.full_data(tmp_path)
     assert_matches(model, full)
     assert model["scans"] in ((3, 4, 5) if model["separated"] else (3,))

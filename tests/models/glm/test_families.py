@@ -137,7 +137,7 @@ def test_the_uniform_baseline_says_how_far_off_it_is(model):
 
 @models
 def test_another_tool_gets_the_fit_from_the_exported_coreset(tmp_path, model):
-    fit(model, TABLE, **options(model, out=tmp_path / "fit"))
+    fit(model, TABLE, **options(model, rows=True, out=tmp_path / "fit"))
     coreset = pd.read_parquet(tmp_path / "fit" / "coreset.parquet")
     again = fit(model, coreset, **options(model, weight="coreset_weight"))
     assert full(model).distance(again) < 0.05

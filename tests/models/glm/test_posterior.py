@@ -70,7 +70,7 @@ def test_the_evidence_and_log_density_are_those_of_all_rows(coresets):
     table = two_by_two(9000, 3000, 200, 600).assign(x=lambda table: 4 * table.x)
     log_prior = stats.norm(scale=2.5 / 4).logpdf
     evidence, *_ = quadrature(table, log_prior, reach=1.5)
-    model = coresets.fit(table, prior="normal", size=6000)
+    model = coresets.fit(table, prior="normal", size=6000, rows=True)
     assert model["log_evidence"] == pytest.approx(evidence, abs=0.01)
 
     fit = load(coresets.out)
@@ -87,7 +87,7 @@ def test_the_evidence_and_log_density_are_those_of_all_rows(coresets):
 
 
 def test_the_log_density_falls_away_in_every_direction(coresets):
-    coresets.fit(TABLE, size=300)
+    coresets.fit(TABLE, size=300, rows=True)
     fit, rng = load(coresets.out), np.random.default_rng(0)
     for step in rng.multivariate_normal(np.zeros(7), fit.covariance, 50):
         values = [fit.log_density(fit.estimates + far * step)[0] for far in (1, 10, 1e3, 1e6)]
@@ -121,7 +121,8 @@ def test_short_chains_raise_a_warning(coresets, tmp_path):
 @pytest.mark.parametrize("command", ["fit", "summarize"])
 def test_a_plain_weighted_fit_to_the_export_is_the_full_fit(coresets, command):
     table = TABLE.assign(w=np.resize([1, 2.5], len(TABLE)))
-    folder = coresets.folder_of(command, "logistic", table, target="y", weight="w", size=800)
+    flags = {"target": "y", "weight": "w", "size": 800, "rows": command == "fit" or None}
+    folder = coresets.folder_of(command, "logistic", table, **flags)
     rows = pd.read_parquet(folder / "coreset.parquet")
     x = sm.add_constant(
         pd.get_dummies(rows.iloc[:, :4], prefix_sep="=", drop_first=True).astype(float)
@@ -135,7 +136,7 @@ def test_a_plain_weighted_fit_to_the_export_is_the_full_fit(coresets, command):
 
 def test_where_the_tilt_has_no_solution_the_weights_stay_plain(coresets):
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(TABLE), 60))).add_prefix("x")
-    model = coresets.fit(TABLE.join(noise), size=68, scans=4)
+    model = coresets.fit(TABLE.join(noise), size=68, scans=4, rows=True)
     assert model["coreset_weights"] == "plain, as the tilt has no solution"
     assert "the tilt has no solution" in coresets("inspect", coresets.out).out
     exported = pd.read_parquet(coresets.out / "coreset.parquet").coreset_weight

@@ -100,13 +100,15 @@ def test_an_estimator_has_no_prior_unless_it_is_named():
 
 def test_a_fit_with_a_far_row_samples_exports_and_reopens(coresets):
     table, full = stray()
-    assert_found(coresets.fit(table, prior="flat", posterior="mcmc", draws=1500), full, within=0.3)
+    assert_found(
+        coresets.fit(table, prior="flat", posterior="mcmc", draws=1500, rows=True), full, within=0.3
+    )
     rows = pd.read_parquet(coresets.out / "coreset.parquet").query("x < 100")
     refit = sm.GLM(
         rows.y, sm.add_constant(rows.x), sm.families.Binomial(), var_weights=rows.coreset_weight
     )
     assert refit.fit().params.x == pytest.approx(full.estimate.x, abs=0.2 * full.std_error.x)
-    mode = column(coresets.fit(table)).to_numpy()
+    mode = column(coresets.fit(table, rows=True)).to_numpy()
     assert np.abs(load(coresets.out).log_density(mode)[1]).max() < 0.1
 
 

@@ -175,7 +175,7 @@ def test_intervals_cover_the_full_fit_and_the_distance_is_known(linear, tmp_path
 
 @pytest.mark.parametrize("method", ["qr", "countsketch", "srht", "rademacher"])
 def test_the_exported_table_gives_the_fit_in_another_tool(linear, coresets, method):
-    model = linear(TABLE, method=method, size=300)
+    model = linear(TABLE, method=method, size=300, rows=True)
     exported = pd.read_parquet(coresets.out / "sketch.parquet")
     assert_allclose(
         sm.OLS(exported.pop("y"), exported).fit().params[list(model["coefficients"])], column(model)
@@ -183,7 +183,7 @@ def test_the_exported_table_gives_the_fit_in_another_tool(linear, coresets, meth
 
 
 def test_the_wasserstein_bound_holds(linear, coresets):
-    model = linear(TABLE, method="srht", epsilon=0.1)
+    model = linear(TABLE, method="srht", epsilon=0.1, rows=True)
     assert (model["sketch_rows"], model["scans"]) == (np.ceil(8 * np.log(8) * 100), 2)
     sketch = pd.read_parquet(coresets.out / "sketch.parquet").drop(columns="y").to_numpy()
     ours, full = FULL.scale * np.linalg.inv(sketch.T @ sketch), FULL.cov_params().to_numpy()

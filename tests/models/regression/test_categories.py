@@ -251,7 +251,7 @@ class TestCodes:
         assert "till=d" not in coresets.fit(table, size=1000)["coefficients"]
 
     def test_the_exported_coreset_has_plain_text(self, coresets):
-        coresets.fit(self.TABLE, size=1000)
+        coresets.fit(self.TABLE, size=1000, rows=True)
         assert pq.read_schema(coresets.out / "coreset.parquet").field("till").type == pa.string()
 
     def test_one_hot_vectors_are_sparse_however_short(self):

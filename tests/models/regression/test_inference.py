@@ -352,7 +352,7 @@ class TestSmallerModels:
 
     def test_its_folder_keeps_every_feature_for_later(self, tmp_path):
         whole = fit("poisson", TABLE, **options("poisson"))
-        fit("poisson", whole, exclude="city", scans=1, out=tmp_path / "small")
+        fit("poisson", whole, exclude="city", scans=1, rows=True, out=tmp_path / "small")
         assert fit("poisson", tmp_path / "small").names == ["(intercept)", *FEATURES[:3]]
         again = fit("poisson", tmp_path / "small", features="*")
         assert_allclose(again.estimates, whole.estimates, rtol=1e-6)

@@ -58,7 +58,7 @@ def test_an_exported_coreset_refits_to_the_errors_of_precisions(model, more, tmp
     table = TABLE.assign(w=100 * TABLE.years + 0.1, amount=TABLE.amount.round() + 1)
     asked = {"target": "amount", "features": ["age", "member"], "exposure": more.get("exposure")}
     full = fit(model, table, weight="w", **asked)
-    fit(model, table, weight="w", size=4000, out=tmp_path / "fit", **asked | more)
+    fit(model, table, weight="w", size=4000, rows=True, out=tmp_path / "fit", **asked | more)
     again = fit(model, tmp_path / "fit" / "coreset.parquet", weight="coreset_weight", **asked)
     assert_allclose(again.std_errors, full.std_errors, rtol=0.1)
 
