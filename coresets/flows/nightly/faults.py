@@ -18,13 +18,13 @@ from coresets.scan.summary import Summary
 # A column is in other units if it is this many times wider than on any usual day, or narrower,
 # or if it lies so many times their whole range away.
 _OTHER_UNITS = 5
-# Fewer rows do not show how wide a column is, or which levels it has.
-_ROWS_FOR_WIDTH, _ROWS_FOR_LEVELS = 20, 100
+# Fewer rows do not show how wide a column is, or which levels and how many rows a day should have.
+_ROWS_FOR_WIDTH, _ROWS_FOR_COUNTS = 30, 100
 # The absence of a value says nothing, unless at least this many of its rows were to be expected.
 _EXPECTED_ROWS = 10
 # Of the least that any usual day has of other classes, and of rows; and of its usual values.
 _STUCK, _FEW_ROWS, _FEW_VALUES = 1 / 20, 1 / 10, 1 / 3
-# A category is recoded if this share of the rows has new levels in place of old ones.
+# A category is recoded if the levels of this share of the rows have given way to new ones.
 _RECODED = 1 / 3
 
 
@@ -72,19 +72,19 @@ def one_class(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
 
 def recoded(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
     """Levels that were there every day have gone, and new ones have taken their place."""
-    if day.profile.rows < _ROWS_FOR_LEVELS:
+    if day.profile.rows < _ROWS_FOR_COUNTS:
         return
     for name, levels, others in _discrete_columns(day, usual):
         if min(map(len, others)) < 2:  # Such as the month, which is new whenever one starts.
             continue
         common = others[0].where(_shares(others[0], others[0]) * day.profile.rows >= _EXPECTED_ROWS)
         gone = common.where(_shares(levels, common) == 0)
-        lost = np.min([_shares(own, gone) for own in others], axis=0)
-        if lost[lost * day.profile.rows >= _EXPECTED_ROWS].sum() < _RECODED:
+        shares = np.min([_shares(own, gone) for own in others], axis=0)
+        if (lost := shares[shares * day.profile.rows >= _EXPECTED_ROWS].sum()) < _RECODED:
             continue
-        new = levels.where(places_of(levels.labels, Levels.merge(others).labels) < 0)
-        if (share := new.weight.sum() / levels.weight.sum()) >= _RECODED:
-            yield f"{name!r} looks recoded: {share:.0%} of the rows have new values in place of old"
+        new = places_of(levels.labels, Levels.merge(others).labels) < 0
+        if _shares(levels, levels)[new].sum() * day.profile.rows >= _EXPECTED_ROWS:
+            yield f"{name!r} looks recoded: it has new values, and lacks those of {lost:.0%} of rows"
 
 
 def mostly_missing(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
@@ -102,9 +102,9 @@ def few_rows(day: Summary, usual: Sequence[Summary], earlier: Summary | None) ->
     """``earlier`` is the same day before its files changed."""
     rows, least = _rows_read(day.profile), min(_rows_read(own.profile) for own in usual)
     if earlier is not None and 2 * rows < (before := _rows_read(earlier.profile)):
-        yield f"there are {rows:,} rows, and were {before:,} before the files changed"
-    elif rows < _FEW_ROWS * least:
-        yield f"there are {rows:,} rows, where usually there are {least:,} or more"
+        yield f"the rows are {rows:,}, and were {before:,} before the files changed"
+    elif least >= _ROWS_FOR_COUNTS and rows < _FEW_ROWS * least:
+        yield f"the rows are {rows:,}, where usually they are {least:,} or more"
 
 
 def _widths(spread: Spread) -> Vector:

@@ -47,7 +47,7 @@ FAULTS = {
     "capitals": (lambda t: t.assign(city=t.city.str.upper()), "recoded", ["logistic", "linear"]),
     "ones and twos": (lambda t: t.assign(lapsed=t.lapsed + 1), "recoded", ["network"]),
     "gaps": (lambda t: t.assign(risk=t.risk.where(t.index % 10 == 0)), "lack 'risk'", MODELS),
-    "cut short": (lambda t: t[:50], "50 rows", ["logistic"]),
+    "cut short": (lambda t: t[:50], "rows are 50", ["logistic"]),
 }
 
 

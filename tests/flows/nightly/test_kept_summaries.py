@@ -46,7 +46,7 @@ def test_a_day_that_loses_most_files_and_gains_one_is_held(job):
     job.run(1)
     job.expire(1)
     job.write(1, people(400, seed=99), "late.parquet")
-    assert "400 rows, and were 1,600" in job.run(1, status=3).out
+    assert "400, and were 1,600" in job.run(1, status=3).out
     job.run(2)
     assert job.model()["rows"] == 4800
 
