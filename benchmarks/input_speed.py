@@ -55,15 +55,16 @@ def loading() -> None:
     fits = {"today": CACHE / "fit-of-today", "first": CACHE / "fit-of-the-first-release"}
     for out, folder in zip(fits.values(), (None, release), strict=True):
         flags = "--target=y", "--engine=inline", "--out", out
-        timed("-m", "coresets", "fit", "logistic", source, *flags, folder=folder)
+        rows = [] if folder else ["--rows"]
+        timed("-m", "coresets", "fit", "logistic", source, *flags, *rows, folder=folder)
     api.load(fits["today"]).without_rows().save(shipped := CACHE / "fit-without-rows")
     mixed_part(0, 1).to_pandas().to_parquet(row := CACHE / "row.parquet")
     # With -c, the folder in which it runs decides which release is imported.
     run = partial(timed, "-c", (PEERS / "coresets_loading.py").read_text(), row, RESULT)
     works = {
         f"At {_FIRST_RELEASE}": partial(run, fits["first"], folder=release),
-        "Now": partial(run, fits["today"]),
-        "Now, without the rows": partial(run, shipped),
+        "Now, with --rows": partial(run, fits["today"]),
+        "Now": partial(run, shipped),
         f"Now, a fit stored by {_FIRST_RELEASE}": partial(run, fits["first"]),
     }
     runs = in_turns(works, 5)

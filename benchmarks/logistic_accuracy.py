@@ -38,7 +38,7 @@ def _default_rows() -> Iterator[list[object]]:
 def _default_row(name: str, source: Path, task: Task, full: FullData) -> list[object]:
     models, exported = [], []
     for seed in SEEDS:
-        models.append(fit("logistic", source, seed=seed, **task.options))
+        models.append(fit("logistic", source, seed=seed, rows=True, **task.options))
         exported.append(full.distance(task.refit(CACHE / "fit")))
     true, reported = _distances(models, full)
     errors = (column(model, "std_error") for model in models)

@@ -87,7 +87,7 @@ def sampler_speed() -> None:
 def _speed_row(name: str) -> list[object]:
     table = huggins(name, 10**6)
     table.to_parquet(CACHE / "sampled.parquet")
-    fit("logistic", CACHE / "sampled.parquet", target="y", prior="normal")
+    fit("logistic", CACHE / "sampled.parquet", target="y", prior="normal", rows=True)
     solution = coresets.load(CACHE / "fit")._solution()
     y = table.pop("y")
     x = np.asfortranarray(np.column_stack([np.ones(len(y)), FullData.of(table, y).x]))

@@ -26,7 +26,8 @@ class Example(NamedTuple):
 
     @property
     def status(self):
-        return 2 if (self.shown or "").startswith("Error: ") else 0
+        shown = self.shown or ""
+        return 2 if shown.startswith("Error: ") else 3 if ": Held back " in shown else 0
 
 
 def examples(page):

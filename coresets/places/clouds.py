@@ -76,11 +76,11 @@ class S3(Storage):
             found |= {"endpoint": self._endpoint, "path.style.access": "true"}
         return {f"fs.s3a.bucket.{self.bucket}.{name}": value for name, value in found.items()}
 
-    def encryption_settings(self) -> list[str]:
-        names = "encryption.algorithm", "server-side-encryption-algorithm"
+    def encryption_settings(self) -> dict[str, str]:
+        names = "encryption.algorithm", "encryption.key", "server-side-encryption-algorithm"
         prefixes = "fs.s3a", f"fs.s3a.bucket.{self.bucket}"
-        of_emr = ["fs.s3.enableServerSideEncryption", "fs.s3.cse.enabled"]
-        return [*(f"{prefix}.{name}" for prefix in prefixes for name in names), *of_emr]
+        of_emr = dict.fromkeys(("fs.s3.enableServerSideEncryption", "fs.s3.cse.enabled"), "s3")
+        return {f"{prefix}.{name}": "s3a" for prefix in prefixes for name in names} | of_emr
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         own = {"aws_access_key_id": "access_key", "aws_secret_access_key": "secret_key"}
@@ -132,8 +132,8 @@ class Google(Storage):
     def for_hadoop(self) -> dict[str, str]:
         return {"fs.gs.storage.root.url": f"{self._endpoint}/"} if self._endpoint else {}
 
-    def encryption_settings(self) -> list[str]:
-        return ["fs.gs.encryption.algorithm"]
+    def encryption_settings(self) -> dict[str, str]:
+        return {"fs.gs.encryption.algorithm": "gs"}
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         found = {"google_base_url": self._endpoint, "allow_http": "true"} if self._endpoint else {}
@@ -213,10 +213,10 @@ class Azure(Storage):
             found["fs.azure.abfs.endpoint"] = self.endpoint.rpartition("://")[2]
         return _stated(**found)
 
-    def encryption_settings(self) -> list[str]:
+    def encryption_settings(self) -> dict[str, str]:
         names = "encoded.client-provided-key", "context.provider.type"
         accounts = "", f".{self.host}"
-        return [f"fs.azure.encryption.{name}{own}" for name in names for own in accounts]
+        return {f"fs.azure.encryption.{name}{own}": "abfss" for name in names for own in accounts}
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         found = {f"azure_storage_{n}": v for n, v in self.login.items() if n != "credential_kind"}

@@ -50,7 +50,9 @@ class Place:
                 f"Cannot open {place}. {objection}, and Spark Connect hides it. Keep results in a "
                 "local folder or a mounted volume."
             )
-        return cls(*_through_hadoop(place.storage, place.path, objection))
+        storage, path = _through_hadoop(place.storage, place.path, objection)
+        prefix = f"{names[name]}:{storage.prefix.partition(':')[2]}"
+        return cls(replace(storage, prefix=prefix), path)
 
     def __truediv__(self, name: str) -> Self:
         return self.at(f"{self.path.rstrip('/')}/{name}")
@@ -165,7 +167,7 @@ def _in_cloud(address: Address) -> tuple[Storage, str]:
         return _through_hadoop(storage, path, objection)
 
 
-def _through_hadoop(cloud: Storage, path: str, objection: str) -> tuple[Storage, str]:
+def _through_hadoop(cloud: Storage, path: str, objection: str) -> tuple[Hadoop, str]:
     bucket, slash, key = path.partition("/")
     return Hadoop(cloud.address(bucket), objection, cloud.for_hadoop()), slash + key
 

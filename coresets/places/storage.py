@@ -57,9 +57,9 @@ class Storage(ABC):
         """The settings that take Spark's own reader to the same place, as the same user."""
         return {}
 
-    def encryption_settings(self) -> list[str]:
-        """The names of Hadoop's settings by which a site has what is written here encrypted."""
-        return []
+    def encryption_settings(self) -> dict[str, str]:
+        """Hadoop's settings by which a site has files encrypted, with the scheme that obeys each."""
+        return {}
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
         """An address and the storage options for the deltalake package."""

@@ -38,6 +38,8 @@ def verdict(record: Document) -> Iterator[Text]:
     outcome = _OUTCOMES[record["outcome"]].format(record.get("version") or "the night")
     yield line(f"Night of {record['date']}: {outcome}", style)
     yield from (line(f"  {reason}", style) for reason in record.get("reasons", ()))
+    if record.get("forced"):
+        yield line("  It was run with --force, so the gate did not judge it.", "yellow")
 
 
 def _remedy(record: Document) -> str:

@@ -34,16 +34,15 @@ def store_page(records: Sequence[Document], ledger: Ledger, published: Account |
     looked = [record for record in records if "days" in record]
     nights = {record["date"]: record for record in records if "drift" in record}
     serving = f"The published model is {ledger.current}." if published else "No model is published."
-    days = _days(looked)
+    days, admit = _days(looked), looked[-1].get("admit") if looked else None
+    warnings = [text for text in (last or {}).get("warnings", ()) if " is set aside." not in text]
     return rendered(
         "store.html",
         title=printable(f"Nightly store: {published.title}" if published else "Nightly store"),
         verdict=laid_out(nightly.verdict(last) if last else []),
         serving=laid_out([line(serving, "" if published else "red")]),
-        admit=looked[-1].get("admit") if looked else None,
-        warnings=laid_out(
-            line(f"Warning: {w}", "yellow") for w in (last or {}).get("warnings", ())
-        ),
+        admit=admit,
+        warnings=laid_out(line(f"Warning: {text}", "yellow") for text in warnings),
         days=laid_out(
             [table(["day", "state", "night", "what happened"], days, ragged=True)] * bool(days)
         ),

@@ -84,7 +84,7 @@ def recoded(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
             continue
         new = places_of(levels.labels, Levels.merge(others).labels) < 0
         if _shares(levels, levels)[new].sum() * day.profile.rows >= _EXPECTED_ROWS:
-            yield f"{name!r} looks recoded: it has new values, and lacks those of {lost:.0%} of rows"
+            yield f"{name!r} looks recoded: new values replace those of {lost:.0%} of the rows"
 
 
 def mostly_missing(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:

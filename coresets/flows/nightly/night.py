@@ -88,7 +88,7 @@ class Night:
         record |= {"outcome": "held", "version": None, "reasons": judged.reasons, "warnings": []}
         if fit and judged.drift:
             version = self._version(ledger, window, fit, judged.reasons)
-            record |= {"outcome": version.outcome, "version": version.folder}
+            record |= {"outcome": version.outcome, "version": version.folder, "forced": self.force}
             record |= {"reasons": version.reasons, **_of_fit(fit, ledger, window, judged.drift)}
         store.commit(ledger, new := next_ledger(ledger, window, version))
         clock.append(time.perf_counter())

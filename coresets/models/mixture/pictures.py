@@ -13,7 +13,7 @@ from coresets.models.mixture.record import Tried
 from coresets.report.plot import FEWEST_SHOWN, LARGE, Plot
 from coresets.report.svg import COLOURS, GREY, colour_of
 
-_DRAWS, _BINS, _MOST_CELLS_ABREAST = 1200, 60, 36
+_DRAWS, _BINS, _MOST_CELLS_ABREAST = 1200, 60, 24
 # A label takes up this many pixels, across and down.
 _LABEL = np.array([24, 20])
 
