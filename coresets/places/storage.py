@@ -58,7 +58,7 @@ class Storage(ABC):
         return {}
 
     def encryption_settings(self) -> dict[str, str]:
-        """Hadoop's settings by which a site has files encrypted, with the scheme that obeys each."""
+        """Hadoop's settings that have files encrypted, with the scheme that obeys each."""
         return {}
 
     def for_delta(self, path: str) -> tuple[str, dict[str, str]]:
