@@ -61,7 +61,8 @@ def _simulation_row(method: str, epsilon: float) -> list[object]:
         for seed in range(3 * noise, 3 * noise + 3):
             table = geppert(50_000, 50, noise, seed)
             full, options = least_squares(table, "y"), {"method": method, "epsilon": epsilon}
-            model = fit("linear", written("geppert", table, 2), target="y", seed=seed, **options)
+            source = written("geppert", table, 2)
+            model = fit("linear", source, target="y", seed=seed, rows=True, **options)
             distances.append(np.sum((column(model) - full.params) ** 2))
             covered.append(_covers(model, full.params))
             stretches.append(_stretches(np.column_stack([full.model.exog, table.y])))

@@ -192,12 +192,10 @@ def nightly(
     job = Config.gather(_given(given), config)
     if date is None and not admit:
         raise InputError("Name the window's last day with --date.")
-    last, admitted = (
-        date.date() if date else latest_night(job),
-        (str(d.date()) for d in admit or ()),
-    )
+    last = date.date() if date else latest_night(job)
+    admitted = tuple(str(day.date()) for day in admit or ())
     try:
-        record, fitted = Night(job, last, track, rebuild, force, tuple(admitted)).run()
+        record, fitted = Night(job, last, track, rebuild, force, admitted).run()
     except Exception:
         with suppress(InputError, OSError):  # The report is where the person on call looks first.
             write_history(job.storing.store)

@@ -29,7 +29,7 @@ def notices(profile: Profile, schema: Schema) -> Iterator[str]:
         yield from label.notices(profile.classes)
     for name, levels in profile.levels.items():
         if groups := [" and ".join(map(repr, group)) for group in levels.variants]:
-            yield (f"{_ALIKE.format(name)}: {'; '.join(groups[:_MOST_NAMED])}. {_FOLDING}")
+            yield f"{_ALIKE.format(name)}: {'; '.join(groups[:_MOST_NAMED])}. {_FOLDING}"
     if schema.logged:
         return
     yield from _gaps(profile, schema)

@@ -168,12 +168,8 @@ class Coefficients:
         estimates, spreads = self.columns["estimate"], np.array([*self._spreads.values()])
         sureness = np.abs(estimates) / np.where(spreads > 0, spreads, np.inf)
         for place in np.argsort(-sureness, kind="stable").tolist():
-            if self.names[place] not in left_out:
-                yield (
-                    self.names[place],
-                    float(estimates[place]),
-                    reach(0.95) * float(spreads[place]),
-                )
+            if (name := self.names[place]) not in left_out:
+                yield name, float(estimates[place]), reach(0.95) * float(spreads[place])
 
     @property
     def _spreads(self) -> dict[str, float]:
