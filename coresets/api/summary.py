@@ -1,5 +1,6 @@
 """A summary as a Python object, which a stream can keep up to date."""
 
+from threading import Lock
 from typing import Any, Self
 from weakref import WeakValueDictionary
 
@@ -19,7 +20,7 @@ class Summary(Result):
     """All that is kept of some rows. ``coresets.fit`` makes a model of it."""
 
     def __init__(self, files: Files, options: Given, data: object = None) -> None:
-        self._files = files
+        self._files, self._updating = files, Lock()
         self._tables: WeakValueDictionary[int, object] = WeakValueDictionary()
         self._remember(data)
         of_one_call = "input", "table", "sql", "out"
@@ -27,11 +28,12 @@ class Summary(Result):
 
     def update(self, batch: Any, batch_id: int | str | None = None) -> Self:
         """Take in more rows. A batch whose id has been seen is passed over, as a replay must be."""
-        held = self._rows if self._files else None
-        given, rows = jobs.arguments(batch, self._options, held.schema if held else None)
-        if files := jobs.updated(held, given, quiet, rows, batch_id):
-            self._files = files
-            self._remember(rows)
+        with self._updating:
+            held = self._rows if self._files else None
+            given, rows = jobs.arguments(batch, self._options, held.schema if held else None)
+            if files := jobs.updated(held, given, quiet, rows, batch_id):
+                self._files = files
+                self._remember(rows)
         return self
 
     def to_dict(self) -> dict[str, Any]:

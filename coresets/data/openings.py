@@ -14,9 +14,11 @@ from coresets.data.vectors import Vectors
 from coresets.summaries.hashing import mixed
 
 # An opening has a hash of so many rows, for each of these counts that its file reaches.
-_COUNTS = (4, 16, 64, 256, 1024)
-# Rows that hardly vary could well open two different files.
-_ENOUGH_CHANGES = 16
+_COUNTS = (4, 16, 64, 256, 1024, 4096)
+# In how many places rows have to differ from the one before, for their hash to tell anything of
+# one path, and of any two. Rows that hardly vary could well open two different files.
+_SOME_CHANGES, _MANY_CHANGES = 2, 12
+_WEAK = "~"
 
 Opening = tuple[str, ...]
 
@@ -27,9 +29,17 @@ def opening_of(rows: pa.Table, columns: Collection[str]) -> Opening:
     ids = np.zeros(counts[-1], np.uint64)
     for name in sorted(columns):
         ids = mixed(ids ^ _as_ids(rows[name].slice(0, len(ids))), 0)
-    if np.count_nonzero(np.diff(ids)) < min(len(ids) // 2, _ENOUGH_CHANGES):
-        return ()
-    return tuple(blake2b(ids[:count].tobytes(), digest_size=8).hexdigest() for count in counts)
+    hashes = []
+    for first in (ids[:count] for count in counts):
+        if (changes := np.count_nonzero(np.diff(first))) >= _SOME_CHANGES:
+            mark = _WEAK if changes < _MANY_CHANGES else ""
+            hashes.append(mark + blake2b(first.tobytes(), digest_size=8).hexdigest())
+    return tuple(hashes)
+
+
+def signs_of(opening: Opening, path: str) -> list[str]:
+    """A file has grown from another if it has that one's last sign."""
+    return [own + path if own.startswith(_WEAK) else own for own in opening]
 
 
 def _as_ids(values: pa.ChunkedArray) -> Ids:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coresets.arrays import Mask, Matrix
+from coresets.data.bulk import sampled_rows
 from coresets.data.cells import Notation
 from coresets.data.label import response
 from coresets.data.levels import MOST_LEVELS, MOST_PLAIN_LEVELS, Levels
@@ -25,6 +26,8 @@ from coresets.errors import EmptyInputError, InputError, UnusableInputError, lis
 from coresets.summaries.coreset import Coreset
 
 _FIRST_CLASSES = 10
+# A formula may make good use of a number whose square would overflow.
+_LARGEST_INPUT = 1e150
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Profile:
     ``classes`` are a text target's first few values, and all that resemble the positive one.
     ``pooled`` are the levels that a scan has read as (other). ``weights`` describes the weight
     column, if there is one, and summaries before format 6 lack it. A scan finds the ``openings`` of
-    the files, by their paths.
+    the files, by their paths. ``inputs`` has rough spreads of the numbers that a formula uses up.
     """
 
     rows: int
@@ -91,6 +94,7 @@ class Profile:
     pooled: dict[str, Levels] = field(default_factory=dict)
     weights: Weights | None = None
     openings: dict[str, Opening] = field(default_factory=dict)
+    inputs: Spreads = field(default_factory=lambda: NO_SPREADS)
 
     def __post_init__(self) -> None:
         for name, levels in self.levels.items():
@@ -190,7 +194,7 @@ class Profile:
         for name, entries in counts.vectors.items():
             vectors, used = Vectors.of(batch.rows[name]), np.array(entries.indices, int)
             parts.append(Spreads.of_entries(name, vectors, used, share))
-        return replace(counts, spreads=Spreads.beside(parts))
+        return replace(counts, spreads=Spreads.beside(parts), inputs=_of_inputs(batch, schema))
 
     @classmethod
     def merge(cls, parts: Sequence[Self]) -> Self:
@@ -209,7 +213,8 @@ class Profile:
         rows, weights = sum(p.rows for p in parts), Weights.merge([p.weights for p in filled])
         totals = rows, total, *positives
         openings = {path: own for part in parts for path, own in part.openings.items()}
-        return cls(*totals, dropped, spreads, levels, vectors, classes, pooled, weights, openings)
+        merged = cls(*totals, dropped, spreads, levels, vectors, classes, pooled, weights, openings)
+        return replace(merged, inputs=_merged_inputs(filled))
 
     def __neg__(self) -> Self:
         """What takes these rows out again, for a profile of counts and levels only."""
@@ -257,6 +262,23 @@ def _are_counts(x: Matrix) -> Mask:
     for j in np.flatnonzero(found):
         found[j] = x[:, j].min() >= 0 and np.array_equal(x[:, j], np.floor(x[:, j]))
     return found
+
+
+def _of_inputs(batch: Coreset, schema: Schema) -> Spreads:
+    """From a few of the rows, since they only have to show the units."""
+    numbers = schema.read.numbers if schema.formula else []
+    if not (names := tuple(name for name in numbers if name not in schema.profiled)):
+        return NO_SPREADS
+    chosen = sampled_rows(len(batch))
+    values = gathered(batch.rows.select(names).take(chosen), names, None).values
+    shares = np.full(len(chosen), 1 / len(chosen))
+    return Spreads.of(names, np.clip(values, -_LARGEST_INPUT, _LARGEST_INPUT), shares)
+
+
+def _merged_inputs(parts: Sequence[Profile]) -> Spreads:
+    if len({part.inputs.names for part in parts}) != 1:
+        return NO_SPREADS
+    return Spreads.merge([part.inputs for part in parts], [part.rows for part in parts])
 
 
 def _merged(parts: Sequence[dict[str, Levels]]) -> dict[str, Levels]:

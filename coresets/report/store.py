@@ -29,9 +29,10 @@ _STATES = {
 
 
 def store_page(records: Sequence[Document], ledger: Ledger, published: Account | None) -> bytes:
-    """The ``records`` are in the order of their runs."""
-    last = records[-1] if records else None
-    looked = [record for record in records if "days" in record]
+    """The ``records`` are in the order of their runs. A backfill says nothing of last night."""
+    current = [record for record in records if record["outcome"] != "backfilled"]
+    last = current[-1] if current else None
+    looked = [record for record in current if "days" in record]
     nights = {record["date"]: record for record in records if "drift" in record}
     serving = f"The published model is {ledger.current}." if published else "No model is published."
     days, admit = _days(looked), looked[-1].get("admit") if looked else None

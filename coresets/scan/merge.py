@@ -10,6 +10,7 @@ import pyarrow as pa
 from coresets.data.conversion import in_one_type
 from coresets.data.encoding import Encoding
 from coresets.data.feature import Feature
+from coresets.data.openings import signs_of
 from coresets.data.pooling import POOLING
 from coresets.data.profile import Profile
 from coresets.data.schema import Schema
@@ -17,7 +18,7 @@ from coresets.data.values import decoded
 from coresets.errors import InputError, flag, listing
 from coresets.scan.factoring import Factor, merge_factors
 from coresets.scan.sketching import Sketching
-from coresets.scan.summary import Factored, InputFile, Sampled, Sketched, Summary
+from coresets.scan.summary import Factored, Sampled, Sketched, Summary
 from coresets.summaries.coreset import Coreset
 
 _UNLIKE_QUERIES = "The rows were not all made by one query. Check that each column means the same."
@@ -123,15 +124,11 @@ def _check_disjoint(summaries: Mapping[str, Summary]) -> None:
 
 
 def _check_none_grown(summaries: Mapping[str, Summary]) -> None:
-    """The shortest openings could agree by chance, so they count only under one path."""
-
-    def hashes(file: InputFile) -> list[str]:
-        return [file.opening[0] + file.path, *file.opening[1:]]
-
     files = [(folder, f) for folder, own in summaries.items() for f in own.files if f.opening]
-    longest = {hashes(file)[-1]: (folder, file) for folder, file in files}
+    longest = {signs_of(file.opening, file.path)[-1]: (folder, file) for folder, file in files}
     for folder, file in files:
-        for there, other in (longest[own] for own in hashes(file) if own in longest):
+        signs = signs_of(file.opening, file.path)
+        for there, other in (longest[sign] for sign in signs if sign in longest):
             if there != folder:
                 raise InputError(
                     f"Cannot merge: {other.path} in {there} and {file.path} in {folder} start with "

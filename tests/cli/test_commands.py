@@ -31,7 +31,8 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(coresets, 
     assert model["accuracy"]["worst_distance"] <= float(bound[1]) <= 1
     assert not re.search(r" \n|\n\n\n", outcome.out)
     assert outcome.err.startswith("Scan 1: sampling, 1/1 splits")
-    assert coresets("inspect", tmp_path / "fit").out == outcome.out
+    inspected = coresets("inspect", tmp_path / "fit").out
+    assert inspected.removeprefix(outcome.out).startswith("This fit holds no input rows.")
     assert json.loads(coresets("inspect", tmp_path / "fit", "--json").out) == model
     contract = {"format_version", "model", "method", "seed", "rows", "rows_dropped", "scans"}
     assert contract <= model.keys()

@@ -198,6 +198,12 @@ def test_a_third_answer_cannot_make_a_category_of_what_a_formula_multiplies():
         stream.update(TABLE[99:198].assign(member=["true", "false", "maybe"] * 33))
 
 
+def test_an_input_whose_square_overflows_may_still_be_compared():
+    table = pd.DataFrame({"x": [-1e200, -1, 2, 1e300], "y": [1, 3, 6, 8]})
+    stored = summarize("linear", table, formula="y ~ I(x > 0)")
+    np.testing.assert_allclose(fit("linear", stored).estimates, [2, 5])
+
+
 def test_a_sum_of_a_hundred_terms_is_stored(tmp_path):
     fit("linear", TABLE[:99], formula=f"cost ~ I(age{' + age' * 99})", out=tmp_path / "fit")
     assert_allclose(

@@ -125,7 +125,7 @@ def test_the_session_is_left_as_it_was(session, frame):
 
 def files_read(rows, folder):
     """The files that a fit has read for itself, once it is seen to be the fit of Spark's rows."""
-    fit = api.fit("linear", rows, target="income", out=folder / "fit")
+    fit = api.fit("linear", rows, target="income", out=folder / "fit", rows=True)
     assert_same_fit(fit.to_dict(), api.fit("linear", rows.toPandas(), target="income").to_dict())
     paths = json.loads((folder / "fit" / "summary.json").read_text())["files"]
     return [file["path"] for file in paths if file["path"].endswith(".parquet")]

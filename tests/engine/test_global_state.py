@@ -9,7 +9,7 @@ from threading import Event
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from coresets import fit
+from coresets import fit, summarize
 from coresets.engine.threads import one_thread
 from tests.tables import blobs, homes, people, visits, write_parts
 
@@ -55,6 +55,13 @@ def test_fits_in_threads_are_those_made_in_turn(tmp_path):
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(fitted, range(3 * len(JOBS))))
     assert together == 3 * [fitted(number) for number in range(len(JOBS))]
+
+
+def test_a_summary_takes_every_threads_batches():
+    summary = summarize("linear", target="y")
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda number: summary.update(homes(200, number), number), range(12)))
+    assert summary.to_dict()["rows"] == 2400
 
 
 def test_blas_is_let_go_by_the_last_of_two_jobs_that_overlap():

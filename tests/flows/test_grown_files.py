@@ -67,6 +67,22 @@ def test_a_file_that_is_written_anew_each_day_merges(tmp_path, kind):
     assert merge(days).to_dict()["rows"] == 900
 
 
+def test_the_same_customers_merge_month_after_month_though_their_target_is_rare(tmp_path):
+    rng, options = np.random.default_rng(0), {"model": "logistic", "size": 100}
+    table = pd.DataFrame({"x": rng.normal(size=5000)})
+    months = (table.assign(y=rng.random(5000) < 0.002) for _ in range(12))
+    parts = [of_file(own, tmp_path / f"{n}.parquet", **options) for n, own in enumerate(months)]
+    assert merge(parts).to_dict()["rows"] == 60_000
+
+
+def test_a_log_of_rare_events_is_known_by_its_path(tmp_path):
+    rows = np.arange(3000)
+    table = pd.DataFrame({"x": rows % 700 == 5, "y": rows % 400 == 9})
+    parts = [of_file(own, tmp_path / "log.csv", "logistic") for own in (table[:2000], table)]
+    with pytest.raises(InputError, match="count twice"):
+        merge(parts)
+
+
 def test_sorted_files_of_few_values_merge(tmp_path):
     def sorted_rows(count):
         return pd.DataFrame({"x": np.repeat([0, 1], count), "y": np.arange(2 * count) // 1500})

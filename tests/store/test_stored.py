@@ -19,7 +19,16 @@ from pandas.testing import assert_frame_equal
 from benchmarks.reference import column
 from coresets import fit, load, merge, summarize
 from coresets.summaries.sketches import PROJECTIONS
-from tests.tables import assert_same_fit, blobs, homes, people, policies, visits, write_parts
+from tests.tables import (
+    assert_same_fit,
+    blobs,
+    full_data,
+    homes,
+    people,
+    policies,
+    visits,
+    write_parts,
+)
 
 STORED = Path(__file__).parents[1] / "stored"
 versions = pytest.mark.parametrize("version", ["1", "2", "3"])
@@ -119,6 +128,24 @@ def test_a_store_carries_on(coresets, tmp_path, version):
     assert ("2 expired, 1 new" in night.out, "300 used" in night.out) == (True, True)
     assert coresets("rollback", tmp_path / "store").status == 0
     assert "200 used" in coresets("inspect", tmp_path / "store").out
+
+
+@pytest.mark.parametrize("version", ["4", "5", "6"])
+def test_a_store_whose_last_night_was_held_carries_on(coresets, tmp_path, version):
+    """Its three days are ``people(150, day)``, and on the third the ages are in months."""
+    shutil.copytree(STORED / f"{version}-store", tmp_path / "store")
+    (job := tmp_path / "job.toml").write_text(
+        'model = "logistic"\ntarget = "y"\nfeatures = ["age", "city"]\nmin_count = 10\n'
+        'input = "{date}"\nstore = "store"\nwindow_days = 4'
+    )
+    assert "'age' looks in other units" in coresets("nightly", job, date="2024-03-03").out
+    write_parts(people(150, 4), tmp_path / "2024-03-04")
+    assert coresets("nightly", job, date="2024-03-04").status == 0
+    good = pd.concat(people(150, day) for day in (1, 2, 4))[["age", "city", "y"]]
+    model = load(tmp_path / "store").to_dict()
+    assert column(model)["age"] == pytest.approx(full_data(good).estimates["age"], rel=1e-4)
+    assert coresets("nightly", job, admit="2024-03-03").status == 0
+    assert load(tmp_path / "store").to_dict()["rows"] == 600
 
 
 OBJECTS = {
@@ -266,6 +293,20 @@ def test_folds_squares_and_features_left_out_are_still_there(name):
         before["held_out_loss"], abs=0.01 * now["std_error"]
     )
     assert fit(then["model"], merge(old).update(rows)).names == old.names
+
+
+def test_fits_without_rows_score_as_they_did():
+    """The regression has pooled Apia, and tells it from a new level by its hash."""
+    folder, rows = STORED / "6-without-rows", people(4, seed=1)
+    then, pooled = json.loads((folder / "predictions.json").read_text()), load(folder / "pooled")
+    apia = pooled.interval(rows.assign(city="Apia"), unseen="error")
+    np.testing.assert_allclose(apia, then["pooled"], rtol=1e-9)
+    with pytest.raises(ValueError, match="Rome"):
+        pooled.predict(rows.assign(city="Rome"), unseen="error")
+    mixture, scores = unpickled(folder, "gmm")
+    np.testing.assert_allclose(mixture.anomaly_score(blobs(4, seed=1)[0]), scores, rtol=1e-9)
+    with pytest.raises(ValueError, match="saved without its rows"):
+        fit("gmm", mixture)
 
 
 def sixth(rows, seed=0):

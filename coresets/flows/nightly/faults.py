@@ -29,15 +29,19 @@ _RECODED = 1 / 3
 
 
 def other_units(day: Summary, usual: Sequence[Summary]) -> Iterator[str]:
-    """Of numbers that vary within a day."""
-    profiles = [own.profile for own in usual if own.profile.rows >= _ROWS_FOR_WIDTH]
-    if not profiles or day.profile.rows < _ROWS_FOR_WIDTH:
+    """Of the input's numbers that vary within a day."""
+    others = [_numbers(own) for own in usual if own.profile.rows >= _ROWS_FOR_WIDTH]
+    if not others or day.profile.rows < _ROWS_FOR_WIDTH:
         return
-    for name, spread in day.profile.spreads.items():
-        if name in day.schema.computed or not all(name in own.spreads for own in profiles):
-            continue
-        if fault := _fault_in_units(spread, [own.spreads[name] for own in profiles]):
+    for name, spread in _numbers(day).items():
+        known = [own[name] for own in others if name in own]
+        if len(known) == len(others) and (fault := _fault_in_units(spread, known)):
             yield f"{name!r} {fault}"
+
+
+def _numbers(day: Summary) -> dict[str, Spread]:
+    spreads = {**day.profile.inputs, **day.profile.spreads}
+    return {name: own for name, own in spreads.items() if name not in day.schema.computed}
 
 
 def _fault_in_units(spread: Spread, usual: Sequence[Spread]) -> str | None:

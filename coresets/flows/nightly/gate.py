@@ -7,22 +7,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from coresets.errors import listing
 from coresets.fits.fit import AnyFit
 from coresets.fits.record import Record
-from coresets.fits.skill import Yardstick
 from coresets.flows.nightly import faults
+from coresets.flows.nightly.comparison import Comparison
 from coresets.flows.nightly.config import GateOptions
 from coresets.flows.nightly.drift import Drift, largest_shifts
 from coresets.flows.nightly.published import Published
+from coresets.flows.nightly.usual import Days, peers_of_odd_days, usual_days
 from coresets.flows.nightly.window import ABSENT, Window
 from coresets.flows.steps import promises_exactness
-from coresets.scan.summary import Summary
-
-# A model is ruined if it has lost this share of what it explained, or this log-likelihood a row.
-_RUINOUS_SHARE, _RUINOUS_LOSS = 0.25, 0.25
 
 # By day.
 Reasons = dict[str, list[str]]
@@ -31,31 +26,40 @@ Reasons = dict[str, list[str]]
 @dataclass(frozen=True)
 class Gate:
     """The ``suspects`` are the days that the ``published`` model has not seen, and that nobody has
-    admitted. An admitted day may move the model as it likes, so then the gate ``compares`` none."""
+    admitted. If it ``admits`` any, those may move the coefficients as far as they like. A store
+    that has never published has no past."""
 
     options: GateOptions
     window: Window
     published: Published | None
-    suspects: Mapping[str, Summary]
-    compares: bool
+    suspects: Days
+    admits: bool
+    has_past: bool
 
     def faulty_days(self) -> Reasons:
         """Those whose profiles alone give them away."""
-        found = {
-            day: [f"On {day}, {fault}." for fault in self._faults(day)] for day in self.suspects
-        }
-        return {day: reasons for day, reasons in found.items() if reasons}
+        if self._usual:
+            peers = {day: self._usual for day in self.suspects if not self._is_unchanged(day)}
+        else:
+            peers = peers_of_odd_days(self.window.summaries, self._has_faults)
+        found = {day: list(self._faults(day, own)) for day, own in peers.items()}
+        return _sentences("On", found)
 
     def harmful_days(self, fit: AnyFit, drift: Drift) -> Reasons:
         """Of the suspects in a fit, those that pass a limit of the config, or that ruin it."""
         days = [day for day in self.suspects if day not in self.window.reasons]
         if found := {day: own for day in days if (own := list(self._beyond_limits(day, drift)))}:
             return found
-        if not days or not (reasons := self._objections(fit, drift)):
+        if not days or not self.has_past:
             return {}
-        alone = {day: self._objections_to(day, drift) for day in days} if len(days) > 1 else {}
-        blamed = {day: own for day, own in alone.items() if own} or dict.fromkeys(days, reasons)
-        return {day: [f"With {day}, {text}." for text in own] for day, own in blamed.items()}
+        comparable = self.published if drift.usual_loss is not None else None
+        comparison = Comparison(self.window, comparable, self.suspects, self._usual)
+        if reasons := self._objections(fit, days, drift, comparison):
+            alone = {day: self._objections_to(day, drift, comparison) for day in days if days[1:]}
+            return _sentences("With", alone) or _sentences("With", dict.fromkeys(days, reasons))
+        if self.options.has("max_loss_increase"):
+            return {}
+        return _sentences("On", {day: comparison.contradiction(day) for day in days})
 
     def other_reasons(self, record: Record, drift: Drift) -> Iterator[str]:
         """Those that no setting aside would mend."""
@@ -70,26 +74,34 @@ class Gate:
                 f"The fit is about {accuracy.distance:.2g} standard errors from a full refit "
                 "(max_distance)."
             )
-        if not self.suspects and self.compares:
+        if not self.suspects and not self.admits:
             yield from (f"{text}." for text in self._far_shifts(drift.shifts))
         for day in self.window.days_in("empty"):
             yield from self._beyond_limits(day, drift) if day == record.date else ()
         if len(absent := self.window.days_in(*ABSENT)) > options.max_missing_days:
             yield f"The window lacks {listing(absent)} (max_missing_days)."
 
-    def _faults(self, date: str) -> Iterator[str]:
-        """Without a published model, the usual days are the window's others, if there are two."""
-        day, published, has = self.suspects[date], self.published, self.options.has
-        others = [own for other, own in self.window.summaries.items() if other != date]
-        usual = [*published.days.values()] if published else others if len(others) > 1 else []
-        if not usual:
+    @cached_property
+    def _usual(self) -> Days:
+        has_use = self.has_past and self.suspects
+        return usual_days(self.window, self.published, self.suspects) if has_use else {}
+
+    def _is_unchanged(self, day: str) -> bool:
+        return self.published is not None and self.published.has_rows_of(day, self.suspects[day])
+
+    def _has_faults(self, day: str, peers: Days) -> bool:
+        return any(self._faults(day, peers))
+
+    def _faults(self, date: str, peers: Days) -> Iterator[str]:
+        if (day := self.suspects.get(date)) is None:
             return
+        usual, has = list(peers.values()), self.options.has
         if not has("max_loss_increase"):
             yield from faults.other_units(day, usual)
         if not has("max_row_change"):
             yield from faults.mostly_missing(day, usual)
-        if published and not has("max_row_change"):
-            earlier = published.days.get(date) if self._is_rewritten(date) else None
+        if self._usual and not has("max_row_change"):
+            earlier = peers.get(date) if self._is_rewritten(date) else None
             yield from faults.few_rows(day, usual, earlier)
         recoded = list(faults.recoded(day, usual))
         yield from () if has("max_new_levels") else recoded
@@ -116,59 +128,33 @@ class Gate:
             columns = listing(drift.levels.new)
             yield f"{100 * share:.3g}% of {day} has a new level of {columns} (max_new_levels)."
 
-    def _objections(self, fit: AnyFit, drift: Drift) -> list[str]:
-        comparisons = ("max_loss_increase", "max_coefficient_shift", "max_new_levels")
-        if drift.retyped and (idle := list(filter(self.options.has, comparisons))):
+    def _objections(
+        self, fit: AnyFit, days: list[str], drift: Drift, comparison: Comparison
+    ) -> list[str]:
+        """To a fit that has these of the suspects."""
+        has, found = self.options.has, list[str]()
+        keys = ("max_loss_increase", "max_coefficient_shift", "max_new_levels")
+        if drift.retyped and (idle := list(filter(has, keys))):
             return [
                 f"the new levels of {listing(drift.retyped)} leave nothing to compare ({idle[0]})"
             ]
-        if not self.compares or self.published is None or drift.usual_loss is None:
-            return []
-        old, found = self.published.fit, list[str]()
-        if self.options.has("max_coefficient_shift"):
-            found += self._far_shifts(largest_shifts(old, fit))
-        if self.published.shared and not self.options.has("max_loss_increase"):
-            # A change of the config, or a mixture's luck, is no fault of the new days.
-            ruin = self._ruin(old, fit)
-            found += ruin if ruin and self._ruin(self._refit, fit) else ()
-        return found
+        if has("max_coefficient_shift") and comparison.published and not self.admits:
+            found += self._far_shifts(largest_shifts(comparison.published.fit, fit))
+        return found if has("max_loss_increase") else found + comparison.ruin(fit, days)
 
-    def _objections_to(self, day: str, drift: Drift) -> list[str]:
-        """To a fit with that one alone of the suspects."""
-        parts = {d: own for d, own in self.window.summaries.items() if d not in self.suspects}
-        return self._objections(self._fit_to(parts | {day: self.suspects[day]}), drift)
+    def _objections_to(self, day: str, drift: Drift, comparison: Comparison) -> list[str]:
+        fit = comparison.fit_with(day)
+        return self._objections(fit, [day], drift, comparison) if fit else []
 
     def _far_shifts(self, shifts: Mapping[str, float]) -> Iterator[str]:
         for name, shift in shifts.items():
             if shift > self.options.max_coefficient_shift:
                 yield f"{name!r} has moved by {shift:.3g} deviations (max_coefficient_shift)"
 
-    def _ruin(self, old: AnyFit, new: AnyFit) -> list[str]:
-        """Both are tried on the days that both know."""
-        assert self.published is not None
-        assert self.published.known is not None
-        rows = self.published.known.unpooled()
-        novelty = max(1 - rows.profile.weight / new._record.total_weight, 0)
-        with np.errstate(all="ignore"):
-            then, now = (
-                fit._skills(rows, Yardstick(rows.profile.rows, novelty)) for fit in (old, new)
-            )
-        left = {}
-        for name in (name for name in then if name in now):
-            gain, lost = then[name].gain, then[name].gain - now[name].gain
-            if not lost <= max(now[name].chance, min(_RUINOUS_SHARE * gain, _RUINOUS_LOSS)):
-                left[name] = max(now[name].gain / gain, 0) if gain > 0 and lost < np.inf else 0
-        return [
-            f"the model would explain {left[name]:.0%} as much of {name} as the published one, on "
-            "the days that both know"
-            for name in sorted(left, key=left.__getitem__)[:3]
-        ]
 
-    @cached_property
-    def _refit(self) -> AnyFit:
-        assert self.published is not None
-        return self._fit_to(self.published.shared)
-
-    def _fit_to(self, parts: Mapping[str, Summary]) -> AnyFit:
-        window = self.window
-        return window.model.fit(window.merge_of(parts), None, window.progress)
+def _sentences(preposition: str, clauses: Reasons) -> Reasons:
+    return {
+        day: [f"{preposition} {day}, {clause}." for clause in own]
+        for day, own in clauses.items()
+        if own
+    }

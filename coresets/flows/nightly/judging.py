@@ -33,22 +33,15 @@ class Judgement:
             d: own for d, own in unseen.items() if own and d not in admitted and not is_open
         }
         options = GateOptions(window.config.given)
-        gate = Gate(options, window, published, suspects, compares=not admitted)
+        gate = Gate(options, window, published, suspects, bool(admitted), has_past=bool(seen))
 
         reasons = _set_aside(gate.faulty_days(), window, ledger)
-        if not window.summaries:
-            return cls._of_no_day(window, reasons)
-        fitted, fit = _fitted(window)
-        drift = Drift.of(published, fit, fitted, unseen)
-        if harmful := gate.harmful_days(fit, drift):
-            reasons += _set_aside(harmful, window, ledger)
-            if not window.summaries:
-                return cls._of_no_day(window, reasons)
+        while window.summaries:
             fitted, fit = _fitted(window)
-        return cls(fitted, fit, drift, [*reasons, *gate.other_reasons(fit._record, drift)])
-
-    @classmethod
-    def _of_no_day(cls, window: Window, reasons: list[str]) -> Self:
+            drift = Drift.of(published, fit, fitted, unseen)
+            if not (harmful := gate.harmful_days(fit, drift)):
+                return cls(fitted, fit, drift, [*reasons, *gate.other_reasons(fit._record, drift)])
+            reasons += _set_aside(harmful, window, ledger)
         earlier = [text for day in window.days_in(SET_ASIDE) for text in window.reasons[day]]
         return cls(window, None, None, reasons or earlier)
 
@@ -62,11 +55,15 @@ def _fitted(window: Window) -> tuple[Window, AnyFit]:
 
 
 def _set_aside(days: Reasons, window: Window, ledger: Ledger) -> list[str]:
-    """A day that has changed for the worse falls back on the summary that it had before."""
+    """Return the reasons to hold the night. An earlier day that was aside already gives none.
+
+    A day that has changed for the worse falls back on the summary that it had before.
+    """
     for day, reasons in days.items():
         entry = window.days[day]
         window.aside[day] = Aside(day=entry, limits=window.config.limits(), reasons=reasons)
         former = ledger.published and ledger.published.day(day), ledger.days.get(day)
         earlier = next((own for own in former if own and own.files != entry.files), None)
         window.leave_out(day, SET_ASIDE, reasons, earlier)
-    return [text for reasons in days.values() for text in reasons]
+    news = (day for day in days if day not in ledger.aside or day == window.last_day)
+    return [text for day in news for text in days[day]]

@@ -50,13 +50,15 @@ class Listing:
             return Counter(self._hashes) < Counter(load_document(files[_INVENTORY])["files"])
         # Up to format 5, a day kept only the paths of its files.
         names = Counter(posixpath.basename(file.path) for file in self.members if file.size)
-        newest = max(file.modified or 0 for file in self.members) / 1e9
+        newest = max((file.modified or 0 for file in self.members if file.size), default=0) / 1e9
         then = Counter(posixpath.basename(file.path) for file in summary.files)
         return names < then and newest < made_at(folder).timestamp()
 
     @property
     def _hashes(self) -> list[str]:
-        return [digest(f.place.name, f.partition, f.size, f.modified) for f in self.members]
+        """A file that has been cut to nothing is as good as lost."""
+        files = (file for file in self.members if file.size)
+        return [digest(f.place.name, f.partition, f.size, f.modified) for f in files]
 
     @classmethod
     def of(cls, day: str, config: Config, finder: Finder) -> Self | str:

@@ -4,18 +4,19 @@ import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
-from itertools import islice, pairwise
+from itertools import islice
 
 from coresets.engine.threads import one_thread
 from coresets.errors import InputError, listing, redacted
 from coresets.fits.fit import AnyFit
 from coresets.flows.nightly import notes
+from coresets.flows.nightly.columns import differences
 from coresets.flows.nightly.config import Config
 from coresets.flows.nightly.drift import Drift
 from coresets.flows.nightly.judging import Judgement
 from coresets.flows.nightly.published import Published
 from coresets.flows.nightly.retention import next_ledger
-from coresets.flows.nightly.window import SET_ASIDE, UNREADABLE, Window, differences
+from coresets.flows.nightly.window import SCANNED, SET_ASIDE, UNREADABLE, Window
 from coresets.flows.stored import fit_in
 from coresets.scan.progress import Progress
 from coresets.store.formats import Document, finite
@@ -62,26 +63,18 @@ class Night:
                 raise
 
     def _attempt(self, store: Store, started: str) -> Outcome:
-        clock, ledger = [time.perf_counter()], store.ledger() or Ledger()
-        self._check_shaping(ledger)
-        days = self.config.window(self.date)
-        if outside := listing(day for day in self.admit if day not in days):
-            raise InputError(f"{outside} is not in the window up to {self.date}. Check --admit.")
-        entries = dict(ledger.days), dict(ledger.aside), days if self.force else self.admit
-        window = Window(store, self.config, self.progress, *entries, self.rebuild)
-        wanted = window.take_stock(days)
-        record: Document = {"date": str(self.date), "started": started}
-        if not wanted and (repeat := self._repeat(store, ledger, window)):
-            last, repeated = repeat
-            is_held = last.outcome == "held" and last.folder != ledger.current
-            facts = {"outcome": "held" if is_held else "unchanged", "version": last.folder}
-            record |= facts | {"reasons": last.reasons if is_held else []} | _of_days(window)
-            store.sweep(ledger, ledger)  # A run may have died before it had tidied up.
-            return record | {"warnings": notes.warnings(window, repeated._record)}, repeated
-
+        start, ledger = time.perf_counter(), store.ledger() or Ledger()
+        window = self._window(store, ledger)
+        wanted = window.take_stock(self.config.window(self.date))
         published = Published.of(ledger, window)
         self._summarize(wanted, window, published)
-        clock.append(time.perf_counter())
+        record: Document = {"date": str(self.date), "started": started}
+        if repeat := self._repeat(store, ledger, window):
+            last, repeated = repeat
+            store.sweep(ledger, ledger)  # A run may have died before it had tidied up.
+            return record | _of_repeat(last, repeated, ledger, window), repeated
+
+        summarized = time.perf_counter()
         is_open = self.force or self._is_backfill(ledger)
         judged = Judgement.of(window, ledger, published, is_open)
         window, fit, version = judged.window, judged.fit, None
@@ -91,15 +84,27 @@ class Night:
             record |= {"outcome": version.outcome, "version": version.folder, "forced": self.force}
             record |= {"reasons": version.reasons, **_of_fit(fit, ledger, window, judged.drift)}
         store.commit(ledger, new := next_ledger(ledger, window, version))
-        clock.append(time.perf_counter())
 
-        spent = (round(end - start, 3) for start, end in pairwise(clock))
-        record |= _of_days(window) | {
-            "seconds": dict(zip(("summaries", "fit"), spent, strict=True))
-        }
+        spent = {"summaries": summarized - start, "fit": time.perf_counter() - summarized}
+        record |= _of_days(window) | {"seconds": {n: round(own, 3) for n, own in spent.items()}}
         store.record(str(self.date), record)
         store.sweep(ledger, new)
         return record, fit
+
+    def _window(self, store: Store, ledger: Ledger) -> Window:
+        self._check_shaping(ledger)
+        days = self.config.window(self.date)
+        if outside := listing(day for day in self.admit if day not in days):
+            raise InputError(f"{outside} is not in the window up to {self.date}. Check --admit.")
+        return Window(
+            store=store,
+            config=self.config,
+            progress=self.progress,
+            days=dict(ledger.days),
+            aside=dict(ledger.aside),
+            admitted=days if self.force else self.admit,
+            rebuild=self.rebuild,
+        )
 
     def _summarize(self, wanted: list[str], window: Window, published: Published | None) -> None:
         """A day that cannot be used fails its own night, and later nights do without it."""
@@ -167,6 +172,8 @@ class Night:
         self, store: Store, ledger: Ledger, window: Window
     ) -> tuple[Version, AnyFit] | None:
         """This date's last version, if a run would only make it again."""
+        if window.days_in(*SCANNED) or window.aside.keys() != ledger.aside.keys():
+            return None
         last = next((v for v in reversed(ledger.versions) if v.date == str(self.date)), None)
         if last is None or last.signature != self.config.signature(window.used):
             return None
@@ -182,6 +189,18 @@ def latest_night(config: Config) -> date:
     if not (dates := [*(version.date for version in ledger.versions), *ledger.aside]):
         raise InputError("The store has had no night yet. Give --date.")
     return date.fromisoformat(max(dates))
+
+
+def _of_repeat(last: Version, fit: AnyFit, ledger: Ledger, window: Window) -> Document:
+    """A held night stays held, so that a scheduler's retry does not hide it."""
+    is_held = last.outcome == "held" and last.folder != ledger.current
+    return {
+        "outcome": "held" if is_held else "unchanged",
+        "version": last.folder,
+        "reasons": last.reasons if is_held else [],
+        **_of_days(window),
+        "warnings": notes.warnings(window, fit._record),
+    }
 
 
 def _of_days(window: Window) -> Document:

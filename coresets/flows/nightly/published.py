@@ -9,6 +9,7 @@ from coresets.fits.fit import AnyFit
 from coresets.flows.nightly.window import Guide, Window
 from coresets.flows.stored import fit_in
 from coresets.scan.archive import load_summary
+from coresets.scan.provenance import are_of_same_rows
 from coresets.scan.summary import Summary
 from coresets.store.nightly import Ledger, Version
 
@@ -41,6 +42,10 @@ class Published:
         with suppress(InputError):  # After a rebuild, they may not all have the same columns.
             known = window.merge_of(shared or days) if days else None
         return cls(version, fit_in(files), days, shared, known)
+
+    def has_rows_of(self, day: str, summary: Summary) -> bool:
+        """Whether a day seems to be as the model knows it, though its files have changed."""
+        return day in self.days and are_of_same_rows(self.days[day].profile, summary.profile)
 
     @property
     def guide(self) -> Guide | None:

@@ -10,16 +10,16 @@ from typing import Self, TypeVar
 
 from coresets.data.formula.formula import Formula
 from coresets.data.precedent import Precedent
-from coresets.data.schema import Schema
 from coresets.data.selection import Selection
 from coresets.errors import EmptyInputError, InputError, listing
+from coresets.flows.nightly import columns
 from coresets.flows.nightly.config import Config, digest
 from coresets.flows.nightly.listings import NO_ROWS, Listing, check_disjoint
 from coresets.flows.parts import Parts
 from coresets.flows.steps import least_part_size, merged, titled
 from coresets.options.groups import InputOptions, ScanOptions
 from coresets.scan import archive
-from coresets.scan.finding import Bare, Finder
+from coresets.scan.finding import Finder
 from coresets.scan.progress import Progress
 from coresets.scan.reconciling import reconciled
 from coresets.scan.scanner import Scanner
@@ -117,6 +117,14 @@ class Window(Parts):
                 self._load(day, earlier)
         self.states[day], self.reasons[day] = state, reasons
 
+    def stored(self, day: str) -> Summary | None:
+        """That of a day outside the window, if the store has one that still fits the config."""
+        known = self.days.get(day)
+        if known is None or known.folder is None or known.recipe != self.shaping:
+            return None
+        files = self.store.read(known.folder)
+        return archive.load_summary(files) if files else None
+
     def copy(self) -> Self:
         """One in which to try a fit, whose rescans can then be forgotten."""
         twin = copy(self)
@@ -138,18 +146,11 @@ class Window(Parts):
 
     def follow(self, published: Summary | None) -> None:
         """Take the columns to be as the store has settled them, or else as all new days show."""
-        days = [] if self.rebuild else sorted(self.summaries)
-        newest = self.summaries[days[-1]] if days else None
-        stored = None if self.rebuild else published or newest
-        self.like = stored.precedent if stored else self._of_all_days()
-        # If a rebuilt model was held back, the days' knots and exposure are newer than its own.
-        stored = newest or stored
-        if stored and self.like:
-            schema = replace(self.like.schema, offsets=stored.schema.offsets)
-            self.like = replace(self.like, schema=schema)
-        if formula := stored.schema.formula if stored else self._settled_formula():
-            like = self.like or Precedent(Schema(()))
-            self.like = replace(like, schema=replace(like.schema, formula=formula))
+        newest = self.summaries[max(self.summaries)] if self.summaries else None
+        if not self.rebuild and (stored := published or newest):
+            self.like = columns.as_stored(stored, newest or stored)
+        else:
+            self.like = columns.as_new(self.listings.values(), self.config, self._settled_formula())
 
     def scan(self, day: str, guide: Guide | None) -> None:
         """Summarise a day, unless a run that died has left just this summary behind."""
@@ -257,7 +258,7 @@ class Window(Parts):
         """Hold every day to the columns of the newest that has data."""
         newest = max(self.summaries, key=lambda day: (day in self.listings, day), default="")
         for day, summary in sorted(self.summaries.items()):
-            changed = listing(differences(summary.schema, self.summaries[newest].schema))
+            changed = listing(columns.differences(summary.schema, self.summaries[newest].schema))
             if changed and self.rebuild and day not in self.listings:
                 del self.summaries[day]
                 self.days[day] = self.days[day].model_copy(update={"recipe": "of other columns"})
@@ -299,29 +300,9 @@ class Window(Parts):
         how = self.recipe, self.config.of_day(day), titled(self.progress, day), day
         return summarized(work, *how, data=self.finder, like=self.like, settles=settles)[0]
 
-    def _of_all_days(self) -> Precedent | None:
-        """The columns on which the heads of the days' files disagree, as all of them together show.
-
-        Each day will settle the others for itself, and report its own faults.
-        """
-        selection, options = self.recipe.columns, InputOptions(self.config.given)
-        days = [found for found in self.listings.values() if found.is_bare]
-        if len(days) < 2 or not isinstance(selection, Selection):
-            return None
-        try:
-            files = {file.path: file for found in days for file in found.members}
-            columns = Bare(list(files.values())).source(options, ()).columns
-            schema, _ = selection.resolve(columns, "the window")
-        except InputError:
-            return None
-        kinds = {name: {part.kind for part in column.parts} for name, column in columns.items()}
-        disputed = {n for n in columns if len(kinds[n]) > 1 and not columns[n].is_doubtful}
-        features = (f for f in schema.read.features if f.name in disputed)
-        return Precedent(replace(schema, features=tuple(features), label=None, formula=None))
-
     def _scanned(self, day: str, guide: Guide | None, scanner: Scanner) -> Summary:
         others = [summary for other, summary in self.summaries.items() if other != day]
-        if guide is not None and differences(scanner.reader.schema, guide.summary.schema):
+        if guide is not None and columns.differences(scanner.reader.schema, guide.summary.schema):
             guide = None
         if others and isinstance(others[0], Sketched):
             scanner.recipe = replace(self.recipe, size=others[0].size)
@@ -334,9 +315,3 @@ class Window(Parts):
         if guide and isinstance(guide.summary, Sampled):
             return self.model.scan_at(scanner, guide.summary)
         return self.model.summarize(scanner)
-
-
-def differences(schema: Schema, other: Schema) -> list[str]:
-    """The features that differ, or else an exposure that has another meaning."""
-    offsets = [offset.column for offset in schema.offsets if offset not in other.offsets]
-    return schema.differences(other) or offsets

@@ -13,6 +13,9 @@ from coresets.models.network.node import FAMILIES, NodeFamily
 from coresets.models.network.predictor import Network
 from coresets.scan.summary import Sampled, Summary
 
+# Some node nearly always hardly depends on the others, and to lose so little of it is no ruin.
+_SLIGHT_GAIN = 0.01
+
 
 def loss_of(network: Network, encoding: Encoding, rows: Summary) -> float:
     """The negative pseudo-log-likelihood."""
@@ -29,6 +32,7 @@ def skills_of(
     network: Network, encoding: Encoding, rows: Summary, yardstick: Yardstick, chance: float
 ) -> Iterator[tuple[str, Skill]]:
     """Each node's, since one of many may be ruined and hardly show in their sum."""
+    chance += _SLIGHT_GAIN
     for node, *moments in _gaussian_nodes(network, encoding, rows):
         yield repr(network.names[node]), Skill(yardstick.gaussian_gain(*moments), chance)
     for name, family, predictor, y, share in _other_nodes(network, encoding, rows):

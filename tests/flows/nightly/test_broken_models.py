@@ -66,12 +66,11 @@ def test_recoded_levels_and_a_moved_baseline_are_reported_and_can_be_held(job, m
     night = job.run(2, status=3)
     assert "1 new level of 'city': 'ALIMA'" in night.out
     assert "1 vanished level of 'city': 'Lima'" in night.out
-    assert "baseline of 'city' has moved from 'Apia' to 'ALIMA'" in night.err
     assert "(max_new_levels)" in night.out
     shares = job.record()["drift"]["levels"]["shares"]
     assert shares == {job.date(2): pytest.approx((table.city == "Lima").mean())}
     job.config["max_new_levels"] = None
-    assert "has moved" in job.run(2).err
+    assert "baseline of 'city' has moved from 'Apia' to 'ALIMA'" in job.run(2).err
 
 
 def test_a_row_with_two_new_levels_counts_once(job):

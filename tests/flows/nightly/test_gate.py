@@ -23,6 +23,7 @@ def day(number, rows=1000):
     risk = rng.normal(size=rows) + 3 * (rng.random(rows) < 0.4)
     return table.assign(
         age=table.age.astype(float),
+        tries=1,
         risk=risk,
         score=2 * risk + rng.normal(size=rows),
         lapsed=1 * (rng.logistic(size=rows) < risk - 1),
@@ -32,6 +33,10 @@ def day(number, rows=1000):
 
 def cents(table):
     return table.assign(risk=100 * table.risk)
+
+
+def reversed_labels(table):
+    return table.assign(lapsed=1 - table.lapsed)
 
 
 FAULTS = {
@@ -55,10 +60,10 @@ FAULTS = {
 def running(job):
     """Gives the job after its first night, with days 0 to 3 published."""
 
-    def started(model="logistic", **keys):
+    def started(model="logistic", rows=1000, **keys):
         job.config |= {"model": model, "window_days": 4, **MODELS[model], **keys}
         for number in range(4):
-            job.write(number, day(number))
+            job.write(number, day(number, rows))
         job.run(3)
         return job
 
@@ -104,10 +109,100 @@ def test_gaps_that_are_kept_count_as_gaps(running):
     assert "90% of the rows lack 'city'" in job.run(4, status=3).out
 
 
-def test_reversed_labels_ruin_a_short_window(running):
-    job = running()
-    job.write(4, day(4).assign(lapsed=lambda t: 1 - t.lapsed))
+@pytest.mark.parametrize("days", [1, 4])
+def test_reversed_labels_ruin_a_short_window(running, days):
+    job = running(window_days=days)
+    job.write(4, reversed_labels(day(4)))
     assert "on the days that both know" in job.run(4, status=3).out
+
+
+def test_they_cannot_creep_into_a_long_one(running):
+    job = running(rows=4000, window_days=6)
+    for number in (4, 5):
+        job.write(number, reversed_labels(day(number, 450)))
+    assert "contradict the published model" in job.run(4, status=3).out
+    job.run(4, admit=job.date(4))
+    job.run(5)  # Such days are usual now.
+
+
+@pytest.mark.parametrize("scale", [1 / 3, 3])
+@pytest.mark.parametrize("model", ["linear", "poisson"])
+def test_a_holiday_or_a_rush_contradicts_nothing(running, model, scale):
+    job, table = running(model, rows=4000, window_days=6), day(4, 450)
+    job.write(4, table.assign(score=scale * table.score, years=table.years / scale))
+    job.run(4)
+
+
+@pytest.mark.parametrize("term", ["bs(risk, df=4)", "poly(risk, 2)", "scale(risk)", "I(risk > 1)"])
+@pytest.mark.parametrize("model", ["logistic", "linear"])
+def test_a_formula_does_not_hide_other_units(running, model, term):
+    formula = f"{MODELS[model]['target']} ~ {term} + age"
+    job = running(model, formula=formula, target=None, features=None)
+    job.write(4, cents(day(4)))
+    assert "'risk' looks in other units" in job.run(4, status=3).out
+
+
+def test_trials_in_other_units_are_held(running):
+    job = running(trials="tries", window_days=7)
+    job.write(4, day(4).assign(tries=1000))
+    assert "both know" in job.run(4, status=3).out
+
+
+@pytest.mark.parametrize("keys", [{}, {"features": ["risk", "city"]}], ids=["same", "other"])
+@pytest.mark.parametrize("fault", ["cents", "shifted"])
+def test_a_rebuild_does_not_open_the_gate(running, fault, keys):
+    job = running(window_days=6)
+    for number in (4, 5):
+        job.write(number, FAULTS[fault][0](day(number)))
+    job.config |= keys
+    job.run(5, status=3, rebuild=True)
+    assert job.states()[-3:] == ["rebuilt", "set aside", "set aside"]
+
+
+def test_a_sketch_is_held_for_as_long_as_its_fault_lasts(running):
+    job = running("linear", method="countsketch", size=256, window_days=2)
+    for number in (4, 5, 6):
+        job.write(number, cents(day(number)))
+        job.run(number, status=3)
+
+
+def test_a_window_that_is_rewritten_badly_is_held(running):
+    job = running()
+    for number in range(5):
+        job.write(number, reversed_labels(day(number)))
+    job.run(4, status=3)
+    assert column(job.model())["risk"] > 0
+
+
+@pytest.mark.parametrize("fault", ["cents", "shifted"])
+def test_days_that_share_a_growing_file_are_judged_alike(job, fault):
+    job.config |= {"window_days": 4, "input": "log.csv", "where": "day = '{date}'"}
+    job.config |= MODELS["logistic"]
+    days = [day(number).assign(day=job.date(number)) for number in range(7)]
+    days[4] = FAULTS[fault][0](days[4])
+    for last, status in {3: 0, 4: 3, 5: 0, 6: 0}.items():
+        pd.concat(days[: last + 1]).to_csv(job.folder / "log.csv", index=False)
+        job.run(last, status=status)
+    assert job.states() == ["changed", "set aside", "changed", "new"]
+
+
+def test_admitting_one_day_lets_no_other_pass(running):
+    job = running(window_days=6)
+    job.write(4, day(4)[:50])
+    job.run(4, status=3)
+    job.write(5, FAULTS["shifted"][0](day(5)))
+    job.run(5, status=3, admit=job.date(4))
+    assert list(job.record()["left_out"]) == [job.date(5)]
+
+
+def test_a_quiet_sunday_has_to_be_admitted_only_once(job):
+    job.config |= {"window_days": 1, **MODELS["logistic"]}
+    for number in range(9):
+        job.write(number, day(number, 90 if number % 7 == 1 else 1000))
+        if number == 1:
+            job.run(number, status=3)
+        job.run(number, admit=job.date(1) if number == 1 else None)
+    assert job.model()["rows"] == 90
 
 
 def test_the_printed_command_admits_the_day_even_after_later_nights(running):
@@ -147,13 +242,24 @@ def test_of_several_new_days_only_the_bad_one_is_set_aside(running, fault):
     assert job.model()["rows"] == 7000
 
 
-def test_a_first_night_sets_its_odd_day_aside(job):
-    job.config |= {"window_days": 4, **MODELS["logistic"]}
-    for number in range(5):
-        job.write(number, cents(day(2)) if number == 2 else day(number))
-    job.run(3, status=3)
-    job.run(4)
-    assert job.model()["rows"] == 3000
+@pytest.mark.parametrize("bad", [[2], [2, 3]], ids=str)
+@pytest.mark.parametrize("fault", ["cents", "no lapses"])
+def test_a_first_night_sets_its_odd_days_aside(job, fault, bad):
+    job.config |= {"window_days": 5, **MODELS["logistic"]}
+    for number in range(6):
+        job.write(number, FAULTS[fault][0](day(number)) if number in bad else day(number))
+    job.run(4, status=3)
+    job.run(5)
+    assert job.model()["rows"] == 5000 - 1000 * len(bad)
+
+
+def test_but_not_those_of_one_weekday(job):
+    job.config |= {"window_days": 9, **MODELS["logistic"]}
+    for number in range(9):
+        job.write(
+            number, day(number, 300).assign(lapsed=lambda t, n=number: t.lapsed * (n % 7 > 0))
+        )
+    job.run(8)
 
 
 def test_a_day_that_is_rewritten_badly_counts_from_its_earlier_summary(running):
@@ -176,7 +282,7 @@ def test_a_lasting_fault_is_held_even_when_no_good_day_is_left(running):
 
 @pytest.mark.parametrize("fault", ["corrupt", "another column"])
 def test_a_day_that_cannot_be_used_fails_only_its_own_night(running, fault):
-    job = running(features=None, exclude=["claims", "cost", "paid", "sales", "score"])
+    job = running(features=None, exclude=["tries", "claims", "cost", "paid", "sales", "score"])
     job.write(4, day(4).assign(extra=np.arange(1000) % 7))
     if fault == "corrupt":
         (job.day(4) / "0.parquet").write_bytes(b"PAR1 and no more")
@@ -185,6 +291,17 @@ def test_a_day_that_cannot_be_used_fails_only_its_own_night(running, fault):
     job.write(5, day(5))
     assert f"{job.date(4)} is left out" in job.run(5).err
     assert job.model()["rows"] == 3000
+    job.coresets("rollback", job.store)
+    assert "Nothing is new" in job.run(5).out
+    assert job.model()["date"] == job.date(3)
+
+
+def test_a_backfill_does_not_hide_last_nights_verdict(running):
+    job = running()
+    job.write(4, cents(day(4)))
+    job.run(4, status=3)
+    job.run(2)
+    assert f"--admit {job.date(4)}" in (job.store / "report.html").read_text()
 
 
 def test_a_change_of_the_config_is_not_blamed_on_the_new_day(running):

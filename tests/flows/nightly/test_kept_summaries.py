@@ -21,8 +21,9 @@ def test_a_day_that_has_only_lost_files_counts_whole_until_a_rebuild(
         if not has_inventory:
             earlier.setattr(Listing, "inventory", lambda self: {})
         job.run(2)
-    for part in range(3):
+    for part in range(2):
         (job.day(1) / f"{part}.parquet").unlink()
+    (job.day(1) / "2.parquet").write_bytes(b"")
     assert "--rebuild" in job.run(3).err
     assert (job.states(), job.model()["rows"]) == (["incomplete", "kept", "new"], 4800)
     assert "nothing was changed" in job.run(3).out
