@@ -31,7 +31,7 @@ class Comparison:
 
     def ruin(self, fit: AnyFit, days: Collection[str]) -> list[str]:
         """What a fit that has these suspects has lost, on the days that both models know."""
-        new = [self.suspects[day] for day in days if not self._is_unchanged(day)]
+        new = [self._changed[day] for day in days if day in self._changed]
         novelty = min(sum(own.profile.rows for own in new) / fit._record.rows, 1)
         if (published := self.published) and published.known:
             if not (lost := _losses(published.fit, fit, published.known, novelty)):
@@ -45,7 +45,7 @@ class Comparison:
         """Reversed labels move a long window's model only a little each night, and ruin it by
         degrees. They show in that each model is worse than none on the other's days."""
         published = self.published
-        if not (published and published.known) or self._is_unchanged(day):
+        if not (published and published.known) or day not in self._changed:
             return []
         if not (failures := self._failures_on(self.suspects[day])):
             return []
@@ -67,7 +67,7 @@ class Comparison:
         and then it is those whose rows are."""
         days = {day: own for day, own in self.window.summaries.items() if day not in self.suspects}
         earlier = self.published.days if self.published else {}
-        return days or {day: earlier[day] for day in self.suspects if self._is_unchanged(day)}
+        return days or {day: earlier[day] for day in self.suspects if day not in self._changed}
 
     @cached_property
     def _known_rows(self) -> Summary:
@@ -77,8 +77,9 @@ class Comparison:
     def _refit(self) -> AnyFit | None:
         return self._fit_to(self._known) if self._known else None
 
-    def _is_unchanged(self, day: str) -> bool:
-        return self.published is not None and self.published.has_rows_of(day, self.suspects[day])
+    @cached_property
+    def _changed(self) -> Days:
+        return self.published.changed(self.suspects) if self.published else self.suspects
 
     def _failures_on(self, day: Summary) -> set[str]:
         """The published model's, but for any that it has on a usual day too."""

@@ -39,7 +39,8 @@ class Gate:
     def faulty_days(self) -> Reasons:
         """Those whose profiles alone give them away."""
         if self._usual:
-            peers = {day: self._usual for day in self.suspects if not self._is_unchanged(day)}
+            changed = self.published.changed(self.suspects) if self.published else self.suspects
+            peers = dict.fromkeys(changed, self._usual)
         else:
             peers = peers_of_odd_days(self.window.summaries, self._has_faults)
         found = {day: list(self._faults(day, own)) for day, own in peers.items()}
@@ -55,7 +56,8 @@ class Gate:
         comparable = self.published if drift.usual_loss is not None else None
         comparison = Comparison(self.window, comparable, self.suspects, self._usual)
         if reasons := self._objections(fit, days, drift, comparison):
-            alone = {day: self._objections_to(day, drift, comparison) for day in days if days[1:]}
+            several = days if len(days) > 1 else []
+            alone = {day: self._objections_to(day, drift, comparison) for day in several}
             return _sentences("With", alone) or _sentences("With", dict.fromkeys(days, reasons))
         if self.options.has("max_loss_increase"):
             return {}
@@ -86,9 +88,6 @@ class Gate:
         has_use = self.has_past and self.suspects
         return usual_days(self.window, self.published, self.suspects) if has_use else {}
 
-    def _is_unchanged(self, day: str) -> bool:
-        return self.published is not None and self.published.has_rows_of(day, self.suspects[day])
-
     def _has_faults(self, day: str, peers: Days) -> bool:
         return any(self._faults(day, peers))
 
@@ -113,10 +112,8 @@ class Gate:
 
     def _beyond_limits(self, day: str, drift: Drift) -> Iterator[str]:
         options = self.options
-        if (
-            day in drift.loss
-            and drift.loss[day] - (drift.usual_loss or 0) > options.max_loss_increase
-        ):
+        increase = drift.loss[day] - (drift.usual_loss or 0) if day in drift.loss else 0
+        if increase > options.max_loss_increase:
             yield (
                 f"The published model's loss on {day} is {drift.loss[day]:.4g} a row, against its "
                 f"usual {drift.usual_loss:.4g} (max_loss_increase)."

@@ -43,9 +43,13 @@ class Published:
             known = window.merge_of(shared or days) if days else None
         return cls(version, fit_in(files), days, shared, known)
 
-    def has_rows_of(self, day: str, summary: Summary) -> bool:
-        """Whether a day seems to be as the model knows it, though its files have changed."""
-        return day in self.days and are_of_same_rows(self.days[day].profile, summary.profile)
+    def changed(self, days: dict[str, Summary]) -> dict[str, Summary]:
+        """Those whose rows are not as the model knows them, whatever has become of their files."""
+        return {
+            day: own
+            for day, own in days.items()
+            if not (day in self.days and are_of_same_rows(self.days[day].profile, own.profile))
+        }
 
     @property
     def guide(self) -> Guide | None:
