@@ -16,6 +16,8 @@ from coresets.scan.summary import Summary
 
 # A model is ruined if it has lost this share of what it explained, or this log-likelihood a row.
 _RUINOUS_SHARE, _RUINOUS_LOSS = 0.25, 0.25
+# A model of fewer rows would fail on other days anyway.
+_ROWS_FOR_A_MODEL = 100
 _MOST_NAMED = 3
 
 
@@ -44,12 +46,10 @@ class Comparison:
     def contradiction(self, day: str) -> list[str]:
         """Reversed labels move a long window's model only a little each night, and ruin it by
         degrees. They show in that each model is worse than none on the other's days."""
-        published = self.published
-        if not (published and published.known) or day not in self._changed:
+        published, own = self.published, self._changed.get(day)
+        if not (published and published.known and own and own.profile.rows >= _ROWS_FOR_A_MODEL):
             return []
-        if not (failures := self._failures_on(self.suspects[day])):
-            return []
-        if not (alone := self._fit_to({day: self.suspects[day]})):
+        if not (failures := self._failures_on(own)) or not (alone := self._fit_to({day: own})):
             return []
         both = sorted(failures & _failures(alone, published.known))
         return [
