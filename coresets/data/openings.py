@@ -11,7 +11,6 @@ from coresets.data.keys import hashed
 from coresets.data.types import kind_of
 from coresets.data.values import as_numbers
 from coresets.data.vectors import Vectors
-from coresets.summaries.hashing import mixed
 
 # An opening has a hash of so many rows, for each of these counts that its file reaches.
 _COUNTS = (4, 16, 64, 256, 1024, 4096)
@@ -19,6 +18,8 @@ _COUNTS = (4, 16, 64, 256, 1024, 4096)
 # one path, and of any two. Rows that hardly vary could well open two different files.
 _SOME_CHANGES, _MANY_CHANGES = 2, 12
 _WEAK = "~"
+# A row's id is a polynomial of this, modulo 2⁶⁴, whose coefficients are its values.
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 Opening = tuple[str, ...]
 
@@ -28,7 +29,8 @@ def opening_of(rows: pa.Table, columns: Collection[str]) -> Opening:
         return ()
     ids = np.zeros(counts[-1], np.uint64)
     for name in sorted(columns):
-        ids = mixed(ids ^ _as_ids(rows[name].slice(0, len(ids))), 0)
+        ids *= _ODD
+        ids += _as_ids(rows[name].slice(0, len(ids)))
     hashes = []
     for first in (ids[:count] for count in counts):
         if (changes := np.count_nonzero(np.diff(first))) >= _SOME_CHANGES:
@@ -48,4 +50,6 @@ def _as_ids(values: pa.ChunkedArray) -> Ids:
     if kind_of(values.type) == "vector":
         vectors = Vectors.of(values)
         return np.bincount(vectors.rows, vectors.values, len(values)).astype(float).view(np.uint64)
-    return hashed(values.cast(pa.string()).fill_null("").combine_chunks())
+    coded = values.dictionary_encode().combine_chunks()
+    of_labels = pa.array(hashed(coded.dictionary.cast(pa.string())))
+    return np.asarray(of_labels.take(coded.indices).fill_null(0))
