@@ -75,13 +75,8 @@ def real_days() -> None:
     tables = [("Flights", _flights(), OF_FLIGHTS)]
     if has_data("bike_hour.csv"):
         bikes = pd.read_csv(DATA / "bike_hour.csv")
-        tables.append(
-            (
-                "Bikes",
-                bikes.assign(date=pd.to_datetime(bikes.dteday, format="%m/%d/%y").dt.date),
-                OF_BIKES,
-            )
-        )
+        bikes["date"] = pd.to_datetime(bikes.dteday, format="%m/%d/%y").dt.date
+        tables.append(("Bikes", bikes, OF_BIKES))
     rows = (
         [table, name, *_held_nights(days, options)]
         for table, days, models in tables

@@ -37,9 +37,8 @@ class MixturePredictor(Predictor):
         scores = np.arange(0, -np.log10(least), _SCORE_STEP)
         places = np.searchsorted(self.shares, [0, *10**-scores])
         known = np.unique(np.ceil(self.known[places] / _GRAIN) * _GRAIN)
-        known = np.insert(
-            known, 0, np.nextafter(known[0] - _GRAIN, -np.inf)
-        )  # The least likely row lies between.
+        below_every_row = np.nextafter(known[0] - _GRAIN, -np.inf)
+        known = np.insert(known, 0, below_every_row)
         passed = np.searchsorted(self.known, known + _GRAIN / 1e6, side="right")
         return replace(self, known=known, shares=self.shares[np.maximum(passed - 1, 0)])
 
